@@ -1,0 +1,137 @@
+"""Argument checks. Each error names the argument, the value and the fix."""
+
+import math
+import numbers
+import os
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+_LIMIT_VARIABLE = "SIONNA_SSCM_MAX_GIB"
+_DEFAULT_LIMIT_GIB = 8.0
+
+
+def is_tensor(value: Any) -> bool:
+    """Whether this is a framework's tensor or variable, told without loading the framework."""
+    return hasattr(value, "shape") and not isinstance(value, np.ndarray | np.generic)
+
+
+def to_numpy(value: Any) -> np.ndarray:
+    """Copy a concrete tensor of either framework to the host; pass arrays through."""
+    return np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
+
+
+def _scalar(value: Any) -> Any:
+    return to_numpy(value).item() if hasattr(value, "shape") and value.shape == () else value
+
+
+def number(
+    name: str,
+    value: Any,
+    low: float = -math.inf,
+    high: float = math.inf,
+    unit: str = "",
+    hint: str = "",
+) -> float:
+    """A finite number from `low` to `high`."""
+    value = _scalar(value)
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if is_number and low <= value <= high and -math.inf < value < math.inf:
+        return float(value)
+    if high < math.inf:
+        wanted = f"a number from {low:g} to {high:g}"
+    else:
+        wanted = "a finite number" + (f" of at least {low:g}" if low > -math.inf else "")
+    message = f"{name}={value!r} is not valid: give {wanted} {unit}".rstrip()
+    raise (ValueError if is_number else TypeError)(f"{message}. {hint}".rstrip())
+
+
+def positive(name: str, value: Any, high: float = math.inf, unit: str = "") -> float:
+    """A finite number above zero, and at most `high`."""
+    checked = number(name, value, unit=unit)
+    if not 0 < checked <= high:
+        limit = f" and at most {high:g}" if high < math.inf else ""
+        message = f"{name}={_scalar(value)!r} is not valid: give a number above 0{limit} {unit}"
+        raise ValueError(message.rstrip() + ".")
+    return checked
+
+
+def integer(name: str, value: Any, low: float = 1) -> int:
+    """A whole number of at least `low`."""
+    value = _scalar(value)
+    is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if is_integer and value >= low:
+        return int(value)
+    wanted = "an integer" + (f" of at least {low}" if low > -math.inf else "")
+    raise (ValueError if is_integer else TypeError)(
+        f"{name}={value!r} is not valid: give {wanted}."
+    )
+
+
+def flag(name: str, value: Any) -> bool:
+    """True or False, and nothing that merely has a truth value."""
+    value = _scalar(value)
+    if not isinstance(value, bool):
+        raise TypeError(f"{name}={value!r} is not valid: give True or False.")
+    return value
+
+
+def choice(name: str, value: Any, known: Collection[str]) -> str:
+    """One of the lower-case names in `known`, in any letter case."""
+    if isinstance(value, str) and value.lower() in known:
+        return value.lower()
+    raise (ValueError if isinstance(value, str) else TypeError)(
+        f"{name}={value!r} is not known: choose one of {', '.join(known)}."
+    )
+
+
+def instance(name: str, value: Any, kind: Any, wanted: str) -> None:
+    """An instance of `kind`, which `wanted` describes."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name}={value!r} is not valid: give {wanted}.")
+
+
+def distance_range(name: str, value: Any) -> tuple[float, float]:
+    """A distance or a (min, max) pair in metres, as a pair."""
+    value = _scalar(value)
+    is_sequence = isinstance(value, tuple | list | np.ndarray)
+    ends = tuple(value) if is_sequence else (value, value)
+    if len(ends) != 2:
+        raise ValueError(f"{name}={value!r} is not valid: give one number or (min, max), in m.")
+    hint = "Path loss is defined from the 1 m reference distance on."
+    low, high = (number(name, end, 1.0, unit="m", hint=hint) for end in ends)
+    if low > high:
+        raise ValueError(f"{name}={value!r} is reversed: give ({high:g}, {low:g}).")
+    return low, high
+
+
+def carrier_frequency(value: Any) -> float:
+    """A carrier in Hz. One outside 0.1 GHz to 1 THz is taken for a slip of units."""
+    return number("carrier_frequency", value, 1e8, 1e12, "Hz", "For 28 GHz write 28e9.")
+
+
+def size_limit() -> float:
+    """The most bytes that one result may take."""
+    text = os.environ.get(_LIMIT_VARIABLE, _DEFAULT_LIMIT_GIB)
+    try:
+        return positive(_LIMIT_VARIABLE, float(text)) * 2**30
+    except ValueError:
+        raise ValueError(
+            f"{_LIMIT_VARIABLE}={text!r} is not valid: give a number of GiB above 0."
+        ) from None
+
+
+def fits(what: str, shape: Sequence[Any], item_bytes: int, limit: float, reduce: str) -> None:
+    """Refuse a tensor over `limit` bytes. A shape only known at run time passes."""
+    size = item_bytes
+    for length in shape:
+        if not isinstance(length, int):
+            return
+        size = size * length
+    if size > limit:
+        raise ValueError(
+            f"{what} of shape {list(shape)} would take {size / 2**30:.3g} GiB, over the limit of "
+            f"{limit / 2**30:g} GiB. Reduce {reduce}, or raise the limit with the environment "
+            f"variable {_LIMIT_VARIABLE}."
+        )

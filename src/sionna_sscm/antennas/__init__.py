@@ -1,0 +1,1 @@
+"""Antennas, and their response to a set of directions."""

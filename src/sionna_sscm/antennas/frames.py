@@ -1,0 +1,75 @@
+"""Directions, and the rotation between the global frame and an antenna's (TR 38.901, 7.1).
+
+A vector is a tuple of its three components, which broadcast.
+"""
+
+from typing import NamedTuple
+
+from .. import backend as xp
+from ..backend import Tensor
+
+Vector = tuple[Tensor, Tensor, Tensor]
+
+# Far under rounding, yet it keeps angles and their gradients finite on an antenna's pole.
+_OFF_POLE = 1e-15
+
+
+def dot(a: Vector, b: Vector) -> Tensor:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+class Basis(NamedTuple):
+    """The spherical unit vectors at a direction."""
+
+    radial: Vector
+    theta: Vector
+    phi: Vector
+
+
+class LocalView(NamedTuple):
+    """A direction as an antenna sees it, and the angle ψ by which its fields turn."""
+
+    direction: Vector
+    zenith: Tensor
+    azimuth: Tensor
+    cos_psi: Tensor
+    sin_psi: Tensor
+
+
+def spherical_basis(zenith: Tensor, azimuth: Tensor) -> Basis:
+    cos_z, sin_z = xp.cos_sin(zenith)
+    cos_a, sin_a = xp.cos_sin(azimuth)
+    return Basis(
+        radial=(sin_z * cos_a, sin_z * sin_a, cos_z),
+        theta=(cos_z * cos_a, cos_z * sin_a, -sin_z),
+        phi=(-sin_a, cos_a, 0.0),
+    )
+
+
+def local_axes(orientation: Tensor) -> tuple[Vector, Vector, Vector]:
+    """The antenna's x, y and z axes for `[links, 3]` angles (α, β, γ). Parts are `[links, 1]`."""
+    cos, sin = xp.cos_sin(orientation)
+    ca, cb, cc = cos[:, 0:1], cos[:, 1:2], cos[:, 2:3]
+    sa, sb, sc = sin[:, 0:1], sin[:, 1:2], sin[:, 2:3]
+    return (
+        (ca * cb, sa * cb, -sb),
+        (ca * sb * sc - sa * cc, sa * sb * sc + ca * cc, cb * sc),
+        (ca * sb * cc + sa * sc, sa * sb * cc - ca * sc, cb * cc),
+    )
+
+
+def view_from(orientation: Tensor, basis: Basis) -> LocalView:
+    x_axis, y_axis, z_axis = local_axes(orientation)
+    x = dot(x_axis, basis.radial) + _OFF_POLE
+    y, z = dot(y_axis, basis.radial), dot(z_axis, basis.radial)
+    # The local θ vector is the antenna's downward axis, projected across the ray.
+    along_theta = _OFF_POLE - dot(z_axis, basis.theta)
+    along_phi = -dot(z_axis, basis.phi)
+    length = xp.sqrt(along_theta * along_theta + along_phi * along_phi)
+    return LocalView(
+        direction=(x, y, z),
+        zenith=xp.arctan2(length, z),
+        azimuth=xp.arctan2(y, x),
+        cos_psi=along_theta / length,
+        sin_psi=along_phi / length,
+    )

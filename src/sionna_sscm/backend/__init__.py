@@ -1,0 +1,18 @@
+"""The tensor operations that the physics is written against, imported as `xp`.
+
+Both implementations define the same names. Where NumPy has an operation, it has NumPy's name
+and meaning. An argument called `like` is a tensor that lends its dtype and device.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from .._environment import BACKEND
+
+if TYPE_CHECKING or BACKEND == "tensorflow":
+    from .tensorflow_ops import *  # noqa: F403
+    from .tensorflow_runtime import *  # noqa: F403
+else:
+    from .torch_ops import *  # noqa: F403
+    from .torch_runtime import *  # noqa: F403
+
+Tensor = Any

@@ -1,0 +1,1 @@
+"""The steps of the model, from a scenario to rays."""

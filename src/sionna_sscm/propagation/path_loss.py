@@ -1,0 +1,42 @@
+"""Steps 1 and 2: distance, state and path loss. Tensors are `[links, 1]`."""
+
+import math
+from typing import Any
+
+from .. import backend as xp
+from .._units import NEPER_PER_DB, SPEED_OF_LIGHT
+from ..backend import Tensor
+from ..scenarios import Scenario
+from .draws import Draws, StateDraws
+
+_REFERENCE_BS_HEIGHT = 35.0
+
+
+def draw_distance(draws: Draws, ranges: list[tuple[float, float]]) -> Tensor:
+    """Step 1: uniform over one range, or over the union of two."""
+    low, high = min(r[0] for r in ranges), max(r[1] for r in ranges)
+    gap_start, gap_end = min(r[1] for r in ranges), max(r[0] for r in ranges)
+    gap = max(gap_end - gap_start, 0.0)
+    distance = low + (high - low - gap) * draws.uniform(1)
+    return xp.where(distance > gap_start, distance + gap, distance)
+
+
+def draw_los(draws: Draws, scenario: Scenario, distance_2d: Tensor, ut_height: Tensor) -> Tensor:
+    """Whether each link has line of sight."""
+    return draws.uniform(1) < scenario.los_probability.probability(distance_2d, ut_height, xp)
+
+
+def mean_path_loss_db(
+    draws: StateDraws, carrier_frequency: float, distance: Tensor, bs_height: Any
+) -> Tensor:
+    """Step 2: free space over the first metre, then the scenario's exponent."""
+    first_metre_db = 20 * math.log10(4 * math.pi * carrier_frequency / SPEED_OF_LIGHT)
+    extra_height = bs_height / _REFERENCE_BS_HEIGHT - 1
+    height_factor = 1 - draws.parameter("exponent_height_slope") * extra_height
+    exponent = draws.parameter("path_loss_exponent") * height_factor
+    return first_metre_db + exponent * xp.log(distance) / NEPER_PER_DB
+
+
+def draw_shadow_fading_db(draws: StateDraws) -> Tensor:
+    """Step 2: χ."""
+    return draws.parameter("shadow_fading_db") * draws.normal(1)

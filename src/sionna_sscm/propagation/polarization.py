@@ -1,0 +1,23 @@
+"""Step 9's phases, and NYUSIM 4's coupling of polarisations. `[links, paths, 2, 2]`."""
+
+import math
+
+from .. import backend as xp
+from ..backend import Tensor
+from .draws import StateDraws
+
+
+def draw_phases(draws: StateDraws, num_slots: int) -> Tensor:
+    """Step 9, once for each pair of field components. The paper's phase is the θθ one."""
+    return 2 * math.pi * draws.uniform(num_slots, 2, 2)
+
+
+def draw_polarization_loss_db(draws: StateDraws, num_slots: int) -> Tensor:
+    """Each pair's loss relative to θθ."""
+    xpd, std = draws.parameter("xpd_db"), draws.parameter("polarization_std_db")
+    theta_theta = draws.full(0.0, num_slots)
+    theta_phi = theta_theta + xpd
+    phi_theta = xpd + std * draws.normal(num_slots)
+    phi_phi = std * draws.normal(num_slots)
+    pairs = xp.stack([theta_theta, theta_phi, phi_theta, phi_phi], -1)
+    return xp.reshape(pairs, [-1, num_slots, 2, 2])

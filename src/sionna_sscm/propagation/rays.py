@@ -1,0 +1,120 @@
+"""The record of one draw of the model."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks
+
+Tensor = Any
+
+
+class Rays(NamedTuple):
+    """The paths of a batch of links, always from BS to UT, in Sionna's global frame.
+
+    Every field starts with the axes `[batch, num_bs, num_ut]`; the comments give the rest. Paths
+    are in order of delay. Padding comes last, with zero power, the last real path's delay, and
+    -1 for its cluster and lobes. A path's power gain is `powers` less all six `*_db` losses of
+    its link and path; `polarization_loss_db` then weights each pair of field components.
+    """
+
+    delays: Tensor  # [num_paths] s, absolute
+    powers: Tensor  # [num_paths] linear, summing to 1
+    aod: Tensor  # [num_paths] rad, azimuth at the BS, from -π to π
+    zod: Tensor  # [num_paths] rad, zenith at the BS
+    aoa: Tensor  # [num_paths] rad, azimuth at the UT
+    zoa: Tensor  # [num_paths] rad, zenith at the UT
+    valid: Tensor  # [num_paths] bool, False on padding
+    cluster: Tensor  # [num_paths] int32, from 0
+    aod_lobe: Tensor  # [num_paths] int32, from 0
+    aoa_lobe: Tensor  # [num_paths] int32, from 0
+    phases: Tensor  # [num_paths, 2, 2] rad; rows are the UT's θ and φ, columns the BS's
+    polarization_loss_db: Tensor  # [num_paths, 2, 2], laid out as `phases`; θθ is 0
+    blockage_loss_db: Tensor  # [num_paths]
+    distance: Tensor  # m, in 3D
+    los: Tensor  # bool
+    path_loss_db: Tensor  # without shadowing; 0 when switched off
+    shadow_fading_db: Tensor  # added to the path loss; 0 when switched off
+    penetration_loss_db: Tensor
+    foliage_loss_db: Tensor
+    atmospheric_loss_db: Tensor
+    velocity: Tensor  # [3] m/s, the UT's
+    ut_orientation: Tensor  # [3] rad; used unless the model has an orientation of its own
+    bs_orientation: Tensor  # [3] rad; likewise
+
+    @property
+    def link_loss_db(self) -> Tensor:
+        """`[batch, num_bs, num_ut]` dB: the sum of the losses that a link's paths share."""
+        return (
+            self.path_loss_db
+            + self.shadow_fading_db
+            + self.penetration_loss_db
+            + self.foliage_loss_db
+            + self.atmospheric_loss_db
+        )
+
+    def to_numpy(self) -> "Rays":
+        """The same record holding NumPy arrays. `_asdict()` of it suits `numpy.savez`."""
+        return Rays(*(_checks.to_numpy(field) for field in self))
+
+    @classmethod
+    def from_numpy(
+        cls,
+        arrays: "Rays | Mapping[str, np.ndarray]",
+        precision: str | None = None,
+        device: str | None = None,
+    ) -> "Rays":
+        """Tensors of the installed framework, from `to_numpy()` or a mapping of field names.
+
+        The precision defaults to that of the arrays, and the device to Sionna's.
+        """
+        from sionna.phy import config
+
+        from .. import backend as xp
+
+        if not isinstance(arrays, Rays):
+            _checks.instance("arrays", arrays, Mapping, "Rays or a mapping of its fields")
+            if missing := [name for name in cls._fields if name not in arrays]:
+                raise ValueError(f"arrays lacks {', '.join(missing)}: give every field of Rays.")
+            arrays = cls(*(arrays[name] for name in cls._fields))
+        if precision is None:
+            precision = "double" if np.asarray(arrays.delays).dtype == np.float64 else "single"
+        precision = _checks.choice("precision", precision, ("single", "double"))
+        device = xp.placement(precision, device).get("device") or getattr(config, "device", None)
+        return as_tensors(arrays, xp.scalar(precision, device), xp)
+
+
+INDEX_FIELDS = ("cluster", "aod_lobe", "aoa_lobe")
+PATH_FIELDS = Rays._fields[: Rays._fields.index("distance")]
+LINK_FIELDS = Rays._fields[len(PATH_FIELDS) :]
+
+# What fills the padding. Delays are left out: they repeat the last real path's.
+PADDING = {
+    **{name: 0.0 for name in PATH_FIELDS if name not in ("delays", "valid")},
+    **dict.fromkeys(("zod", "zoa"), np.pi / 2),
+    **dict.fromkeys(INDEX_FIELDS, -1),
+}
+
+
+def as_tensor(name: str, value: Any, like: Tensor, xp: Any) -> Tensor:
+    """One field as a tensor of its proper type."""
+    if name in ("valid", "los"):
+        return xp.asbool(value, like)
+    return xp.asindex(value, like) if name in INDEX_FIELDS else xp.asarray(value, like)
+
+
+def as_tensors(rays: Rays, like: Tensor, xp: Any) -> Rays:
+    """The record with its real fields in the dtype of `like`, and all on its device."""
+    return Rays(*[as_tensor(name, getattr(rays, name), like, xp) for name in Rays._fields])
+
+
+def with_padding(paths: dict[str, Tensor], xp: Any) -> dict[str, Tensor]:
+    """Path fields `[links, num_paths, ...]` with the padding set to its stated values."""
+    valid = paths["valid"]
+    last_delay = xp.max(xp.where(valid, paths["delays"], 0.0), -1)[:, None]
+    padded = {"valid": valid, "delays": xp.where(valid, paths["delays"], last_delay)}
+    for name, filler in PADDING.items():
+        mask = valid if len(paths[name].shape) == 2 else valid[:, :, None, None]
+        padded[name] = xp.where(mask, paths[name], filler)
+    return padded

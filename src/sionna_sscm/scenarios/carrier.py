@@ -1,0 +1,64 @@
+"""Parameters that depend on the carrier frequency."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """A number that is linear in the carrier between `frequencies` (Hz), constant outside."""
+
+    frequencies: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        paired = len(self.frequencies) == len(self.values) > 0
+        if not paired or not np.all(np.diff(self.frequencies) > 0):
+            raise ValueError(f"{self!r} is not valid: give rising frequencies, one for each value.")
+
+
+@dataclass(frozen=True)
+class Switch:
+    """One law `below` a carrier `frequency` (Hz), and another from it on."""
+
+    frequency: float
+    below: Any
+    above: Any
+
+
+def at_carrier(value: Any, frequency: float) -> Any:
+    """A copy of a record with each `Ramp` and `Switch` in it replaced by its value."""
+    if isinstance(value, Ramp):
+        return float(np.interp(frequency, value.frequencies, value.values))
+    if isinstance(value, Switch):
+        return at_carrier(value.below if frequency < value.frequency else value.above, frequency)
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        names = [field.name for field in dataclasses.fields(value)]
+        return dataclasses.replace(
+            value, **{name: at_carrier(getattr(value, name), frequency) for name in names}
+        )
+    return value
+
+
+def check_field(
+    record: Any, name: str, *limits: Any, check: Callable[..., Any] = _checks.number
+) -> None:
+    """Check a record's field, at every carrier if it depends on the carrier."""
+
+    def visit(value: Any) -> None:
+        if isinstance(value, Ramp):
+            for each in value.values:
+                visit(each)
+        elif isinstance(value, Switch):
+            visit(value.below)
+            visit(value.above)
+        else:
+            check(f"{type(record).__name__}.{name}", value, *limits)
+
+    visit(getattr(record, name))

@@ -1,0 +1,110 @@
+"""The records that describe a scenario."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .. import _checks
+from .carrier import Ramp, Switch, at_carrier, check_field
+from .counts import Count
+from .laws import Exponential, Gamma, Law, SpacedDelays
+from .los import LosLaw
+
+_LARGEST_STD_DB = 30.0  # keeps every draw of a power within single precision
+
+
+@dataclass(frozen=True)
+class StateParameters:
+    """The parameters of the twelve steps in one state, LOS or NLOS.
+
+    A number may be a `Ramp` and a law may be a `Switch`. "aod" is the BS's end and "aoa" the
+    UT's, in the uplink too.
+    """
+
+    distance: tuple[float, float]  # Step 1, m
+    path_loss_exponent: float | Ramp  # Step 2
+    shadow_fading_db: float | Ramp  # Step 2, standard deviation
+    num_clusters: Count | Switch  # Step 3
+    num_aod_lobes: Count | Switch
+    num_aoa_lobes: Count | Switch
+    num_subpaths: Count | Switch  # Step 4
+    subpath_delay_ns: SpacedDelays | Exponential | Gamma | Switch  # Step 5
+    cluster_delay_ns: Exponential | Gamma | Switch  # Step 6
+    void_ns: float | Ramp
+    cluster_decay_ns: float | Ramp  # Step 7, Γ
+    cluster_shadowing_db: float | Ramp  # σ_Z
+    subpath_decay_ns: float | Ramp  # Step 8, γ
+    subpath_shadowing_db: float | Ramp  # σ_U
+    aod_lobe_elevation_deg: Law | Switch  # Step 11b
+    aoa_lobe_elevation_deg: Law | Switch
+    aod_azimuth_offset_deg: Law | Switch  # Step 12
+    aod_elevation_offset_deg: Law | Switch
+    aoa_azimuth_offset_deg: Law | Switch
+    aoa_elevation_offset_deg: Law | Switch
+    xpd_db: float | Ramp  # cross-polarisation discrimination
+    polarization_std_db: float | Ramp = 1.6
+    lone_cluster_subpaths: Count | Switch | None = None  # replaces Step 4 on one-cluster links
+    exponent_height_slope: float | Ramp = 0.0  # the exponent's fall for each 35 m of BS above 35 m
+
+    def __post_init__(self) -> None:
+        distance = _checks.distance_range("StateParameters.distance", self.distance)
+        object.__setattr__(self, "distance", distance)
+        check_field(self, "path_loss_exponent", 0.0, 10.0)
+        check_field(self, "void_ns", 0.0)
+        check_field(self, "xpd_db")
+        check_field(self, "exponent_height_slope", -1.0, 1.0)
+        for part in ("cluster", "subpath"):
+            check_field(self, f"{part}_decay_ns", check=_checks.positive)
+            check_field(self, f"{part}_shadowing_db", 0.0, _LARGEST_STD_DB)
+        for name in ("shadow_fading_db", "polarization_std_db"):
+            check_field(self, name, 0.0, _LARGEST_STD_DB)
+
+        count = "a count such as DiscreteUniform(1, 6)"
+        for name in ("num_clusters", "num_aod_lobes", "num_aoa_lobes", "num_subpaths"):
+            self._check_law(name, Count, count)
+        self._check_law("lone_cluster_subpaths", Count | None, f"None or {count}")
+        self._check_law("cluster_delay_ns", Exponential | Gamma, "an Exponential or a Gamma")
+        self._check_law(
+            "subpath_delay_ns",
+            SpacedDelays | Exponential | Gamma,
+            "SpacedDelays, an Exponential or a Gamma",
+        )
+        for end in ("aod", "aoa"):
+            for angle in ("lobe_elevation", "azimuth_offset", "elevation_offset"):
+                self._check_law(f"{end}_{angle}_deg", Law, "a law such as Normal(std=5.0)")
+
+    def _check_law(self, name: str, kind: Any, wanted: str) -> None:
+        check_field(self, name, kind, wanted, check=_checks.instance)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """An environment. Make your own with `dataclasses.replace` on a built-in one."""
+
+    name: str
+    los: StateParameters
+    nlos: StateParameters
+    los_probability: LosLaw
+    band: tuple[float, float]  # Hz; a carrier far outside it draws a warning
+    description: str = ""
+    source: str = ""
+    direct_path: bool = False  # align the first LOS path even without a topology
+    bs_height: float = 35.0  # m, used without a topology
+    ut_height: float = 1.5
+
+    def __post_init__(self) -> None:
+        for name in ("los", "nlos"):
+            _checks.instance(
+                f"Scenario.{name}", getattr(self, name), StateParameters, "a StateParameters"
+            )
+        _checks.instance(
+            "Scenario.los_probability", self.los_probability, LosLaw, "a law such as UrbanLos"
+        )
+        check_field(self, "direct_path", check=_checks.flag)
+        check_field(self, "bs_height", 0.0)
+        check_field(self, "ut_height", 0.0)
+        if len(self.band) != 2 or not 0 < self.band[0] <= self.band[1]:
+            raise ValueError(f"Scenario.band={self.band!r} is not valid: give (min, max) in Hz.")
+
+    def at(self, carrier_frequency: float) -> "Scenario":
+        """This scenario with every parameter fixed at a carrier (Hz)."""
+        return at_carrier(self, _checks.carrier_frequency(carrier_frequency))

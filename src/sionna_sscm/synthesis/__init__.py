@@ -1,0 +1,1 @@
+"""From rays and antennas to impulse responses, frequency responses and taps."""
