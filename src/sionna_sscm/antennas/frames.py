@@ -18,6 +18,12 @@ def dot(a: Vector, b: Vector) -> Tensor:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
+def components(vectors: Tensor) -> Vector:
+    """`[links, 3]` as three of `[links, 1]`."""
+    x, y, z = xp.unstack(vectors[:, None], 2)
+    return x, y, z
+
+
 class Basis(NamedTuple):
     """The spherical unit vectors at a direction."""
 
@@ -37,8 +43,8 @@ class LocalView(NamedTuple):
 
 
 def spherical_basis(zenith: Tensor, azimuth: Tensor) -> Basis:
-    cos_z, sin_z = xp.cos_sin(zenith)
-    cos_a, sin_a = xp.cos_sin(azimuth)
+    cos, sin = xp.cos_sin(xp.stack([zenith, azimuth], 0))
+    (cos_z, cos_a), (sin_z, sin_a) = xp.unstack(cos, 0), xp.unstack(sin, 0)
     return Basis(
         radial=(sin_z * cos_a, sin_z * sin_a, cos_z),
         theta=(cos_z * cos_a, cos_z * sin_a, -sin_z),
@@ -48,9 +54,8 @@ def spherical_basis(zenith: Tensor, azimuth: Tensor) -> Basis:
 
 def local_axes(orientation: Tensor) -> tuple[Vector, Vector, Vector]:
     """The antenna's x, y and z axes for `[links, 3]` angles (α, β, γ). Parts are `[links, 1]`."""
-    cos, sin = xp.cos_sin(orientation)
-    ca, cb, cc = cos[:, 0:1], cos[:, 1:2], cos[:, 2:3]
-    sa, sb, sc = sin[:, 0:1], sin[:, 1:2], sin[:, 2:3]
+    cos, sin = xp.computed_once(xp.cos(orientation), xp.sin(orientation))
+    (ca, cb, cc), (sa, sb, sc) = components(cos), components(sin)
     return (
         (ca * cb, sa * cb, -sb),
         (ca * sb * sc - sa * cc, sa * sb * sc + ca * cc, cb * sc),

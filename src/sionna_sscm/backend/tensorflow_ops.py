@@ -1,11 +1,12 @@
 """Tensor operations on TensorFlow."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
+
+from .series import cos_sin_series
 
 Tensor = Any
 
@@ -15,6 +16,7 @@ arctan2 = tf.atan2
 broadcast_to = tf.broadcast_to
 complex = tf.complex
 concatenate = tf.concat
+cos = tf.cos
 cumsum = tf.cumsum
 erfinv = tf.math.erfinv
 exp = tf.exp
@@ -28,6 +30,7 @@ min = tf.reduce_min
 real = tf.math.real
 reshape = tf.reshape
 sign = tf.sign
+sin = tf.sin
 sqrt = tf.sqrt
 stack = tf.stack
 sum = tf.reduce_sum
@@ -98,6 +101,10 @@ def flip(x: Tensor, axis: int) -> Tensor:
     return tf.reverse(x, [axis])
 
 
+def unstack(x: Tensor, axis: int) -> Sequence[Tensor]:
+    return tf.unstack(x, axis=axis)
+
+
 def sort(x: Tensor) -> Tensor:
     return tf.sort(x, axis=-1)
 
@@ -126,20 +133,15 @@ def ifft(x: Tensor) -> Tensor:
     return tf.signal.ifft(x)
 
 
-def cos_sin(angle: Tensor) -> tuple[Tensor, Tensor]:
-    if angle.dtype != tf.float32 or not _under_xla():
-        return tf.cos(angle), tf.sin(angle)
-    # XLA's CPU sine is a scalar library call. A series vectorises, and on a quarter turn
-    # either side of zero its first omitted term is under single-precision rounding.
-    half_turns = angle * (1 / math.pi)
-    nearest = tf.floor(half_turns + 0.5)
-    parity = 1 - 2 * (nearest - 2 * tf.floor(nearest * 0.5))
-    rest = (half_turns - nearest) * math.pi
-    square = rest * rest
-    return (
-        parity * _horner(square, [(-1) ** k / math.factorial(2 * k) for k in range(7)]),
-        parity * rest * _horner(square, [(-1) ** k / math.factorial(2 * k + 1) for k in range(7)]),
-    )
+def computed_once(*tensors: Tensor) -> Sequence[Tensor]:
+    """The same tensors. A compiler may not fuse their making into each user, and so repeat it."""
+    return _barrier(*tensors) if _under_xla() else tensors
+
+
+def cos_sin(angle: Tensor) -> Sequence[Tensor]:
+    if angle.dtype == tf.float32 and _under_xla():
+        return computed_once(*cos_sin_series(angle, tf.floor))
+    return computed_once(tf.cos(angle), tf.sin(angle))
 
 
 def mix_rows(weights: Tensor, real: Tensor, imag: Tensor) -> Tensor:
@@ -155,11 +157,11 @@ def mix_rows(weights: Tensor, real: Tensor, imag: Tensor) -> Tensor:
     return tf.complex(mix(real), mix(imag))
 
 
-def _horner(x: Tensor, coefficients: Sequence[float]) -> Tensor:
-    total: Any = coefficients[-1]
-    for coefficient in reversed(coefficients[:-1]):
-        total = x * total + coefficient
-    return total
+@tf.custom_gradient
+def _barrier(*tensors: Tensor) -> Any:
+    from tensorflow.compiler.tf2xla.python import xla
+
+    return xla.optimization_barrier(*tensors), lambda *gradients: gradients
 
 
 def _under_xla() -> bool:

@@ -1,9 +1,12 @@
 """Tensor operations on PyTorch. Their TensorFlow twins carry the descriptions."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import torch
+
+from .series import cos_sin_series
 
 Tensor = Any
 
@@ -14,8 +17,8 @@ broadcast_to = torch.broadcast_to
 complex = torch.complex
 concatenate = torch.cat
 copy = torch.clone
+cos = torch.cos
 cumsum = torch.cumsum
-erfinv = torch.erfinv
 exp = torch.exp
 floor = torch.floor
 imag = torch.imag
@@ -27,10 +30,12 @@ min = torch.amin
 real = torch.real
 reshape = torch.reshape
 sign = torch.sign
+sin = torch.sin
 sqrt = torch.sqrt
 stack = torch.stack
 sum = torch.sum
 transpose = torch.permute
+unstack = torch.unbind
 where = torch.where
 clip = torch.clamp
 
@@ -113,7 +118,30 @@ def ifft(x: Tensor) -> Tensor:
     return torch.fft.ifft(x)
 
 
-def cos_sin(angle: Tensor) -> tuple[Tensor, Tensor]:
+# Inductor's own erfinv is a scalar loop. As an opaque operator it keeps the library's kernel.
+@torch.library.custom_op("sionna_sscm::erfinv", mutates_args=())
+def _library_erfinv(x: torch.Tensor) -> torch.Tensor:
+    return torch.erfinv(x.contiguous())
+
+
+_library_erfinv.register_fake(lambda x: x.new_empty(x.shape))
+
+
+def erfinv(x: Tensor) -> Tensor:
+    return _library_erfinv(x) if torch.compiler.is_compiling() else torch.erfinv(x)
+
+
+def computed_once(*tensors: Tensor) -> Sequence[Tensor]:
+    if not torch.compiler.is_compiling():
+        return tensors
+    # To give a strided view, Inductor has to store the tensor.
+    packed = [x.contiguous() for x in tensors]
+    return [x.as_strided(x.shape, x.stride()) for x in packed]
+
+
+def cos_sin(angle: Tensor) -> Sequence[Tensor]:
+    if angle.dtype == torch.float32 and torch.compiler.is_compiling():
+        return computed_once(*cos_sin_series(angle, torch.floor))
     return torch.cos(angle), torch.sin(angle)
 
 

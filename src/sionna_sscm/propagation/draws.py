@@ -1,5 +1,6 @@
 """Random draws for a flat batch of links, each of which follows its own state's parameters."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -16,16 +17,42 @@ def open_unit(u: Tensor) -> Tensor:
     return xp.clip(u, margin, 1 - margin)
 
 
+class UniformPool:
+    """Uniforms for each link, fetched `block` columns at a time.
+
+    XLA compiles each call of a generator anew, and slowly, so a few large calls serve all steps.
+    """
+
+    def __init__(self, num_links: Any, block: int, like: Tensor, generator: Any) -> None:
+        self.num_links = num_links
+        self.like = like
+        self._block = block
+        self._generator = generator
+        self._columns: Tensor = None
+        self._used = self._size = 0
+
+    def take(self, count: int) -> Tensor:
+        if self._used + count > self._size:
+            self._used, self._size = 0, max(count, self._block)
+            shape = [self.num_links, self._size]
+            (self._columns,) = xp.computed_once(
+                open_unit(xp.uniform(shape, self.like, self._generator))
+            )
+        self._used += count
+        return self._columns[:, self._used - count : self._used]
+
+
 class Draws:
     """Each draw has the shape `[links, *shape]`."""
 
-    def __init__(self, num_links: Any, like: Tensor, generator: Any) -> None:
-        self.num_links = num_links
-        self.like = like
-        self.generator = generator
+    def __init__(self, pool: UniformPool) -> None:
+        self.pool = pool
+        self.num_links = pool.num_links
+        self.like = pool.like
 
     def uniform(self, *shape: int) -> Tensor:
-        return open_unit(xp.uniform([self.num_links, *shape], self.like, self.generator))
+        u = self.pool.take(math.prod(shape))
+        return u if len(shape) == 1 else xp.reshape(u, [-1, *shape])
 
     def normal(self, *shape: int) -> Tensor:
         return _STANDARD_NORMAL.quantile(self.uniform(*shape), xp)
@@ -38,7 +65,7 @@ class StateDraws(Draws):
     """Draws once the states are known. `los` is a bool for all links, or a `[links, 1]` mask."""
 
     def __init__(self, draws: Draws, scenario: Scenario, los: Any) -> None:
-        super().__init__(draws.num_links, draws.like, draws.generator)
+        super().__init__(draws.pool)
         self.scenario = scenario
         self.los = los
 

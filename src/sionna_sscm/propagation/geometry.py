@@ -85,24 +85,21 @@ def _site_leaders(bs: Tensor, los: Tensor | None) -> Tensor:
     return xp.reshape((example * num_bs + xp.asindex(first, bs)) * num_ut + ut, [-1])
 
 
-def draw_velocities(draws: Draws, min_speed: float, max_speed: float) -> Tensor:
-    """`[UTs, 3]`: a uniform speed in a uniform horizontal direction."""
-    u = draws.uniform(2)
-    speed = min_speed + (max_speed - min_speed) * u[:, 0]
-    cos, sin = xp.cos_sin(2 * math.pi * u[:, 1])
-    return xp.stack([speed * cos, speed * sin, draws.full(0.0)], -1)
+def draw_velocities(draws: Draws, settings: Settings, shape: list[Any]) -> Tensor:
+    """`[batch, num_ut, 3]`: a uniform speed in a uniform horizontal direction."""
+    u = xp.reshape(draws.uniform(2), [*shape, 2])[:, 0]  # a UT has one velocity for all BSs
+    speed = settings.min_speed + (settings.max_speed - settings.min_speed) * u[:, :, 0]
+    heading = 2 * math.pi * u[:, :, 1]
+    return xp.stack([speed * xp.cos(heading), speed * xp.sin(heading), 0 * speed], -1)
 
 
 def motion_and_orientation(
     draws: Draws, settings: Settings, topology: Topology, shape: list[Any]
 ) -> dict[str, Tensor]:
     """The `Rays` fields that belong to a device and not to a link, `[*shape, 3]`."""
-    batch_size, _, num_ut = shape
     velocity = topology.ut_velocities
     if velocity is None:
-        per_ut = Draws(batch_size * num_ut, draws.like, draws.generator)
-        velocity = draw_velocities(per_ut, settings.min_speed, settings.max_speed)
-        velocity = xp.reshape(velocity, [batch_size, num_ut, 3])
+        velocity = draw_velocities(draws, settings, shape)
     ut, bs = topology.ut_orientations, topology.bs_orientations
     fields = {
         "velocity": velocity[:, None],

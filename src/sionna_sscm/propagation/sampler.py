@@ -11,7 +11,7 @@ from ..scenarios.losses import HumanBlockage
 from ..settings import Settings
 from . import direct_path, path_loss, polarization, spatial_lobes, time_clusters
 from .blockage import draw_blockage_db
-from .draws import Draws, StateDraws
+from .draws import Draws, StateDraws, UniformPool
 from .geometry import Geometry, draw_geometry, measure_geometry, motion_and_orientation
 from .link_losses import LinkLosses
 from .rays import INDEX_FIELDS, Rays, with_padding
@@ -37,11 +37,16 @@ class Sampler:
             if isinstance(loss, HumanBlockage)
         ]
         self._like = like
+        # About what a link needs: 13 draws for each path, and a few for each cluster and lobe.
+        clusters, paths, aod_lobes, aoa_lobes = self.sizes
+        self._block = 13 * paths + 5 * clusters + 2 * (aod_lobes + aoa_lobes) + 16
 
     def sample(self, shape: list[Any], topology: Topology | None, generator: Any) -> Rays:
         """Rays for the links `[batch, num_bs, num_ut]`."""
         settings = self.settings
-        plain = Draws(shape[0] * shape[1] * shape[2], self._like, generator)
+        plain = Draws(
+            UniformPool(shape[0] * shape[1] * shape[2], self._block, self._like, generator)
+        )
         if topology is None:
             geometry = draw_geometry(plain, settings)
         else:

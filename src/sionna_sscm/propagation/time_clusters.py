@@ -78,7 +78,7 @@ def draw_subpath_delays(draws: StateDraws, layout: Layout, bandwidth: float) -> 
         law = state.subpath_delay_ns
         return spaced(law) if isinstance(law, SpacedDelays) else drawn(law)
 
-    return draws.per_state(in_state)
+    return xp.computed_once(draws.per_state(in_state))[0]
 
 
 def draw_cluster_delays(draws: StateDraws, layout: Layout, subpath_delays: Tensor) -> Tensor:

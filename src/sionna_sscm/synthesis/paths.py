@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from .. import backend as xp
 from .._units import NEPER_PER_DB
-from ..antennas.frames import dot, spherical_basis
+from ..antennas.frames import components, dot, spherical_basis
 from ..antennas.pointing import Pointing
 from ..antennas.response import Antenna
 from ..backend import Tensor
@@ -59,6 +59,7 @@ def trace_paths(
     shape = xp.shape(rays.distance)
     links = Rays(*[xp.reshape(x, [-1, *xp.shape(x)[3:]]) for x in rays])
 
+    (velocity,) = xp.computed_once(links.velocity * (2 * math.pi / wavelength))
     amplitude = xp.sqrt(links.powers) * _amplitude(links.blockage_loss_db)
     at_ut, at_bs = spherical_basis(links.zoa, links.aoa), spherical_basis(links.zod, links.aod)
     ut_angles = ut.pointing.angles(shape, links.ut_orientation, links.aoa, links.zoa, amplitude)
@@ -68,23 +69,22 @@ def trace_paths(
     if with_link_loss:
         amplitude = amplitude * _amplitude(links.link_loss_db)[:, None]
 
-    def coupling(rx_part: int, tx_part: int) -> Tensor:
-        row, column = (tx_part, rx_part) if uplink else (rx_part, tx_part)
-        size = amplitude * _amplitude(links.polarization_loss_db[:, :, row, column])
-        cos, sin = xp.cos_sin(links.phases[:, :, row, column])
-        return xp.complex(size * cos, size * sin)[:, None]
+    order = [3, 2, 0, 1] if uplink else [2, 3, 0, 1]  # [rx part, tx part, links, paths]
+    size = amplitude * _amplitude(xp.transpose(links.polarization_loss_db, order))
+    cos, sin = xp.cos_sin(xp.transpose(links.phases, order))
+    coupling = xp.complex(size * cos, size * sin)[:, :, :, None]
 
     rx_fields, tx_fields = (bs_fields, ut_fields) if uplink else (ut_fields, bs_fields)
     terms = []
     for rx_part, rx_field in enumerate(rx_fields):
-        arriving = _total([coupling(rx_part, part) * f for part, f in enumerate(tx_fields)])
+        arriving = _total([coupling[rx_part, part] * f for part, f in enumerate(tx_fields)])
         terms.append(rx_field[:, :, None] * arriving[:, None])
 
-    velocity = links.velocity * (2 * math.pi / wavelength)
-    doppler = dot(at_ut.radial, (velocity[:, 0:1], velocity[:, 1:2], velocity[:, 2:3]))
+    doppler = dot(at_ut.radial, components(velocity))
     delays = links.delays
     if normalize_delays:
         delays = delays - xp.min(delays, 1)[:, None]
+    doppler, delays = xp.computed_once(doppler, delays)
     return Paths(_total(terms), doppler, delays, shape, uplink)
 
 

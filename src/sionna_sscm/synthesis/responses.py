@@ -102,7 +102,9 @@ def _rows(paths: Paths, grid: TimeGrid, frequency: float) -> Tensor:
         cos, sin = cos * grid.scales[:, None], sin * grid.scales[:, None]
     num_links, num_rx_ant, num_tx_ant, num_paths = xp.shape(paths.gains)
     gains = xp.reshape(paths.gains, [num_links, num_rx_ant * num_tx_ant, 1, num_paths])
-    real, imag, cos, sin = xp.real(gains), xp.imag(gains), cos[:, None], sin[:, None]
+    real, imag, cos, sin = xp.computed_once(
+        xp.real(gains), xp.imag(gains), cos[:, None], sin[:, None]
+    )
     rows = xp.concatenate([real * cos - imag * sin, real * sin + imag * cos], 1)
     return xp.reshape(
         rows, [num_links, 2 * num_rx_ant * num_tx_ant * xp.shape(phase)[1], num_paths]
