@@ -14,8 +14,6 @@ from .scenarios.losses import Loss
 from .settings import check_settings
 from .synthesis.ray_channel import RayChannel, checked
 
-_REALS_PER_PATH = 19  # over all fields of `Rays`
-
 
 class NYUSSCM(RayChannel):
     """NYU's statistical spatial channel model, as a Sionna `ChannelModel`.
@@ -142,8 +140,7 @@ class NYUSSCM(RayChannel):
 
     def _sample_rays(self, batch_size: Any, generator: Any) -> Rays:
         shape = self._ray_shape(batch_size)[:3]
-        slots = self._sampler.sizes.paths
-        self._check_size("The rays", [*shape, slots], _REALS_PER_PATH, "batch_size")
+        self._check_rays_size([*shape, self._sampler.sizes.paths])
         return self._sampler.sample(shape, self._topologies.current(), generator)
 
     def _ray_shape(self, batch_size: Any) -> list[Any]:

@@ -4,7 +4,7 @@ Both implementations define the same names. Where NumPy has an operation, it has
 and meaning. An argument called `like` is a tensor that lends its dtype and device.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._environment import BACKEND
 
@@ -14,5 +14,3 @@ if TYPE_CHECKING or BACKEND == "tensorflow":
 else:
     from .torch_ops import *  # noqa: F403
     from .torch_runtime import *  # noqa: F403
-
-Tensor = Any

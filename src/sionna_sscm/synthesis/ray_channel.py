@@ -20,6 +20,8 @@ from . import responses, time_grid
 from .paths import End, Paths, trace_paths
 from .time_grid import TimeGrid
 
+_REALS_PER_PATH = 19  # over all fields of `Rays`
+
 
 def checked(check: Callable[[str, Any], Any], name: str, value: Any) -> Any:
     """The checked number, or the tensor itself where its value only exists at run time."""
@@ -186,6 +188,9 @@ class RayChannel(ChannelModel):
 
     def _check_size(self, what: str, shape: list[Any], reals: int, reduce: str) -> None:
         _checks.fits(what, shape, reals * self._real_bytes, self._size_limit, reduce)
+
+    def _check_rays_size(self, ray_shape: list[Any]) -> None:
+        self._check_size("The rays", ray_shape, _REALS_PER_PATH, "batch_size")
 
     def _pair_shape(self, ray_shape: list[Any]) -> list[Any]:
         batch_size, num_bs, num_ut, _ = ray_shape

@@ -1,0 +1,28 @@
+"""The paper's statistics of `Rays`, in NumPy and double precision. Plots are in `.plots`."""
+
+from .power import (
+    Profile,
+    beam_sweep,
+    directional_power_delay_profile,
+    limit_path_loss,
+    power_delay_profile,
+    received_power_dbm,
+)
+from .spectra import Spectrum, joint_power_spectrum, power_spectrum
+from .spreads import Spreads, angular_spreads, lobe_spreads, rms_delay_spread
+
+__all__ = [
+    "Profile",
+    "Spectrum",
+    "Spreads",
+    "angular_spreads",
+    "beam_sweep",
+    "directional_power_delay_profile",
+    "joint_power_spectrum",
+    "limit_path_loss",
+    "lobe_spreads",
+    "power_delay_profile",
+    "power_spectrum",
+    "received_power_dbm",
+    "rms_delay_spread",
+]

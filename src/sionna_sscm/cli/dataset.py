@@ -1,0 +1,81 @@
+"""`sionna-sscm dataset`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+from .. import _checks
+from .flags import ModelFlags, Seed, parse_frequency, with_model_flags
+
+app = Typer(help="Write, summarise and check stored training sets.")
+
+Folder = Annotated[Path, Argument(help="The set's folder.")]
+
+
+@app.command()
+@with_model_flags
+def create(
+    flags: ModelFlags,
+    folder: Folder,
+    num_samples: Annotated[int, Option(help="Links in the set.")],
+    shard_size: Annotated[int, Option(help="Links in each file.")] = 10_000,
+    seed: Seed = 1,
+    workers: Annotated[int, Option(help="Processes on this machine.")] = 1,
+    scheduler: Annotated[str | None, Option(help="Address of a Dask scheduler.")] = None,
+    subcarriers: Annotated[
+        int | None, Option(help="Also store frequency responses, on this many subcarriers.")
+    ] = None,
+    subcarrier_spacing: Annotated[str, Option(help="Their spacing.")] = "120kHz",
+    symbols: Annotated[int, Option(help="Their OFDM symbols.")] = 14,
+    normalize: Annotated[bool, Option(help="Give each response unit mean power.")] = False,
+) -> None:
+    """Write a set, or resume it: the same command goes on where it stopped."""
+    counts = {
+        "--num-samples": num_samples,
+        "--shard-size": shard_size,
+        "--workers": workers,
+        "--symbols": symbols,
+        "--subcarriers": 1 if subcarriers is None else subcarriers,
+    }
+    for name, value in counts.items():
+        _checks.integer(name, value)
+    spacing = parse_frequency("--subcarrier-spacing", subcarrier_spacing)
+    _checks.number("--subcarrier-spacing", spacing, 1e3, 1e10, "Hz", "Write 120e3 or 120kHz.")
+    model = flags.build(seed)
+    from sionna.phy.ofdm import ResourceGrid
+
+    from ..datasets import create_dataset
+
+    dataset = create_dataset(
+        folder,
+        model,
+        num_samples,
+        shard_size=shard_size,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        resource_grid=None if subcarriers is None else ResourceGrid(symbols, subcarriers, spacing),
+        normalize_channel=normalize,
+    )
+    print(dataset.summary())
+
+
+@app.command()
+def info(folder: Folder) -> None:
+    """Summarise a set."""
+    from ..datasets import Dataset
+
+    print(Dataset(folder).summary())
+
+
+@app.command()
+def verify(folder: Folder) -> None:
+    """Check every shard, and name any that is damaged or missing."""
+    from ..datasets import Dataset
+
+    problems = Dataset(folder).verify()
+    print("\n".join(problems) or "Every shard is whole.")
+    if problems:
+        print("Run the same `dataset create` again to write them anew.")
+        raise Exit(1)

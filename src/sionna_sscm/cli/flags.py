@@ -1,0 +1,162 @@
+"""The flags that describe a model, shared by the commands, and their parsing."""
+
+import dataclasses
+import functools
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from .. import _checks
+from ..antennas.horn import Horn
+from ..scenarios import SCENARIOS, get_scenario
+
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_ANTENNA_FORMS = "ROWSxCOLS, ROWSxCOLSx2 (dual-polarised), horn, horn:DEGREES or isotropic"
+_MOST_ELEMENTS = 16384
+
+
+def _flag(text: str, *names: str) -> Any:
+    return Option(*names, help=text, rich_help_panel="Model")
+
+
+Seed = Annotated[int, Option(help="Seed of all random draws.")]
+ScenarioName = Annotated[str, _flag(f"One of {', '.join(SCENARIOS)}.")]
+Los = Annotated[bool | None, _flag("Fix the state. By default it is drawn.", "--los/--nlos")]
+Carrier = Annotated[str | None, _flag("As 28e9 or 28GHz. By default 28 GHz; for nyc-73, 73 GHz.")]
+Distance = Annotated[str | None, _flag("In m, as 100 or 60:200. By default the scenario's range.")]
+
+
+@dataclass(frozen=True)
+class ModelFlags:
+    scenario: ScenarioName = "nyc"
+    los: Los = None
+    carrier: Carrier = None
+    distance: Distance = None
+    speed: Annotated[float, _flag("The UT's speed in m/s.")] = 3.0
+    ut_antennas: Annotated[str, _flag(f"{_ANTENNA_FORMS}.")] = "1x1x2"
+    bs_antennas: Annotated[str, _flag("Likewise. Arrays have TR 38.901 elements.")] = "2x2x2"
+    pointing: Annotated[str, _flag("strongest (path), or fixed.")] = "strongest"
+    direction: Annotated[str, _flag("uplink or downlink.")] = "uplink"
+    max_paths: Annotated[int | None, _flag("Keep only the strongest paths.")] = None
+
+    @property
+    def carrier_frequency(self) -> float:
+        if self.carrier is None:
+            return max(28e9, get_scenario(self.scenario).band[0])
+        carrier = parse_frequency("--carrier", self.carrier)
+        return _checks.number("--carrier", carrier, 1e8, 1e12, "Hz", "Write 28e9 or 28GHz.")
+
+    def describe(self) -> str:
+        state = {True: "LOS", False: "NLOS", None: "LOS drawn from the distance"}[self.los]
+        return (
+            f"{self.scenario.lower()}, {state}, {self.carrier_frequency / 1e9:g} GHz, "
+            f"{self.direction.lower()}, UT {self.ut_antennas} at {self.speed:g} m/s, "
+            f"BS {self.bs_antennas}"
+        )
+
+    def build(self, seed: int) -> Any:
+        """The model, with Sionna seeded. Every flag is checked before the framework loads."""
+        carrier = self.carrier_frequency
+        _checks.choice("--scenario", self.scenario, SCENARIOS)
+        strongest = _checks.choice("--pointing", self.pointing, ("strongest", "fixed")) != "fixed"
+        options: dict[str, Any] = {
+            "direction": _checks.choice("--direction", self.direction, ("uplink", "downlink")),
+            "scenario": self.scenario,
+            "los": self.los,
+            "distance": None if self.distance is None else _parse_distance(self.distance),
+            "min_speed": _checks.number("--speed", self.speed, 0, unit="m/s"),
+            "ut_orientation": "strongest" if strongest else None,
+            "bs_orientation": "strongest" if strongest else None,
+        }
+        if self.max_paths is not None:
+            options["max_paths"] = _checks.integer("--max-paths", self.max_paths)
+        ut = _parse_antennas("--ut-antennas", self.ut_antennas)
+        bs = _parse_antennas("--bs-antennas", self.bs_antennas)
+        seed_sionna(seed)
+        from ..model import NYUSSCM
+
+        return NYUSSCM(carrier, _array(ut, carrier), _array(bs, carrier), **options)
+
+
+def with_model_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Show Typer the fields of `ModelFlags` in place of the command's parameter `flags`."""
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]
+    fields = dataclasses.fields(ModelFlags)
+    shared = [
+        inspect.Parameter(
+            f.name, inspect.Parameter.KEYWORD_ONLY, default=f.default, annotation=f.type
+        )
+        for f in fields
+    ]
+
+    @functools.wraps(command)
+    def wrapper(**values: Any) -> Any:
+        flags = ModelFlags(**{field.name: values.pop(field.name) for field in fields})
+        return command(flags=flags, **values)
+
+    wrapper.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {p.name: p.annotation for p in (*own, *shared)}
+    return wrapper
+
+
+def seed_sionna(seed: int) -> None:
+    if not 0 <= seed < 2**63:
+        raise ValueError(f"--seed={seed} is not valid: give an integer from 0 to 2**63 - 1.")
+    from sionna.phy import config
+
+    config.seed = seed
+
+
+def check_output(name: str, path: Path | None, picture: bool = False) -> None:
+    """Refuse now a file that could not be written after the work is done."""
+    if path is None:
+        return
+    if path.is_dir() or not path.parent.is_dir():
+        raise ValueError(f"{name}={str(path)!r} is not valid: name a file in a folder that exists.")
+    if picture and path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
+        raise ValueError(f"{name}={str(path)!r} is not valid: end it in .png, .pdf, .svg or .jpg.")
+
+
+def parse_frequency(name: str, text: str) -> float:
+    match = re.fullmatch(r"\s*(.+?)\s*(?:([kmgt]?)hz)?\s*", text.lower())
+    try:
+        return float(match[1]) * _PREFIXES[match[2] or ""] if match else float(text)
+    except ValueError:
+        raise ValueError(f"{name}={text!r} is not valid: write it as 28e9 or 28GHz.") from None
+
+
+def _parse_distance(text: str) -> tuple[float, float]:
+    try:
+        ends = tuple(float(part) for part in text.split(":"))
+    except ValueError:
+        raise ValueError(f"--distance={text!r} is not valid: write 100 or 60:200, in m.") from None
+    return _checks.distance_range("--distance", ends[0] if len(ends) == 1 else ends)
+
+
+def _parse_antennas(name: str, text: str) -> Horn | tuple[int, int, int] | None:
+    form = text.strip().lower()
+    if form in ("isotropic", "iso"):
+        return None
+    if match := re.fullmatch(r"horn(?::(-?\d+\.?\d*))?", form):
+        return Horn(_checks.positive(f"{name} beamwidth", float(match[1] or 10), 360, "degrees"))
+    if match := re.fullmatch(r"([1-9]\d*)x([1-9]\d*)(?:x([12]))?", form):
+        rows, columns, polarizations = int(match[1]), int(match[2]), int(match[3] or 1)
+        if rows * columns > _MOST_ELEMENTS:
+            raise ValueError(f"{name}={text!r} is too large: give at most {_MOST_ELEMENTS} places.")
+        return rows, columns, polarizations
+    raise ValueError(f"{name}={text!r} is not valid: give {_ANTENNA_FORMS}.")
+
+
+def _array(form: Horn | tuple[int, int, int] | None, carrier: float) -> Any:
+    if not isinstance(form, tuple):
+        return form
+    from sionna.phy.channel.tr38901 import AntennaArray
+
+    rows, columns, polarizations = form
+    polarization = ("dual", "cross") if polarizations == 2 else ("single", "V")
+    return AntennaArray(rows, columns, *polarization, "38.901", carrier)

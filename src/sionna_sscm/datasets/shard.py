@@ -1,0 +1,97 @@
+"""One shard: rays without their padding, in memory and as HDF5."""
+
+import io
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..propagation.rays import INDEX_FIELDS, LINK_FIELDS, PADDING, PATH_FIELDS, Rays
+from .manifest import FORMAT_VERSION
+
+# Arrays by name: `num_paths` and the link fields `[samples, num_bs, num_ut, ...]`, the path
+# fields `[all real paths, ...]`, and perhaps the frequency response.
+Packed = dict[str, np.ndarray]
+
+RESPONSE = "frequency_response"
+STORED_PATH_FIELDS = tuple(name for name in PATH_FIELDS if name != "valid")
+
+_UNITS = {
+    "delays": "s",
+    "distance": "m",
+    "velocity": "m/s",
+    **dict.fromkeys(
+        ("aod", "zod", "aoa", "zoa", "phases", "ut_orientation", "bs_orientation"), "rad"
+    ),
+    **{name: "dB" for name in Rays._fields if name.endswith("_db")},
+}
+_STORED_TYPES = {"los": np.uint8, **dict.fromkeys(INDEX_FIELDS, np.int16)}
+_LOADED_TYPES = {"los": np.bool_, **dict.fromkeys(INDEX_FIELDS, np.int32)}
+
+
+def pack(rays: Rays) -> Packed:
+    """Strip the padding from NumPy rays."""
+    return {
+        "num_paths": rays.valid.sum(-1, dtype=np.int32),
+        **{name: getattr(rays, name) for name in LINK_FIELDS},
+        **{name: getattr(rays, name)[rays.valid] for name in STORED_PATH_FIELDS},
+    }
+
+
+def join(parts: list[Packed]) -> Packed:
+    """Empties the parts as it goes, to keep memory low."""
+    return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
+
+
+def first_paths(packed: Packed) -> np.ndarray:
+    """`[samples, num_bs, num_ut]`: where each link's paths start."""
+    counts = packed["num_paths"]
+    return np.cumsum(counts, dtype=np.int64).reshape(counts.shape) - counts
+
+
+def samples_between(packed: Packed, start: int, stop: int) -> Packed:
+    first, last = (int(packed["num_paths"][:end].sum()) for end in (start, stop))
+    return {
+        name: values[first:last] if name in STORED_PATH_FIELDS else values[start:stop]
+        for name, values in packed.items()
+    }
+
+
+def unpack(packed: Any, first: Any, samples: Any, slots: Any, xp: Any) -> Rays:
+    """Padded rays of the chosen `samples`, in NumPy or the backend. `slots` is 0, 1, 2..."""
+    counts = xp.take(packed["num_paths"], samples, 0)[..., None]
+    valid = slots < counts
+    # Padding points at the last real path, whose delay it repeats.
+    index = xp.take(first, samples, 0)[..., None] + xp.minimum(slots, counts - 1)
+    fields = {name: xp.take(packed[name], index, 0) for name in STORED_PATH_FIELDS}
+    for name, filler in PADDING.items():
+        mask = valid if len(fields[name].shape) == 4 else valid[..., None, None]
+        fields[name] = xp.where(mask, fields[name], filler)
+    links = {name: xp.take(packed[name], samples, 0) for name in LINK_FIELDS}
+    return Rays(valid=valid, **fields, **links)
+
+
+def _location(name: str) -> str:
+    if name == RESPONSE:
+        return name
+    return f"paths/{name}" if name in STORED_PATH_FIELDS else f"links/{name}"
+
+
+def encode(packed: Packed, index: int) -> bytes:
+    """The HDF5 file. It is built in memory, so that a full disk is a plain error."""
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        file.attrs.update(format_version=FORMAT_VERSION, shard_index=index)
+        for name, values in packed.items():
+            stored = file.create_dataset(
+                _location(name), data=values, dtype=_STORED_TYPES.get(name), track_times=False
+            )
+            if name in _UNITS:
+                stored.attrs["unit"] = np.bytes_(_UNITS[name])
+    return buffer.getvalue()
+
+
+def decode(content: bytes, with_response: bool) -> Packed:
+    names = ["num_paths", *LINK_FIELDS, *STORED_PATH_FIELDS, *[RESPONSE] * with_response]
+    with h5py.File(io.BytesIO(content), "r") as file:
+        return {name: np.asarray(file[_location(name)], _LOADED_TYPES.get(name)) for name in names}

@@ -1,0 +1,115 @@
+"""Writing a stored set."""
+
+import json
+import os
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from .. import _checks
+from .._environment import BACKEND, __version__
+from .._progress import progress_bar
+from ..model import NYUSSCM
+from . import files
+from .files import DatasetError
+from .job import ShardJob
+from .manifest import Manifest, first_difference
+from .reader import Dataset
+from .workers import open_pool, run_shards
+
+
+def create_dataset(
+    folder: str | os.PathLike[str],
+    model: NYUSSCM,
+    num_samples: int,
+    *,
+    shard_size: int = 10_000,
+    seed: int = 1,
+    topology: Callable[[int], Any] | None = None,
+    resource_grid: Any = None,
+    normalize_channel: bool = False,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Dataset:
+    """Write a model's rays as HDF5 shards. The same call resumes a set, and mends a damaged one.
+
+    Args:
+        num_samples, shard_size: samples in the set, and in each file. A sample is a link, or
+            with a topology a whole drop.
+        topology: a function from a batch size to the arguments of `set_topology`, for a new
+            drop in each sample. It must draw from Sionna's generators. Without it, a topology
+            that the model already has is used again and again.
+        resource_grid: also store the frequency response on this grid, through the model's
+            antennas, scaled as `normalize_channel` says.
+        workers: processes on this machine.
+        scheduler: the address of a Dask scheduler whose workers share `folder`.
+    """
+    _checks.instance("model", model, NYUSSCM, "an NYUSSCM")
+    _checks.instance("scheduler", scheduler, str | None, "an address as text, or None")
+    if topology is not None and not callable(topology):
+        raise TypeError("topology is not a function: give one from a batch size to a topology.")
+    if _checks.integer("workers", workers) > 1 and scheduler is not None:
+        raise ValueError(f"workers={workers} does not go with a scheduler: leave one of them out.")
+    num_samples = _checks.integer("num_samples", num_samples)
+    shard_size = _checks.integer("shard_size", shard_size)
+    seed = _checks.integer("seed", seed, 0)
+    job = ShardJob(model, topology, resource_grid, normalize_channel, seed)
+    job.check_size(min(shard_size, num_samples))
+    wanted = Manifest(
+        num_samples,
+        shard_size,
+        seed,
+        BACKEND,
+        job.ray_shape,
+        json.loads(json.dumps(job.configuration)),
+        _versions(),
+    )
+    folder = Path(folder)
+    _resumable(folder, wanted)  # before the lock, which is itself a file
+    with open_pool(workers, scheduler) as pool, files.locked(folder):
+        _fill(folder, _resumable(folder, wanted), job, pool, progress)
+    return Dataset(folder)
+
+
+def _versions() -> dict[str, str]:
+    libraries = ("sionna", BACKEND, "numpy", "h5py")
+    found = {name: str(import_module(name).__version__) for name in libraries}
+    return {"sionna-sscm": __version__, **found}
+
+
+def _resumable(folder: Path, wanted: Manifest) -> Manifest:
+    """The manifest to go on from."""
+    files.refuse_strangers(folder)
+    if not (folder / files.MANIFEST).exists():
+        return wanted
+    stored = Manifest.load(folder)
+    if difference := first_difference(stored.recipe(), wanted.recipe()):
+        raise DatasetError(
+            f"folder={str(folder)!r} holds a set with another configuration ({difference}): "
+            "repeat its settings, or name a new folder."
+        )
+    return stored
+
+
+def _fill(folder: Path, manifest: Manifest, job: ShardJob, pool: Any, progress: bool) -> None:
+    """Workers write only drafts. This process, which holds the lock, gives them their names."""
+    files.remove_drafts(folder)
+    if not (folder / files.MANIFEST).exists():
+        manifest.save(folder)
+    todo = {
+        index: manifest.samples_in(index)
+        for index in range(manifest.num_shards)
+        if manifest.read_shard(folder, index)[1]
+    }
+    done = manifest.num_samples - sum(todo.values())
+    with progress_bar(manifest.num_samples, "samples", done, progress) as advance:
+        for index, draft in run_shards(pool, job, folder, todo):
+            name = files.shard_name(index)
+            # The entry goes first, so that a shard which can be seen is never written again.
+            manifest.shards[name] = {"sha256": draft.sha256, "bytes": draft.size}
+            manifest.save(folder)
+            (folder / draft.name).replace(folder / name)
+            advance(todo[index])
+    files.remove_drafts(folder)  # of workers that died
