@@ -14,7 +14,7 @@ _DEFAULT_LIMIT_GIB = 8.0
 
 def is_tensor(value: Any) -> bool:
     """Whether this is a framework's tensor or variable, told without loading the framework."""
-    return hasattr(value, "shape") and not isinstance(value, np.ndarray | np.generic)
+    return not isinstance(value, (int, float, np.ndarray, np.generic)) and hasattr(value, "shape")
 
 
 def to_numpy(value: Any) -> np.ndarray:
@@ -23,7 +23,9 @@ def to_numpy(value: Any) -> np.ndarray:
 
 
 def _scalar(value: Any) -> Any:
-    return to_numpy(value).item() if hasattr(value, "shape") and value.shape == () else value
+    if isinstance(value, (int, float)) and not isinstance(value, np.generic):
+        return value  # first, as torch.compile cannot ask a symbolic number for attributes
+    return to_numpy(value).item() if getattr(value, "shape", None) == () else value
 
 
 def number(

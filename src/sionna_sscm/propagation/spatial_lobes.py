@@ -43,4 +43,4 @@ def azimuth_and_zenith(directions: Directions) -> tuple[Tensor, Tensor]:
     """Sionna's angles. A path shifted over a pole comes down on the far side."""
     zenith = wrap(math.pi / 2 - directions.elevation, xp)
     azimuth = xp.where(zenith < 0, directions.azimuth + math.pi, directions.azimuth)
-    return wrap(azimuth, xp), xp.abs(zenith)
+    return wrap(azimuth, xp), xp.minimum(xp.abs(zenith), math.pi)

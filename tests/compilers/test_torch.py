@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+import torch
+from helpers import FC, NO_LOSS, array, assert_close, gradients, host, positions, symbols, variable
+from sionna.phy import channel, config
+from sionna.phy.ofdm import ResourceGrid
+
+import sionna_sscm
+from sionna_sscm import NYUSSCM, Horn, HumanBlockage, Penetration
+from sionna_sscm.datasets import ReplayChannel, create_dataset
+
+pytestmark = pytest.mark.filterwarnings("ignore:Torchinductor does not support")
+
+
+@pytest.fixture(autouse=True)
+def fresh_compiler():
+    torch.compiler.reset()
+
+
+def traced(function):
+    """Captured as one graph, without the minute that generating code takes."""
+    return torch.compile(function, fullgraph=True, backend="aot_eager")
+
+
+def test_generated_code_draws_afresh_obeys_the_seed_and_equals_sionnas_route():
+    model = NYUSSCM(FC, array(1, 1), array(1, 2), "uplink", max_speed=3, **NO_LOSS)
+    grid = ResourceGrid(14, 64, 120e3)
+    generate = sionna_sscm.GenerateOFDMChannel(model, grid, True)
+
+    @torch.compile(fullgraph=True)
+    def draw():
+        rays = model.sample_rays(4)
+        return rays, generate._response(rays)
+
+    config.seed = 3
+    (rays, h), (_, later) = draw(), draw()
+    config.seed = 3
+    assert torch.equal(draw()[1], h) and (h != later).all()
+    np.testing.assert_allclose(host(rays.powers).sum(-1), 1, rtol=1e-5)
+    frequencies = channel.subcarrier_frequencies(64, 120e3)
+    expected = channel.cir_to_ofdm_channel(frequencies, *model.cir(rays, 14, 120e3), True)
+    assert_close(h, expected, 2e-5)
+
+
+@pytest.mark.parametrize("package", [sionna_sscm, channel])
+def test_channels_are_one_graph(package):
+    model = NYUSSCM(FC, Horn(60.0), array(1, 2), "uplink", bs_orientation="strongest", max_paths=8)
+    ofdm = package.OFDMChannel(model, ResourceGrid(14, 8, 120e3), True, True)
+    time = package.TimeChannel(model, 1e7, 16, 1e-6, normalize_channel=True)
+    x, s = symbols(3, 1, 1, 14, 8), symbols(3, 1, 1, 16)
+    y, h, z = traced(lambda x, s: (*ofdm(x), time(s)))(x, s)
+    assert_close(y, host(h)[:, :, :, 0, 0] * host(x), 1e-6)
+    assert z.shape[:3] == (3, 1, 4) and z.abs().max() > 0
+
+
+def test_the_module_compiles_and_takes_new_sizes():
+    model = traced(NYUSSCM(FC, scenario="rma", **NO_LOSS))
+    for batch_size, steps, rate in ((2, 3, 1e5), (5, 4, 2e5)):
+        a, _ = model(batch_size, steps, rate)
+        assert a.shape == (batch_size, 1, 1, 1, 1, 2, steps)
+        np.testing.assert_allclose(host(a.abs().square().sum(5)), 1, rtol=1e-5)
+
+
+def test_rays_cross_the_boundary_and_gradients_pass():
+    parameters = angles, width = variable([2.0, 0.1, 0.2]), variable(90.0)
+    model = NYUSSCM(FC, Horn(width), array(1, 2), ut_orientation=angles, **NO_LOSS)
+    assert {id(p) for p in model.parameters()} == {id(p) for p in parameters}
+    rays, frequencies = model.sample_rays(4), torch.tensor([0.0, 2e6])
+
+    def response(rays):
+        return model.frequency_response(rays, frequencies, 2, 1e5)
+
+    compiled = traced(response)
+    for ours, expected in zip(
+        gradients(lambda: compiled(rays), parameters),
+        gradients(lambda: response(rays), parameters),
+        strict=True,
+    ):
+        assert_close(ours, expected, 1e-3)
+
+
+def test_a_topology_set_in_compiled_code():
+    model = NYUSSCM(140e9, scenario="inf", losses=[Penetration(), HumanBlockage()])
+    generate = sionna_sscm.GenerateOFDMChannel(model, ResourceGrid(4, 4, 120e3), True)
+
+    @traced
+    def draw(ut, bs):
+        model.set_topology(ut, bs, ut_velocities=ut / 10)
+        return model.sample_rays(), generate()
+
+    ut, bs = (torch.tensor(x).float() for x in positions(4, 2, 3))
+    for shift in (0, 25):
+        rays, h = draw(ut + shift, bs)
+        assert_close(rays.distance, (ut[:, None] + shift - bs[:, :, None]).norm(dim=-1), 1e-6)
+        np.testing.assert_allclose(host(h.abs().square().mean((5, 6))), 1, rtol=1e-4)
+    assert torch.equal(model.sample_rays().distance, rays.distance)
+
+
+def test_replay_moves_on(tmp_path):
+    dataset = create_dataset(tmp_path, NYUSSCM(FC), 8, progress=False)
+    draw = traced(ReplayChannel(dataset).sample_rays)
+    distance = np.concatenate([draw(4).distance, draw(4).distance])
+    np.testing.assert_array_equal(distance, next(dataset.batches(8)).distance)
+
+
+def test_every_tensor_is_made_on_the_models_device():
+    """With "meta" as the default device, a tensor made without one would show or clash."""
+    ut, bs, grid = array(1, 1), array(1, 2), ResourceGrid(14, 8, 120e3)
+    with torch.device("meta"):
+        options = {"scenario": "inf", "losses": [HumanBlockage()], "max_paths": 8, "max_speed": 3}
+        model = NYUSSCM(FC, ut, bs, ut_orientation=(1, 0, 0), device="cpu", **options)
+        outputs = [*model.sample_rays(2), *model(2, 3, 1e5)]
+        model.set_topology(*positions(2, 2, 3))
+        outputs.append(sionna_sscm.GenerateOFDMChannel(model, grid)(2))
+        outputs.append(sionna_sscm.GenerateTimeChannel(model, 1e7, 8, -2, 5)(2))
+    assert model.device == "cpu" and {x.device.type for x in outputs} == {"cpu"}

@@ -1,0 +1,119 @@
+"""What the tests share, including the few calls that differ between the frameworks."""
+
+import functools
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+from sionna.phy import config
+from sionna.phy.channel import gen_single_sector_topology
+from sionna.phy.channel.tr38901 import AntennaArray
+
+from sionna_sscm import BACKEND, NYUSSCM, Rays
+
+if BACKEND == "torch":
+    import torch
+else:
+    import tensorflow as tf
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+C = 299_792_458.0
+FC = 28e9
+NO_LOSS = {"enable_pathloss": False, "enable_shadow_fading": False}
+SIGNIFICANCE = 1e-4  # several hundred laws are tested
+
+
+def host(x):
+    return np.asarray(x.detach() if hasattr(x, "detach") else x)
+
+
+def tensor(x):
+    return torch.tensor(x) if BACKEND == "torch" else tf.constant(x)
+
+
+def variable(x):
+    x = np.asarray(x, float)
+    return torch.nn.Parameter(torch.tensor(x)) if BACKEND == "torch" else tf.Variable(x)
+
+
+def assign(target, x):
+    if BACKEND == "torch":
+        target.data.copy_(torch.tensor(x))
+    else:
+        target.assign(x)
+
+
+def gradients(function, variables):
+    """Of the summed squared magnitude of what `function` returns."""
+    if BACKEND == "torch":
+        return [host(g) for g in torch.autograd.grad(function().abs().square().sum(), variables)]
+    with tf.GradientTape() as tape:
+        loss = tf.reduce_sum(tf.abs(function()) ** 2)
+    return [host(g) for g in tape.gradient(loss, variables)]
+
+
+def array(rows, columns, polarization="cross", pattern="38.901", precision=None):
+    count = "single" if polarization in ("V", "H") else "dual"
+    return AntennaArray(rows, columns, count, polarization, pattern, FC, precision=precision)
+
+
+def symbols(*shape):
+    rng = np.random.default_rng(0)
+    return tensor(np.exp(2j * np.pi * rng.random(shape)).astype(np.complex64))
+
+
+def flat(rays):
+    """NumPy rays with one leading axis of links, in double precision."""
+    fields = (x.reshape(-1, *x.shape[3:]) for x in rays.to_numpy())
+    return Rays(*(x.astype(float) if x.dtype.kind == "f" else x for x in fields))
+
+
+@functools.lru_cache(maxsize=2)
+def drawn(scenario, los, carrier=FC, links=4000, **options):
+    config.seed = 1
+    return flat(NYUSSCM(carrier, scenario=scenario, los=los, **options).sample_rays(links))
+
+
+def positions(batch_size, num_bs, num_ut):
+    """UT and BS locations."""
+    rng = np.random.default_rng(0)
+    ut = rng.uniform([20, -80, 1], [150, 80, 2], (batch_size, num_ut, 3))
+    return ut, rng.uniform([-50, -50, 10], [0, 50, 25], (batch_size, num_bs, 3))
+
+
+def three_users(batch_size):
+    return gen_single_sector_topology(batch_size, 3, "umi", max_ut_velocity=5.0)
+
+
+def wrapped(angle):
+    return np.angle(np.exp(1j * angle))
+
+
+def assert_close(ours, theirs, tolerance):
+    """The largest error is within `tolerance` of the largest value."""
+    ours, theirs = host(ours), host(theirs)
+    assert ours.shape == theirs.shape
+    assert np.abs(theirs).max() > 0
+    assert np.abs(ours - theirs).max() <= tolerance * np.abs(theirs).max()
+
+
+def assert_follows(values, law):
+    assert len(values) > 100
+    assert stats.kstest(values, law.cdf).pvalue > SIGNIFICANCE
+
+
+def assert_alike(values, others):
+    assert stats.ks_2samp(values, others, method="asymp").pvalue > SIGNIFICANCE
+
+
+def assert_same_rays(ours, theirs):
+    for name, a, b in zip(Rays._fields, ours.to_numpy(), theirs.to_numpy(), strict=True):
+        assert a.dtype == b.dtype, name
+        np.testing.assert_array_equal(a, b, err_msg=name)
+
+
+def python(code, **options):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)

@@ -1,0 +1,176 @@
+import numpy as np
+import pytest
+from helpers import FC, NO_LOSS, C, array, assert_follows, host, positions, tensor, wrapped
+from scipy import stats
+from sionna.phy.channel import gen_single_sector_topology
+from sionna.sys import gen_hexgrid_topology
+
+from sionna_sscm import NYUSSCM, Penetration
+
+
+def placed(batch_size=3, num_bs=2, num_ut=4, **options):
+    model = NYUSSCM(FC, **options)
+    ut, bs = positions(batch_size, num_bs, num_ut)
+    model.set_topology(ut, bs)
+    return model, ut[:, None] - bs[:, :, None]
+
+
+def direction(zenith, azimuth):
+    return np.stack(
+        [np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)], -1
+    )
+
+
+@pytest.mark.parametrize("scenario", ["nyc", "umi", "inh"])
+def test_distance_and_direct_path_come_from_the_geometry(scenario):
+    model, offset = placed(scenario=scenario, los=True)
+    rays = model.sample_rays().to_numpy()
+    distance = np.linalg.norm(offset, axis=-1)
+    np.testing.assert_allclose(rays.distance, distance, rtol=1e-6)
+    np.testing.assert_allclose(rays.delays[..., 0], distance / C, rtol=1e-6)
+    line = offset / distance[..., None]
+    np.testing.assert_allclose(direction(rays.zod[..., 0], rays.aod[..., 0]), line, atol=1e-5)
+    np.testing.assert_allclose(direction(rays.zoa[..., 0], rays.aoa[..., 0]), -line, atol=1e-5)
+    assert not np.where(rays.cluster == 0, rays.powers, 0).argmax(-1).any()
+
+
+def test_a_user_under_the_mast_keeps_zeniths_in_range():
+    model = NYUSSCM(FC)
+    model.set_topology(np.tile([0, 0, 1.5], (50, 1, 1)), np.tile([0, 0, 10.0], (50, 1, 1)))
+    rays = model.sample_rays().to_numpy()
+    assert rays.los.all()
+    np.testing.assert_allclose(rays.zod[..., 0], np.pi, atol=1e-5)
+    assert min(rays.zod.min(), rays.zoa.min()) >= 0
+    assert max(rays.zod.max(), rays.zoa.max()) <= np.float32(np.pi)
+
+
+def test_los_is_drawn_from_the_ground_distance_and_nlos_ignores_the_bearing():
+    model = NYUSSCM(FC, scenario="umi")
+    model.set_topology(np.tile([60, 0, 1.5], (1, 4000, 1)), [[[0, 0, 100.0]]])
+    rays = model.sample_rays().to_numpy()
+    probability = (22 / 60 * (1 - np.exp(-0.6)) + np.exp(-0.6)) ** 2
+    assert stats.binomtest(int(rays.los.sum()), 4000, probability).pvalue > 1e-4
+    assert_follows(wrapped(rays.aod[~rays.los][:, 0]), stats.uniform(-np.pi, 2 * np.pi))
+
+
+def test_rural_exponent_follows_the_mast():
+    model = NYUSSCM(FC, scenario="rma", los=False)
+    model.set_topology([[[1000.0, 0, 70]]], [[[0.0, 0, 70]]])
+    expected = 20 * np.log10(4 * np.pi * FC / C) + 30 * 3.07 * (1 - 0.049)
+    assert host(model.sample_rays().path_loss_db).item() == pytest.approx(expected, abs=1e-3)
+
+
+def test_omitted_arguments_are_kept():
+    model, offset = placed()
+    mask = np.random.default_rng(0).random((3, 2, 4)) < 0.5
+    velocities = np.random.default_rng(0).normal(size=(3, 4, 3))
+    model.set_topology(los=mask, ut_velocities=velocities)
+    model.set_topology(in_state=np.ones((3, 4), bool))
+    rays = model.sample_rays(3).to_numpy()
+    np.testing.assert_array_equal(rays.los, mask)
+    np.testing.assert_allclose(rays.velocity[:, 1], velocities, rtol=1e-6)
+    np.testing.assert_allclose(rays.distance, np.linalg.norm(offset, axis=-1), rtol=1e-6)
+    model.set_topology(los=True)
+    assert host(model.sample_rays().los).all()
+    model.set_topology(los="random")
+    assert not host(model.sample_rays().los).all()
+
+
+def test_a_drawn_velocity_is_the_same_toward_every_bs():
+    velocity = host(placed(min_speed=3.0)[0].sample_rays().velocity)
+    np.testing.assert_array_equal(velocity[:, 0], velocity[:, 1])
+    assert len(np.unique(velocity[..., 0])) == 12
+
+
+@pytest.mark.parametrize(
+    ("options", "mean_db"), [({}, 14.55), ({"losses": [Penetration("high")]}, 35.94), (NO_LOSS, 0)]
+)
+def test_indoor_users_get_penetration(options, mean_db):
+    model, _ = placed(1, 1, 2000, **options)
+    indoor = np.arange(2000)[None] % 2 == 0
+    model.set_topology(in_state=indoor)
+    loss = host(model.sample_rays().penetration_loss_db)[:, 0]
+    assert not loss[~indoor].any()
+    assert loss[indoor].mean() == pytest.approx(mean_db, abs=0.75)  # 4 standard errors
+
+
+def test_hexagonal_grid_shares_rays_within_a_site():
+    topology = gen_hexgrid_topology(2, 1, 1, "umi")
+    before = [None if x is None else host(x).copy() for x in topology]
+    model = NYUSSCM(FC, None, array(1, 1, "V"), scenario="umi")
+    model.set_topology(*topology)
+    rays = model.sample_rays()
+    power = np.abs(host(model.cir(rays, 1, 1.0)[0])).sum((2, 4, 5, 6))
+    rays = rays.to_numpy()
+    for name, field in rays._asdict().items():
+        if name != "bs_orientation":
+            np.testing.assert_array_equal(field[:, 0::3], field[:, 1::3], err_msg=name)
+            np.testing.assert_array_equal(field[:, 0::3], field[:, 2::3], err_msg=name)
+    assert len(np.unique(rays.phases[:, :, :, 0, 0, 0])) == 2 * 7 * 21
+    assert (power[:, :, 0] != power[:, :, 1]).mean() > 0.9  # the sectors face different ways
+    wrapped_distance = np.linalg.norm(before[0][:, None] - before[7], axis=-1)
+    np.testing.assert_allclose(rays.distance, wrapped_distance, rtol=1e-5)
+    for given, kept in zip(topology, before, strict=True):
+        assert given is None or (host(given) == kept).all()
+
+
+def test_a_mask_may_tell_sectors_apart():
+    model = NYUSSCM(FC)
+    mask = np.array([[[True], [False], [False]]])
+    model.set_topology([[[50.0, 0, 1]]], np.tile([0, 0, 10.0], (1, 3, 1)), los=mask)
+    rays = model.sample_rays().to_numpy()
+    np.testing.assert_array_equal(rays.los, mask)
+    np.testing.assert_array_equal(rays.powers[0, 1], rays.powers[0, 2])
+
+
+def test_a_new_bs_loc_clears_the_virtual_one():
+    model, offset = placed()
+    ut, bs = positions(3, 2, 4)
+    model.set_topology(bs_virtual_loc=ut[:, None] + np.full((3, 2, 4, 3), [30, 40, 0]))
+    np.testing.assert_allclose(host(model.sample_rays().distance), 50, rtol=1e-5)
+    model.set_topology(bs_loc=bs)
+    distance = np.linalg.norm(offset, axis=-1)
+    np.testing.assert_allclose(host(model.sample_rays().distance), distance, rtol=1e-5)
+
+
+def test_every_form_of_the_call():
+    model = NYUSSCM(FC, array(1, 1, "V"), array(1, 2), "uplink", scenario="umi")
+    model.set_topology(*gen_single_sector_topology(2, 3, "umi"))
+    for a, tau in (
+        model(2, 5, 1e5),
+        model(5, 1e5),
+        model(5, sampling_frequency=1e5),
+        model(num_time_samples=5, sampling_frequency=1e5),
+        model(batch_size=2, num_time_steps=5, sampling_frequency=1e5),
+    ):
+        assert tuple(a.shape) == (2, 1, 4, 3, 1, 180, 5) and tuple(tau.shape) == (2, 1, 3, 180)
+    with pytest.raises(ValueError, match="batch_size=7 contradicts the topology's 2"):
+        model(7, 5, 1e5)
+    with pytest.raises(ValueError, match="set_topology"):
+        NYUSSCM(FC)(5, 1e5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"ut_loc": np.ones((3, 4, 2))}, r"ut_loc has shape \[3, 4, 2\]"),
+        ({"ut_loc": np.ones((5, 4, 3))}, r"bs_loc \(kept from an earlier call\).*batch_size=5"),
+        ({"in_state": np.ones((3, 5), bool)}, r"in_state has shape \[3, 5\].*num_ut=4"),
+        ({"los": np.ones((3, 4), bool)}, r"los has shape"),
+        ({"los": "maybe"}, "los='maybe'"),
+        ({"ut_velocities": np.full((3, 4, 3), np.nan)}, "ut_velocities holds NaN"),
+        ({"bs_loc": positions(3, 2, 4)[0][:, :2]}, r"ut_loc\[0, 0\] is 0 m from BS 0"),
+        ({"bs_loc": "mast"}, "bs_loc='mast'"),
+    ],
+)
+def test_a_bad_topology_is_refused_and_the_old_one_kept(arguments, message):
+    model, offset = placed()
+    with pytest.raises((ValueError, TypeError), match=message):
+        model.set_topology(**arguments)
+    distance = np.linalg.norm(offset, axis=-1)
+    np.testing.assert_allclose(host(model.sample_rays().distance), distance, rtol=1e-5)
+
+
+def test_locations_are_required_once():
+    with pytest.raises(ValueError, match="bs_loc=None"):
+        NYUSSCM(FC).set_topology(tensor(np.ones((1, 1, 3))))

@@ -1,0 +1,120 @@
+"""The fast paths against Sionna's route on the same rays."""
+
+import numpy as np
+import pytest
+from helpers import FC, NO_LOSS, array, assert_close, host, positions, symbols, tensor
+from sionna.phy import channel as theirs
+from sionna.phy import config
+from sionna.phy.channel.tr38901 import CDL
+from sionna.phy.ofdm import OFDMDemodulator, OFDMModulator, ResourceGrid
+
+import sionna_sscm as ours
+from sionna_sscm import NYUSSCM
+
+ROUNDING = {"single": 2e-5, "double": 1e-12}
+
+
+def mimo(direction="uplink", precision=None, **options):
+    ut, bs = array(1, 1, precision=precision), array(1, 3, "V", precision=precision)
+    return NYUSSCM(FC, ut, bs, direction, precision=precision, **{**NO_LOSS, **options})
+
+
+def both(name, *arguments, call, **options):
+    """What our class and Sionna's return from the same seed."""
+    results = []
+    for package in (ours, theirs):
+        block = getattr(package, name)(*arguments, **options)
+        config.seed = 5
+        results.append(block(*call))
+    return results
+
+
+@pytest.mark.parametrize("precision", ROUNDING)
+@pytest.mark.parametrize("speed", [0.0, 3.0, 30.0, 500 / 3.6])
+@pytest.mark.parametrize("normalize", [False, True])
+def test_irregular_frequencies_at_every_speed(precision, speed, normalize):
+    model = mimo(precision=precision, min_speed=speed)
+    rays = model.sample_rays(3)
+    frequencies = np.random.default_rng(0).uniform(-1e7, 1e7, 11)
+    frequencies = tensor(frequencies.astype(host(rays.delays).dtype))
+    expected = theirs.cir_to_ofdm_channel(frequencies, *model.cir(rays, 28, 120e3), normalize)
+    h = model.frequency_response(rays, frequencies, 28, 120e3, normalize)
+    assert h.dtype == expected.dtype
+    assert_close(h, expected, ROUNDING[precision])
+
+
+def test_rays_faster_than_the_model_stay_exact():
+    rays, frequencies = mimo(min_speed=100).sample_rays(2), tensor(np.float32([0, 1e6]))
+    static = mimo()
+    expected = theirs.cir_to_ofdm_channel(frequencies, *static.cir(rays, 14, 120e3))
+    assert_close(static.frequency_response(rays, frequencies, 14, 120e3), expected, 2e-5)
+
+
+@pytest.mark.parametrize(
+    ("precision", "num_symbols", "fft_size", "speed"),
+    [
+        ("single", 14, 24, 3.0),
+        ("single", 14, 13, 500 / 3.6),
+        ("single", 1, 1, 3.0),
+        ("single", 2, 2, 0.0),
+        ("double", 14, 24, 3.0),
+    ],
+)
+def test_generate_ofdm_channel(precision, num_symbols, fft_size, speed):
+    model = mimo(precision=precision, max_speed=speed, enable_pathloss=True)
+    grid = ResourceGrid(num_symbols, fft_size, 120e3, precision=precision)
+    results = both("GenerateOFDMChannel", model, grid, True, precision, call=[3])
+    assert_close(*results, ROUNDING[precision])
+
+
+@pytest.mark.parametrize("direction", ["uplink", "downlink"])
+@pytest.mark.parametrize("normalize", [False, True])
+def test_many_devices_with_the_topologys_own_speeds(direction, normalize):
+    model = mimo(direction, max_paths=20)
+    model.set_topology(*positions(2, 2, 3), ut_velocities=np.full((2, 3, 3), 4.0))
+    grid = ResourceGrid(14, 8, 120e3)
+    assert_close(*both("GenerateOFDMChannel", model, grid, normalize, call=[2]), 2e-5)
+    x = symbols(2, *((3, 2) if direction == "uplink" else (2, 3)), 30)
+    results = both("TimeChannel", model, 2e7, 30, 3e-7, normalize_channel=normalize, call=[x])
+    assert_close(*results, 2e-5)
+
+
+def test_ofdm_channel():
+    grid, x = ResourceGrid(14, 12, 120e3), symbols(3, 1, 2, 14, 12)
+    results = both("OFDMChannel", mimo(min_speed=3), grid, True, True, call=[x, 0.1])
+    for result, expected in zip(*results, strict=True):
+        assert_close(result, expected, 2e-5)
+
+
+@pytest.mark.parametrize(("speed", "bandwidth"), [(0.0, 1e8), (140.0, 1e7), (140.0, 2e4)])
+def test_time_channel(speed, bandwidth):
+    model, x = mimo(min_speed=speed), symbols(2, 1, 2, 40)
+    options = {"l_min": -3, "l_max": 20, "normalize_channel": True}
+    assert_close(*both("GenerateTimeChannel", model, bandwidth, 40, call=[2], **options), 2e-5)
+    results = both(
+        "TimeChannel", model, bandwidth, 40, call=[x, 0.1], return_channel=True, **options
+    )
+    for result, expected in zip(*results, strict=True):
+        assert_close(result, expected, 2e-5)
+
+
+@pytest.mark.parametrize("package", [ours, theirs])
+def test_time_domain_matches_frequency_domain(package):
+    """The taps' sinc tails are cut, which shows at the band's edges: compare its middle."""
+    grid = ResourceGrid(2, 256, 120e3, cyclic_prefix_length=200)
+    model, x = NYUSSCM(FC, **NO_LOSS), symbols(3, 1, 1, 2, 256)
+    channel = package.TimeChannel(
+        model, grid.bandwidth, grid.num_time_samples, l_min=-60, l_max=140
+    )
+    config.seed = 5
+    y = OFDMDemodulator(256, -60, 200)(channel(OFDMModulator(200)(x)))
+    config.seed = 5
+    expected = package.OFDMChannel(model, grid)(x)
+    assert_close(host(y)[..., 64:192], host(expected)[..., 64:192], 0.02)
+
+
+def test_other_models_take_sionnas_route():
+    cdl = CDL("C", 1e-7, FC, array(1, 1, "V"), array(1, 1), "uplink")
+    grid = ResourceGrid(2, 8, 120e3)
+    assert_close(*both("OFDMChannel", cdl, grid, call=[symbols(2, 1, 1, 2, 8)]), 1e-6)
+    assert_close(*both("TimeChannel", cdl, 1e7, 16, call=[symbols(2, 1, 1, 16)]), 1e-6)
