@@ -79,6 +79,11 @@ def test_many_devices_with_the_topologys_own_speeds(direction, normalize):
     assert_close(*results, 2e-5)
 
 
+def test_a_batch_large_enough_to_be_split():
+    grid = ResourceGrid(14, 4, 120e3)
+    assert_close(*both("GenerateOFDMChannel", mimo(max_speed=3), grid, True, call=[70]), 2e-5)
+
+
 def test_ofdm_channel():
     grid, x = ResourceGrid(14, 12, 120e3), symbols(3, 1, 2, 14, 12)
     results = both("OFDMChannel", mimo(min_speed=3), grid, True, True, call=[x, 0.1])

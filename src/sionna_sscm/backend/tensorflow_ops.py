@@ -1,6 +1,6 @@
 """Tensor operations on TensorFlow."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -142,6 +142,11 @@ def cos_sin(angle: Tensor) -> Sequence[Tensor]:
     if angle.dtype == tf.float32 and _under_xla():
         return computed_once(*cos_sin_series(angle, tf.floor))
     return computed_once(tf.cos(angle), tf.sin(angle))
+
+
+def in_slabs(function: Callable[..., Sequence[Tensor]], *tensors: Tensor) -> Sequence[Tensor]:
+    """`function(*tensors)`, for a function that treats each row of the first axis alone."""
+    return function(*tensors)
 
 
 def mix_rows(weights: Tensor, real: Tensor, imag: Tensor) -> Tensor:

@@ -1,6 +1,6 @@
 """Tensor operations on PyTorch. Their TensorFlow twins carry the descriptions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -143,6 +143,14 @@ def cos_sin(angle: Tensor) -> Sequence[Tensor]:
     if angle.dtype == torch.float32 and torch.compiler.is_compiling():
         return computed_once(*cos_sin_series(angle, torch.floor))
     return torch.cos(angle), torch.sin(angle)
+
+
+def in_slabs(function: Callable[..., Sequence[Tensor]], *tensors: Tensor) -> Sequence[Tensor]:
+    if tensors[0].shape[0] < 64:
+        return function(*tensors)
+    # Smaller temporaries are reused while still in the cache. More slabs cost more than they save.
+    slabs = zip(*[x.tensor_split(4) for x in tensors], strict=True)
+    return [torch.cat(parts) for parts in zip(*[function(*slab) for slab in slabs], strict=True)]
 
 
 def mix_rows(weights: Tensor, real: Tensor, imag: Tensor) -> Tensor:

@@ -150,9 +150,7 @@ class RayChannel(ChannelModel):
         self, rays: Rays, grid: TimeGrid, subcarriers: responses.Subcarriers, normalize: bool
     ) -> Tensor:
         paths = self._paths(rays, with_link_loss=not normalize)
-        sums = responses.subcarrier_sums(paths, grid, subcarriers)
-        if normalize:
-            sums = responses.normalized(sums, sum_columns=False)
+        sums = responses.subcarrier_sums(paths, grid, subcarriers, normalize)
         return responses.at_every_step(sums, paths, grid)
 
     def _own(self, rays: Rays) -> Rays:

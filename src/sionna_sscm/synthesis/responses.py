@@ -4,6 +4,7 @@ The columns are subcarriers or taps. The products are real, which is the faster 
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -47,34 +48,32 @@ def impulse_response(paths: Paths, times: Tensor) -> tuple[Tensor, Tensor]:
     return paths.by_antenna(a, xp.shape(rotation)[1:]), paths.by_device(paths.delays)
 
 
-def subcarrier_sums(paths: Paths, grid: TimeGrid, subcarriers: Subcarriers) -> Nodal:
-    rows = _rows(paths, grid, subcarriers.centre)
-    cos, sin = xp.cos_sin(paths.delays[:, :, None] * (2 * math.pi * subcarriers.offsets))
-    even, odd = _product(rows, cos), _product(rows, sin)
-    above = Nodal(even.real + odd.imag, even.imag - odd.real)
-    if not subcarriers.num_mirrored:
-        return above
-    below = Nodal(even.real - odd.imag, even.imag + odd.real)
-    count = subcarriers.num_mirrored
-    real, imag = (
-        xp.concatenate([xp.flip(below[part][:, :, -count:], 2), above[part]], 2) for part in (0, 1)
-    )
-    return Nodal(real, imag)
+def subcarrier_sums(
+    paths: Paths, grid: TimeGrid, subcarriers: Subcarriers, normalize: bool
+) -> Nodal:
+    """The frequency response. Normalised, a link's subcarriers have unit mean power."""
+
+    def sums(gains: Tensor, doppler: Tensor, delays: Tensor) -> Nodal:
+        rows = _rows(gains, doppler, (2 * math.pi * subcarriers.centre) * delays, grid)
+        cos, sin = xp.cos_sin(delays[:, :, None] * (2 * math.pi * subcarriers.offsets))
+        h = _unfolded(_product(rows, cos), _product(rows, sin), subcarriers.num_mirrored)
+        return _normalized(h, xp.mean) if normalize else h
+
+    return Nodal(*xp.in_slabs(sums, paths.gains, paths.doppler, paths.delays))
 
 
-def tap_sums(paths: Paths, grid: TimeGrid, bandwidth: float, l_min: int, l_max: int) -> Nodal:
-    lags = xp.arange(l_max - l_min + 1, paths.delays) + l_min
-    angle = math.pi * (lags - paths.delays[:, :, None] * bandwidth)
-    angle = xp.where(angle == 0, 1e-20, angle)
-    return _product(_rows(paths, grid, 0.0), xp.cos_sin(angle)[1] / angle)
+def tap_sums(
+    paths: Paths, grid: TimeGrid, lags: Tensor, bandwidth: float, normalize: bool
+) -> Nodal:
+    """The taps. Normalised, a link's taps together have unit mean power."""
 
+    def sums(gains: Tensor, doppler: Tensor, delays: Tensor) -> Nodal:
+        angle = math.pi * (lags - delays[:, :, None] * bandwidth)
+        angle = xp.where(angle == 0, 1e-20, angle)
+        h = _product(_rows(gains, doppler, 0 * delays, grid), xp.cos_sin(angle)[1] / angle)
+        return _normalized(h, xp.sum) if normalize else h
 
-def normalized(sums: Nodal, sum_columns: bool) -> Nodal:
-    """Unit mean power on each link: of a column, or of all columns together."""
-    power = sums.real * sums.real + sums.imag * sums.imag
-    power = xp.mean(xp.sum(power, 2) if sum_columns else xp.mean(power, 2), 1)
-    scale = 1 / xp.sqrt(xp.where(power > 0, power, 1.0))[:, None, None]
-    return Nodal(sums.real * scale, sums.imag * scale)
+    return Nodal(*xp.in_slabs(sums, paths.gains, paths.doppler, paths.delays))
 
 
 def at_nodes(sums: Nodal, paths: Paths, grid: TimeGrid) -> Tensor:
@@ -94,14 +93,17 @@ def at_every_step(sums: Nodal, paths: Paths, grid: TimeGrid) -> Tensor:
     return xp.reshape(mixed, [*xp.shape(real)[:5], num_steps, tail[1]])
 
 
-def _rows(paths: Paths, grid: TimeGrid, frequency: float) -> Tensor:
-    """`[links, 2 · antenna pairs · nodes, paths]` at one frequency: real parts, then imaginary."""
-    phase = paths.doppler[:, None] * grid.times[:, None]
-    cos, sin = xp.cos_sin(phase - (2 * math.pi * frequency) * paths.delays[:, None])
+def _rows(gains: Tensor, doppler: Tensor, lag: Tensor, grid: TimeGrid) -> Tensor:
+    """`[links, 2 · antenna pairs · nodes, paths]`, turned back by the phase `lag`.
+
+    The real parts come first, then the imaginary.
+    """
+    phase = doppler[:, None] * grid.times[:, None] - lag[:, None]
+    cos, sin = xp.cos_sin(phase)
     if grid.scales is not None:
         cos, sin = cos * grid.scales[:, None], sin * grid.scales[:, None]
-    num_links, num_rx_ant, num_tx_ant, num_paths = xp.shape(paths.gains)
-    gains = xp.reshape(paths.gains, [num_links, num_rx_ant * num_tx_ant, 1, num_paths])
+    num_links, num_rx_ant, num_tx_ant, num_paths = xp.shape(gains)
+    gains = xp.reshape(gains, [num_links, num_rx_ant * num_tx_ant, 1, num_paths])
     real, imag, cos, sin = xp.computed_once(
         xp.real(gains), xp.imag(gains), cos[:, None], sin[:, None]
     )
@@ -115,3 +117,22 @@ def _product(rows: Tensor, columns: Tensor) -> Nodal:
     product = xp.matmul(rows, columns)
     half = xp.shape(product)[1] // 2
     return Nodal(product[:, :half], product[:, half:])
+
+
+def _unfolded(even: Nodal, odd: Nodal, num_mirrored: int) -> Nodal:
+    """Sums against exp(-jx) from those against cos x and sin x; before them, the mirror images."""
+    above = Nodal(even.real + odd.imag, even.imag - odd.real)
+    if not num_mirrored:
+        return above
+    below = Nodal(even.real - odd.imag, even.imag + odd.real)
+    real, imag = (
+        xp.concatenate([xp.flip(below[part][:, :, -num_mirrored:], 2), above[part]], 2)
+        for part in (0, 1)
+    )
+    return Nodal(real, imag)
+
+
+def _normalized(h: Nodal, over_columns: Callable[[Tensor, int], Tensor]) -> Nodal:
+    power = xp.mean(over_columns(h.real * h.real + h.imag * h.imag, 2), 1)
+    scale = 1 / xp.sqrt(xp.where(power > 0, power, 1.0))[:, None, None]
+    return Nodal(h.real * scale, h.imag * scale)

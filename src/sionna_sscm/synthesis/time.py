@@ -88,9 +88,8 @@ class GenerateTimeChannel(Object, _Lags):
             reduce = "batch_size, num_time_samples or the antennas"
             model._check_size("The filtered signals", signals, 2, reduce)
         paths = model._paths(rays, with_link_loss=not self._normalize)
-        sums = responses.tap_sums(paths, grid, self.bandwidth, self.l_min, self.l_max)
-        if self._normalize:
-            sums = responses.normalized(sums, sum_columns=True)
+        lags = xp.arange(self.l_tot, model._like) + self.l_min
+        sums = responses.tap_sums(paths, grid, lags, self.bandwidth, self._normalize)
         return sums, paths, grid
 
 

@@ -1,0 +1,41 @@
+# BACKEND=tf is Sionna 1 on TensorFlow, and BACKEND=torch is Sionna 2 on PyTorch.
+# The two cannot share an environment, so each gets its own.
+BACKEND ?= tf
+PYTHON ?= python3
+# What to install PyTorch from, if not the default build. See docs/development.md.
+TORCH ?=
+VENV := .venv-$(BACKEND)
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-torch lint bench tutorials
+
+demo: $(VENV)/installed
+	$(BIN)/sionna-sscm link $(ARGS)
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -n 2 $(ARGS)
+
+test-torch:
+	$(MAKE) test BACKEND=torch
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/installed
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+tutorials: $(VENV)/installed-dev
+	$(BIN)/python tutorials/run.py $(ARGS)
+
+$(VENV)/installed: pyproject.toml
+	$(if $(filter tf torch,$(BACKEND)),,$(error BACKEND=$(BACKEND) is not known: choose tf or torch))
+	$(PYTHON) -m venv $(VENV)
+	$(if $(and $(TORCH),$(filter torch,$(BACKEND))),$(BIN)/pip install --quiet $(TORCH))
+	$(BIN)/pip install --quiet --editable '.[$(BACKEND)]'
+	touch $@
+
+$(VENV)/installed-dev: $(VENV)/installed
+	$(BIN)/pip install --quiet --editable '.[$(BACKEND),dev]'
+	touch $@

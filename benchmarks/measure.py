@@ -1,0 +1,123 @@
+"""Times one call and finds its peak memory, in a process of its own."""
+
+import ctypes
+import gc
+import multiprocessing
+import os
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sionna_sscm import BACKEND
+
+MODES = ("eager", "graph", "xla") if BACKEND == "tensorflow" else ("eager", "compile")
+_TIMED_SECONDS = 3.0
+_MEMORY_CAP = 12 * 2**30  # a contender that needs more fails, and spares the machine
+
+
+class Timing(NamedTuple):
+    median_ms: float
+    first_call_s: float
+    call_peak_mb: float  # of one call, above the process at rest
+    process_peak_mb: float
+    output_mb: float
+
+
+def isolated(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The result from a new process, or None if that ran out of memory."""
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["sionna.phy"])  # imported once; nothing has run on it yet
+    with ProcessPoolExecutor(1, context) as pool:
+        try:
+            return pool.submit(_capped, function, *arguments).result()
+        except (BrokenExecutor, MemoryError):
+            return None
+
+
+def _capped(function: Callable[..., Any], *arguments: Any) -> Any:
+    import resource
+
+    resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY_CAP, _MEMORY_CAP))
+    try:
+        return function(*arguments)
+    except Exception as error:
+        if "ResourceExhausted" in type(error).__name__ or "allocate memory" in str(error):
+            raise MemoryError from None
+        raise
+
+
+def time_call(build: Callable[..., Callable[[], Any]], mode: str, *arguments: Any) -> Timing:
+    """`build(*arguments)` returns the call to time."""
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["TORCHINDUCTOR_CACHE_DIR"] = cache  # so that a first call is a real one
+        call = _in_mode(build(*arguments), mode)
+        first_call_s, output = _timed(call)
+        output_mb = _size(output) / 1e6
+        del output
+        process_peak_mb = peak_mb()
+        at_rest_mb = _forget_peak()
+        call()
+        call_peak_mb = peak_mb() - at_rest_mb
+        times: list[float] = []
+        while len(times) < 3 or sum(times) < _TIMED_SECONDS:
+            times.append(_timed(call)[0])
+    process_peak_mb = max(process_peak_mb, peak_mb())
+    median_ms = 1e3 * statistics.median(times)
+    return Timing(median_ms, first_call_s, call_peak_mb, process_peak_mb, output_mb)
+
+
+def peak_mb() -> float:
+    """The process's highest resident memory. Linux only; NaN elsewhere."""
+    if sys.platform != "linux":
+        return float("nan")
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) * 1024 / 1e6
+
+
+def _forget_peak() -> float:
+    if sys.platform == "linux":
+        gc.collect()
+        ctypes.CDLL(None).malloc_trim(0)
+        Path("/proc/self/clear_refs").write_text("5")
+    return peak_mb()
+
+
+def _in_mode(call: Callable[[], Any], mode: str) -> Callable[[], Any]:
+    if mode == "eager":
+        return call
+    if mode == "compile":
+        import torch
+
+        return torch.compile(call)
+    import tensorflow as tf
+
+    return tf.function(call, jit_compile=mode == "xla")
+
+
+def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    output = call()
+    _wait_for_device()
+    return time.perf_counter() - start, output
+
+
+def _wait_for_device() -> None:
+    framework = sys.modules[BACKEND]
+    if BACKEND == "torch" and framework.cuda.is_available():
+        framework.cuda.synchronize()
+    elif BACKEND == "tensorflow" and framework.config.list_logical_devices("GPU"):
+        framework.test.experimental.sync_devices()
+
+
+def _size(output: Any) -> int:
+    from sionna_sscm._checks import to_numpy
+
+    if isinstance(output, tuple | list):
+        return sum(_size(part) for part in output)
+    return to_numpy(output).nbytes
