@@ -54,6 +54,9 @@ def _capped(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def time_call(build: Callable[..., Callable[[], Any]], mode: str, *arguments: Any) -> Timing:
     """`build(*arguments)` returns the call to time."""
+    from sionna.phy import config
+
+    config.seed = 1  # also makes Sionna 1's generator, which otherwise costs a second trace
     with tempfile.TemporaryDirectory() as cache:
         os.environ["TORCHINDUCTOR_CACHE_DIR"] = cache  # so that a first call is a real one
         call = _in_mode(build(*arguments), mode)

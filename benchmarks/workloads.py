@@ -124,7 +124,7 @@ ROUTE_CONTENDERS = {
         f"ours via Sionna, {paths} paths": functools.partial(
             _responses, False, _ours, max_paths=paths
         )
-        for paths in (24, 64, 180)
+        for paths in (24, 32, 64, 180)
     },
     **{
         f"cir_to_ofdm_channel alone, {paths} paths": functools.partial(

@@ -5,9 +5,9 @@ import pytest
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
-from sionna.phy import config  # noqa: E402
+from sionna.phy import config
 
-from sionna_sscm import BACKEND  # noqa: E402
+from sionna_sscm import BACKEND
 
 collect_ignore = [f"compilers/test_{'torch' if BACKEND == 'tensorflow' else 'tensorflow'}.py"]
 

@@ -164,6 +164,6 @@ class NYUSSCM(RayChannel):
             )
         return [*shape, self._sampler.num_paths]
 
-    def _keeps_to_max_speed(self) -> bool:
+    def _given_velocities(self) -> Any:
         topology = self._topologies.current()
-        return topology is None or topology.ut_velocities is None
+        return None if topology is None else topology.ut_velocities

@@ -77,7 +77,8 @@ def test_the_frameworks_loader(dataset):
 def test_numpy_reading_loads_no_framework(dataset):
     run = python(
         "import sys; from sionna_sscm.datasets import Dataset\n"
-        f"print(len(next(Dataset({str(dataset.folder)!r}).batches(5)).los), {BACKEND!r} in sys.modules)"
+        f"rays = next(Dataset({str(dataset.folder)!r}).batches(5))\n"
+        f"print(len(rays.los), {BACKEND!r} in sys.modules)"
     )
     assert run.stdout.split() == ["5", "False"]
 

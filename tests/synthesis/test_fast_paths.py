@@ -118,6 +118,30 @@ def test_time_domain_matches_frequency_domain(package):
     assert_close(host(y)[..., 64:192], host(expected)[..., 64:192], 0.02)
 
 
+class Hurried(NYUSSCM):
+    def sample_rays(self, batch_size=None):
+        rays = super().sample_rays(batch_size)
+        return rays._replace(velocity=rays.velocity + 50)
+
+
+class Louder(NYUSSCM):
+    def cir(self, *arguments):
+        a, tau = super().cir(*arguments)
+        return 2 * a, tau
+
+
+@pytest.mark.parametrize("subclass", [Hurried, Louder])
+def test_a_subclass_is_honoured(subclass):
+    grid = ResourceGrid(14, 4, 120e3)
+    assert_close(*both("GenerateOFDMChannel", subclass(FC, **NO_LOSS), grid, call=[2]), 2e-5)
+
+
+def test_our_model_never_forms_the_impulse_response(monkeypatch):
+    model = mimo()
+    monkeypatch.setattr(model, "cir", None)
+    assert tuple(ours.GenerateOFDMChannel(model, ResourceGrid(2, 4, 1e5))(1).shape)[-2:] == (2, 4)
+
+
 def test_other_models_take_sionnas_route():
     cdl = CDL("C", 1e-7, FC, array(1, 1, "V"), array(1, 1), "uplink")
     grid = ResourceGrid(2, 8, 120e3)

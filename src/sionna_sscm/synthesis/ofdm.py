@@ -10,9 +10,8 @@ from .. import _checks
 from .. import backend as xp
 from ..backend import Tensor
 from ..propagation.rays import Rays
-from .ray_channel import RayChannel
 from .responses import uniform_subcarriers
-from .source import RaySource, placement_for
+from .source import GridPlanner, has_fast_path, placement_for
 
 
 class GenerateOFDMChannel(Object):
@@ -35,7 +34,7 @@ class GenerateOFDMChannel(Object):
         self._model = channel_model
         self._normalize = normalize_channel
         self._sionnas = None
-        if not isinstance(channel_model, RayChannel):
+        if not has_fast_path(channel_model):
             self._sionnas = sionna_channel.GenerateOFDMChannel(
                 channel_model, resource_grid, normalize_channel, **placement
             )
@@ -44,7 +43,7 @@ class GenerateOFDMChannel(Object):
         self._num_symbols = int(resource_grid.num_ofdm_symbols)
         self._num_subcarriers = int(resource_grid.fft_size)
         symbol_rate = 1 / float(resource_grid.ofdm_symbol_duration)
-        self._source = RaySource(channel_model, self._num_symbols, symbol_rate)
+        self._planner = GridPlanner(channel_model, self._num_symbols, symbol_rate)
         self._subcarriers = uniform_subcarriers(
             self._num_subcarriers, float(resource_grid.subcarrier_spacing), channel_model._like
         )
@@ -63,7 +62,7 @@ class GenerateOFDMChannel(Object):
 
     def _response(self, rays: Rays) -> Tensor:
         """The response of rays that the model has just drawn."""
-        grid = self._source.grid_for(rays)
+        grid = self._planner.grid_for(rays)
         return self._model._frequency_response(rays, grid, self._subcarriers, self._normalize)
 
 

@@ -90,9 +90,9 @@ class RayChannel(ChannelModel):
     def _ray_shape(self, batch_size: Any) -> list[Any]:
         """`[batch, num_bs, num_ut, num_paths]` of what `sample_rays` would return."""
 
-    def _keeps_to_max_speed(self) -> bool:
-        """Whether `_max_speed` bounds the speeds of the next rays."""
-        return True
+    def _given_velocities(self) -> Tensor | None:
+        """The next rays' velocities, unless `_max_speed` bounds them."""
+        return None
 
     @xp.entry_point
     @_also_without_batch_size
@@ -143,7 +143,7 @@ class RayChannel(ChannelModel):
         num_steps, rate = _time_axis(num_time_steps, sampling_frequency)
         frequencies = _checked_frequencies(frequencies, self._like)
         self._check_response_size(xp.shape(rays.delays), num_steps, xp.shape(frequencies)[0])
-        grid = self._time_grid_for(rays, num_steps, rate)
+        grid = self._time_grid_for(rays.velocity, num_steps, rate)
         return self._frequency_response(rays, grid, responses.Subcarriers(frequencies), normalize)
 
     def _frequency_response(
@@ -179,9 +179,9 @@ class RayChannel(ChannelModel):
             return time_grid.every_step(num_steps, rate, self._like)
         return time_grid.fewest_nodes(num_steps, rate, speed / self._wavelength, self._like)
 
-    def _time_grid_for(self, rays: Rays, num_steps: Any, rate: Any) -> TimeGrid:
-        velocity = xp.known(rays.velocity)
-        speed = None if velocity is None else float(np.linalg.norm(velocity, axis=-1).max())
+    def _time_grid_for(self, velocities: Tensor, num_steps: Any, rate: Any) -> TimeGrid:
+        known = xp.known(velocities)
+        speed = None if known is None else float(np.linalg.norm(known, axis=-1).max())
         return self._time_grid(num_steps, rate, speed)
 
     def _check_size(self, what: str, shape: list[Any], reals: int, reduce: str) -> None:

@@ -45,7 +45,11 @@ def impulse_response(paths: Paths, times: Tensor) -> tuple[Tensor, Tensor]:
     """Sionna's `a` and `tau`."""
     rotation = xp.complex(*xp.cos_sin(paths.doppler[:, :, None] * times))
     a = paths.gains[..., None] * rotation[:, None, None]
-    return paths.by_antenna(a, xp.shape(rotation)[1:]), paths.by_device(paths.delays)
+    # Otherwise XLA fuses the making of `a` into Sionna's sum, and repeats it for each subcarrier.
+    a, tau = xp.computed_once(
+        paths.by_antenna(a, xp.shape(rotation)[1:]), paths.by_device(paths.delays)
+    )
+    return a, tau
 
 
 def subcarrier_sums(

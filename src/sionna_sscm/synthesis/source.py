@@ -24,17 +24,29 @@ def placement_for(model: Any, precision: str | None, device: str | None) -> dict
     return {name: getattr(model, name) for name in placement}
 
 
-class RaySource:
-    """Draws a model's rays, each batch with the smallest time grid that is safe for it."""
+def _keeps_our(model: RayChannel, method: str) -> bool:
+    """Whether a user's subclass has left this method alone."""
+    return getattr(type(model), method).__module__.startswith("sionna_sscm.")
+
+
+def has_fast_path(model: Any) -> bool:
+    """The fast path goes around `__call__` and `cir`, so it cannot honour a change to them."""
+    return isinstance(model, RayChannel) and all(_keeps_our(model, m) for m in ("__call__", "cir"))
+
+
+class GridPlanner:
+    """Gives each batch of a model's rays the smallest time grid that is safe for it."""
 
     def __init__(self, model: RayChannel, num_steps: int, sampling_frequency: float) -> None:
-        self.model = model
+        self._model = model
         self._axis = (num_steps, sampling_frequency)
-        # Planned here because compilers cannot trace the planning.
+        self._speeds_are_ours = _keeps_our(model, "sample_rays")
+        # Planned here because torch.compile cannot trace the planning.
         self._planned = model._time_grid(*self._axis, model._max_speed)
 
     def grid_for(self, rays: Rays) -> TimeGrid:
         """The grid for rays that the model has just drawn."""
-        if self.model._keeps_to_max_speed():
+        velocities = self._model._given_velocities() if self._speeds_are_ours else rays.velocity
+        if velocities is None:
             return self._planned
-        return self.model._time_grid_for(rays, *self._axis)
+        return self._model._time_grid_for(velocities, *self._axis)

@@ -12,8 +12,7 @@ from .. import backend as xp
 from ..backend import Tensor
 from . import responses
 from .paths import Paths
-from .ray_channel import RayChannel
-from .source import RaySource, placement_for
+from .source import GridPlanner, has_fast_path, placement_for
 from .time_grid import TimeGrid
 
 
@@ -53,8 +52,8 @@ class GenerateTimeChannel(Object, _Lags):
         self._normalize = normalize_channel
         self._num_steps = self.num_time_samples + self.l_tot - 1
         self._sionnas = None
-        if isinstance(channel_model, RayChannel):
-            self._source = RaySource(channel_model, self._num_steps, self.bandwidth)
+        if has_fast_path(channel_model):
+            self._planner = GridPlanner(channel_model, self._num_steps, self.bandwidth)
         else:
             lags = (self.bandwidth, self.num_time_samples, self.l_min, self.l_max)
             self._sionnas = sionna_channel.GenerateTimeChannel(
@@ -79,7 +78,7 @@ class GenerateTimeChannel(Object, _Lags):
         shape = model._ray_shape(batch_size)
         model._check_response_size(shape, self._num_steps if expanded else 1, self.l_tot)
         rays = model.sample_rays(batch_size)
-        grid = self._source.grid_for(rays)
+        grid = self._planner.grid_for(rays)
         if grid.weights is None:
             model._check_response_size(shape, self._num_steps, self.l_tot)
             model._check_cir_size(shape, self._num_steps)
