@@ -70,6 +70,15 @@ def test_rays_cross_the_boundary_and_gradients_pass(jit):
         assert_close(ours, expected, 1e-3)
 
 
+def test_a_model_that_needs_autograph_still_gets_it():
+    umi = channel.tr38901.UMi(FC, "low", array(1, 1, "V"), array(1, 1, "V"), "uplink")
+    umi.set_topology(*channel.gen_single_sector_topology(2, 1, "umi"))
+    ofdm = sionna_sscm.OFDMChannel(umi, ResourceGrid(2, 4, 120e3), True)
+    time = sionna_sscm.TimeChannel(umi, 1e6, 8, normalize_channel=True)
+    outputs = tf.function(lambda: (ofdm(symbols(2, 1, 1, 2, 4)), time(symbols(2, 1, 1, 8))))()
+    assert all(np.abs(y).max() > 0 for y in outputs)
+
+
 def test_eager_graph_retrace_and_eager_again():
     model = small()
     inner = tf.function(lambda batch_size: model(batch_size, 2, 1e5)[0])

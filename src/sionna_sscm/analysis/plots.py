@@ -111,7 +111,9 @@ def plot_power_spectrum_3d(
         ).stemlines.set_linewidth(0.8)
     space.set(xlabel="Azimuth (°)", ylabel="Elevation (°)", zlabel="Power (dBm)", xlim=(0, 360))
     space.set(xticks=range(0, 361, 90), title=f"{end.upper()} power spectrum")
-    space.tick_params(labelsize="small")
+    space.tick_params(labelsize="small", pad=0)
+    space.locator_params(axis="y", nbins=4)
+    space.locator_params(axis="z", nbins=4)
     space.set_box_aspect(None, zoom=0.85)
     space.legend(fontsize="small", loc="upper left")
     return space

@@ -71,7 +71,9 @@ class Manifest:
         try:
             content = json.loads(path.read_bytes())
             version = content["format_version"]
-            if version == FORMAT_VERSION:
+            if not isinstance(version, int | float):
+                raise ValueError(f"format_version={version!r} is not a number")
+            if version <= FORMAT_VERSION:
                 manifest = cls(**{name: content[name] for name in cls.__dataclass_fields__})
                 manifest._check(content["recipe_sha256"])
                 return manifest
@@ -89,7 +91,7 @@ class Manifest:
         if self.recipe_digest() != digest:
             raise ValueError("its settings were changed after the set was written")
         for name, entry in self.shards.items():
-            if not isinstance(entry["sha256"], str) or not isinstance(entry["bytes"], int):
+            if not isinstance(entry["sha256"], str) or not entry["bytes"] > 0:
                 raise ValueError(f"the entry of {name} is not valid")
         self.num_samples, self.shard_size = int(self.num_samples), int(self.shard_size)
         self.ray_shape = [int(size) for size in self.ray_shape]

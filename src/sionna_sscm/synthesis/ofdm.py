@@ -48,11 +48,12 @@ class GenerateOFDMChannel(Object):
             self._num_subcarriers, float(resource_grid.subcarrier_spacing), channel_model._like
         )
 
-    @xp.entry_point
     def __call__(self, batch_size: Any = None) -> Tensor:
         """Complex `[batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, fft_size]`."""
-        if self._sionnas is not None:
-            return self._sionnas(batch_size)
+        return self._draw(batch_size) if self._sionnas is None else self._sionnas(batch_size)
+
+    @xp.entry_point
+    def _draw(self, batch_size: Any) -> Tensor:
         self._check_size(batch_size)
         return self._response(self._model.sample_rays(batch_size))
 

@@ -60,14 +60,15 @@ class GenerateTimeChannel(Object, _Lags):
                 channel_model, *lags, normalize_channel, **placement
             )
 
-    @xp.entry_point
     def __call__(self, batch_size: Any = None) -> Tensor:
         """Complex `[batch, num_rx, num_rx_ant, num_tx, num_tx_ant, steps, l_tot]`.
 
         There are `num_time_samples + l_tot - 1` steps.
         """
-        if self._sionnas is not None:
-            return self._sionnas(batch_size)
+        return self._draw(batch_size) if self._sionnas is None else self._sionnas(batch_size)
+
+    @xp.entry_point
+    def _draw(self, batch_size: Any) -> Tensor:
         return responses.at_every_step(*self._draw_taps(batch_size, expanded=True))
 
     def _draw_taps(
@@ -131,7 +132,6 @@ class TimeChannel(Block, _Lags):
         self._awgn = sionna_channel.AWGN(**placement)
         self._fft_size = int(next_fast_len(self._generate._num_steps, real=True))
 
-    @xp.entry_point
     def call(self, x: Tensor, no: Any = None) -> Any:
         """Send `x`, `[batch, num_tx, num_tx_ant, num_time_samples]`, with noise variance `no`.
 
@@ -143,21 +143,24 @@ class TimeChannel(Block, _Lags):
                 f"x has shape {list(x.shape)}: give [batch, num_tx, num_tx_ant, "
                 f"{self.num_time_samples}]."
             )
-        batch_size = xp.shape(x)[0]
-        if self._generate._sionnas is not None:
-            h = self._generate(batch_size)
-            y = self._apply_taps(x, h)
+        if self._generate._sionnas is None:
+            y, h = self._send(x)
         else:
-            sums, paths, grid = self._generate._draw_taps(batch_size, self._return_channel)
-            needs_taps = self._return_channel or grid.weights is None
-            h = responses.at_every_step(sums, paths, grid) if needs_taps else None
-            if grid.weights is None:
-                y = self._apply_taps(x, h)
-            else:
-                y = self._filter(x, responses.at_nodes(sums, paths, grid), grid.weights)
+            h = self._generate(xp.shape(x)[0])
+            y = self._apply_taps(x, h)
         if no is not None:
             y = self._awgn(y, no)
         return (y, h) if self._return_channel else y
+
+    @xp.entry_point
+    def _send(self, x: Tensor) -> tuple[Tensor, Tensor | None]:
+        """The noiseless output, and the taps of every step if they were formed."""
+        sums, paths, grid = self._generate._draw_taps(xp.shape(x)[0], self._return_channel)
+        if grid.weights is None:
+            h = responses.at_every_step(sums, paths, grid)
+            return self._apply_taps(x, h), h
+        h = responses.at_every_step(sums, paths, grid) if self._return_channel else None
+        return self._filter(x, responses.at_nodes(sums, paths, grid), grid.weights), h
 
     def _filter(self, x: Tensor, taps: Tensor, weights: Tensor) -> Tensor:
         """Convolve with each node's fixed taps, then interpolate the outputs over time."""
