@@ -133,7 +133,7 @@ def fits(what: str, shape: Sequence[Any], item_bytes: int, limit: float, reduce:
         size = size * length
     if size > limit:
         raise ValueError(
-            f"{what} of shape {list(shape)} would take {size / 2**30:.3g} GiB, over the limit of "
+            f"{what} of shape {list(shape)} would take {size / 2**30:.5g} GiB, over the limit of "
             f"{limit / 2**30:g} GiB. Reduce {reduce}, or raise the limit with the environment "
             f"variable {_LIMIT_VARIABLE}."
         )
