@@ -133,6 +133,19 @@ class NYUSSCM(RayChannel):
         )
         self._topologies = self._topologies.updated(given, self._like)
 
+    def reset_topology(self) -> None:
+        """Forget every argument of `set_topology`. Links are then drawn from `distance` again."""
+        self._topologies = TopologyStore()
+
+    def allocate_topology_tensors(self, batch_size: int, num_bs: int, num_ut: int) -> None:
+        """For scripts written for Sionna 2: it resets the topology, as Sionna's does.
+
+        This model keeps no buffers, so later topologies may have any shape.
+        """
+        for name, value in (("batch_size", batch_size), ("num_bs", num_bs), ("num_ut", num_ut)):
+            _checks.integer(name, value)
+        self.reset_topology()
+
     @xp.entry_point
     def sample_rays(self, batch_size: Any = None) -> Rays:
         """Draw the paths of `batch_size` links, or of the topology's. All randomness is here."""

@@ -34,6 +34,18 @@ def test_distance_and_direct_path_come_from_the_geometry(scenario):
     assert not np.where(rays.cluster == 0, rays.powers, 0).argmax(-1).any()
 
 
+@pytest.mark.parametrize(
+    "forget", [lambda m: m.reset_topology(), lambda m: m.allocate_topology_tensors(2, 1, 5)]
+)
+def test_a_reset_forgets_every_argument(forget):
+    model, _ = placed(los=False, distance=70)
+    model.set_topology(in_state=np.ones((3, 4), bool), los=True)
+    forget(model)
+    np.testing.assert_allclose(host(model.sample_rays(6).distance), np.full((6, 1, 1), 70))
+    model.set_topology(*positions(2, 1, 5))  # a kept `in_state` would not fit
+    np.testing.assert_array_equal(host(model.sample_rays().los), np.zeros((2, 1, 5), bool))
+
+
 def test_a_user_under_the_mast_keeps_zeniths_in_range():
     model = NYUSSCM(FC)
     model.set_topology(np.tile([0, 0, 1.5], (50, 1, 1)), np.tile([0, 0, 10.0], (50, 1, 1)))
