@@ -64,9 +64,7 @@ def time_call(build: Callable[..., Callable[[], Any]], mode: str, *arguments: An
         output_mb = _size(output) / 1e6
         del output
         process_peak_mb = peak_mb()
-        at_rest_mb = _forget_peak()
-        call()
-        call_peak_mb = peak_mb() - at_rest_mb
+        call_peak_mb = max(_resident_peak_mb(call), _pooled_peak_mb(call))
         times: list[float] = []
         while len(times) < 3 or sum(times) < _TIMED_SECONDS:
             times.append(_timed(call)[0])
@@ -83,12 +81,28 @@ def peak_mb() -> float:
     return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) * 1024 / 1e6
 
 
-def _forget_peak() -> float:
+def _resident_peak_mb(call: Callable[[], Any]) -> float:
     if sys.platform == "linux":
         gc.collect()
         ctypes.CDLL(None).malloc_trim(0)
         Path("/proc/self/clear_refs").write_text("5")
-    return peak_mb()
+    at_rest_mb = peak_mb()
+    call()
+    return peak_mb() - at_rest_mb
+
+
+def _pooled_peak_mb(call: Callable[[], Any]) -> float:
+    """With oneDNN, TensorFlow reuses a pool, so a call leaves no trace in resident memory."""
+    if BACKEND != "tensorflow":
+        return 0.0
+    allocator = sys.modules[BACKEND].config.experimental
+    try:
+        allocator.reset_memory_stats("CPU:0")
+    except ValueError:  # no pool
+        return 0.0
+    at_rest = allocator.get_memory_info("CPU:0")["current"]
+    call()
+    return (allocator.get_memory_info("CPU:0")["peak"] - at_rest) / 1e6
 
 
 def _in_mode(call: Callable[[], Any], mode: str) -> Callable[[], Any]:
