@@ -11,7 +11,6 @@ from sionna.phy import config
 
 from .. import _checks
 from ..model import NYUSSCM
-from ..propagation.topology import TopologyStore
 from ..synthesis.ofdm import GenerateOFDMChannel
 from . import seeds, shard
 from .description import describe_model, plain
@@ -106,7 +105,7 @@ class ShardJob:
         arguments = self._topology(batch_size)
         wanted = "a function that returns the arguments of set_topology, as a tuple or a dict"
         _checks.instance("topology(batch_size)", arguments, tuple | list | Mapping, wanted)
-        self._model._topologies = TopologyStore()
+        self._model.reset_topology()
         if isinstance(arguments, Mapping):
             self._model.set_topology(**arguments)
         else:
