@@ -10,14 +10,20 @@ from .scenarios import Scenario, get_scenario
 from .scenarios.losses import Atmosphere, Foliage, HumanBlockage, Penetration
 
 if TYPE_CHECKING:
+    from .antennas.beams import Beams
+    from .antennas.codebooks import dft_weights, steering_weights
+    from .channels.ofdm import GenerateOFDMChannel, OFDMChannel
+    from .channels.ray_channel import BeamSweep
+    from .channels.time import GenerateTimeChannel, TimeChannel
     from .model import NYUSSCM
-    from .synthesis.ofdm import GenerateOFDMChannel, OFDMChannel
-    from .synthesis.time import GenerateTimeChannel, TimeChannel
+    from .synthesis.conversions import cir_to_ofdm_channel, cir_to_time_channel
 
 __all__ = [
     "BACKEND",
     "NYUSSCM",
     "Atmosphere",
+    "BeamSweep",
+    "Beams",
     "Foliage",
     "GenerateOFDMChannel",
     "GenerateTimeChannel",
@@ -29,16 +35,26 @@ __all__ = [
     "Scenario",
     "TimeChannel",
     "__version__",
+    "cir_to_ofdm_channel",
+    "cir_to_time_channel",
+    "dft_weights",
     "get_scenario",
+    "steering_weights",
 ]
 
 # These load the framework, which takes seconds, so they wait for their first use.
 _DEFERRED = {
     "NYUSSCM": ".model",
-    "GenerateOFDMChannel": ".synthesis.ofdm",
-    "OFDMChannel": ".synthesis.ofdm",
-    "GenerateTimeChannel": ".synthesis.time",
-    "TimeChannel": ".synthesis.time",
+    "Beams": ".antennas.beams",
+    "dft_weights": ".antennas.codebooks",
+    "steering_weights": ".antennas.codebooks",
+    "BeamSweep": ".channels.ray_channel",
+    "GenerateOFDMChannel": ".channels.ofdm",
+    "OFDMChannel": ".channels.ofdm",
+    "GenerateTimeChannel": ".channels.time",
+    "TimeChannel": ".channels.time",
+    "cir_to_ofdm_channel": ".synthesis.conversions",
+    "cir_to_time_channel": ".synthesis.conversions",
 }
 
 

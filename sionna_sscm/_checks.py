@@ -3,13 +3,27 @@
 import math
 import numbers
 import os
+import sys
+import warnings
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 _LIMIT_VARIABLE = "SIONNA_SSCM_MAX_GIB"
 _DEFAULT_LIMIT_GIB = 8.0
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+FARTHEST = 1e8  # m; well beyond it, gains leave the range of single precision
+
+
+def warn(message: str) -> None:
+    """A warning that points at the user's own line."""
+    frame: Any = sys._getframe()  # noqa: SLF001 (documented, despite its name)
+    level = 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def is_tensor(value: Any) -> bool:
@@ -19,7 +33,7 @@ def is_tensor(value: Any) -> bool:
 
 def to_numpy(value: Any) -> np.ndarray:
     """Copy a concrete tensor of either framework to the host; pass arrays through."""
-    return np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
+    return value.numpy(force=True) if hasattr(value, "detach") else np.asarray(value)
 
 
 def _scalar(value: Any) -> Any:
@@ -71,12 +85,49 @@ def integer(name: str, value: Any, low: float = 1) -> int:
     )
 
 
+def index(name: str, value: Any, length: int) -> int:
+    """A position on an axis. A negative one counts from its end."""
+    position = integer(name, value, -math.inf)
+    if not -length <= position < length:
+        raise ValueError(f"{name}={position} is out of range: give one from 0 to {length - 1}.")
+    return position % length
+
+
 def flag(name: str, value: Any) -> bool:
     """True or False, and nothing that merely has a truth value."""
     value = _scalar(value)
     if not isinstance(value, bool):
         raise TypeError(f"{name}={value!r} is not valid: give True or False.")
     return value
+
+
+def switch(name: str, value: Any) -> bool:
+    """A flag where Sionna takes any truth value: 0, 1 and None pass too, but "no" does not."""
+    value = _scalar(value)
+    return bool(value) if value is None or value in (0, 1) else flag(name, value)
+
+
+def beamwidth_deg(name: str, value: Any) -> float:
+    """A beamwidth in degrees. One that is plainly in radians draws a warning."""
+    width = positive(name, value, 360, "degrees")
+    as_degrees = math.degrees(width)
+    converted = abs(as_degrees - round(as_degrees)) < 1e-4 and as_degrees < 361
+    if width < 1 or converted:
+        warn(f"{name}={width:.4g} looks like radians: give degrees, here {as_degrees:.4g}.")
+    return width
+
+
+def degrees_doubt(name: str, angles: np.ndarray) -> str | None:
+    """A warning, if these angles are plainly in degrees."""
+    largest = float(np.abs(angles).max(initial=0))
+    if largest <= 2.5 * math.pi:
+        return None
+    return f"{name} holds {largest:g}, which looks like degrees: give radians."
+
+
+def radians(name: str, angles: np.ndarray) -> None:
+    if doubt := degrees_doubt(name, angles):
+        warn(doubt)
 
 
 def choice(name: str, value: Any, known: Collection[str]) -> str:
@@ -103,6 +154,7 @@ def distance_range(name: str, value: Any) -> tuple[float, float]:
         raise ValueError(f"{name}={value!r} is not valid: give one number or (min, max), in m.")
     hint = "Path loss is defined from the 1 m reference distance on."
     low, high = (number(name, end, 1.0, unit="m", hint=hint) for end in ends)
+    number(name, high, 1.0, FARTHEST, "m")
     if low > high:
         raise ValueError(f"{name}={value!r} is reversed: give ({high:g}, {low:g}).")
     return low, high
@@ -137,3 +189,18 @@ def fits(what: str, shape: Sequence[Any], item_bytes: int, limit: float, reduce:
             f"{limit / 2**30:g} GiB. Reduce {reduce}, or raise the limit with the environment "
             f"variable {_LIMIT_VARIABLE}."
         )
+
+
+class SizeLimit(NamedTuple):
+    """The limit for tensors of one precision, as it stood when their maker was built."""
+
+    most_bytes: float
+    real_bytes: int
+
+    @classmethod
+    def at(cls, precision: str) -> "SizeLimit":
+        return cls(size_limit(), 4 if precision == "single" else 8)
+
+    def check(self, what: str, shape: Sequence[Any], reals: int, reduce: str) -> None:
+        """`fits`, for a tensor with so many real numbers in each entry."""
+        fits(what, shape, reals * self.real_bytes, self.most_bytes, reduce)

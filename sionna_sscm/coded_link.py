@@ -11,8 +11,8 @@ from sionna.phy.utils import ebnodb2no
 from . import _checks
 from . import backend as xp
 from .backend import Tensor
+from .channels.ofdm import OFDMChannel
 from .model import NYUSSCM
-from .synthesis.ofdm import OFDMChannel
 
 _BITS_PER_SYMBOL = 4
 _CODE_RATE = 0.5
@@ -38,7 +38,7 @@ class CodedLink:
     """
 
     def __init__(self, model: NYUSSCM) -> None:
-        _, _, num_rx_ant, _, num_tx_ant = model._pair_shape([1, 1, 1, 1])
+        _, _, num_rx_ant, _, num_tx_ant = model.synthesizer.pair_shape([1, 1, 1])
         self.num_streams = min(num_rx_ant, num_tx_ant, _MOST_STREAMS)
         self._grid = ofdm.ResourceGrid(
             num_ofdm_symbols=14,
@@ -48,7 +48,7 @@ class CodedLink:
             pilot_pattern="kronecker",
             pilot_ofdm_symbol_indices=[2, 11],
         )
-        self._like = model._like
+        self._like = model.synthesizer.like
         stream = np.arange(num_tx_ant) * self.num_streams // num_tx_ant
         self._stream_of_antenna = xp.asindex(stream, self._like)
         share = np.bincount(stream)[stream, None, None] ** -0.5
@@ -70,7 +70,7 @@ class CodedLink:
 
     def check_size(self, batch_size: int) -> None:
         """Refuse a batch that is too large, before a graph is traced for it."""
-        self._channel.generate._check_size(batch_size)
+        self._channel.generate.route.check_size(batch_size)
 
     def describe(self) -> str:
         return (

@@ -1,42 +1,60 @@
 """`NYUSSCM`: checks the arguments and joins the parts."""
 
+import copy
 from collections.abc import Iterable
 from typing import Any
 
 from . import _checks
 from . import backend as xp
-from .antennas.horn import Horn
-from .propagation.rays import Rays
+from .channels.ray_channel import RayChannel
+from .propagation.geometry import given_states
 from .propagation.sampler import Sampler
-from .propagation.topology import Topology, TopologyStore
+from .propagation.source import ScenarioSource
+from .propagation.topology_store import TopologyStore
 from .scenarios import Scenario
 from .scenarios.losses import Loss
 from .settings import check_settings
-from .synthesis.ray_channel import RayChannel, checked
+from .world.world import World
 
 
 class NYUSSCM(RayChannel):
     """NYU's statistical spatial channel model, as a Sionna `ChannelModel`.
 
+    Each argument can be read back as an attribute. None can be assigned: build a new model.
+
     Args:
         carrier_frequency: Hz.
-        ut_array, bs_array: a Sionna antenna array, a `Horn`, or None: isotropic and vertical.
+        ut_array: a Sionna antenna array, `Beams`, a `Horn`, or None: isotropic and vertical.
+        bs_array: likewise.
         direction: "downlink" or "uplink".
         scenario: a name or a `Scenario`.
         los: True, False, or None: drawn from the distance.
         distance: m. A number, (min, max), or None for the scenario's range. A topology
             overrides it.
-        baseband_bandwidth: Hz. It spaces the subpaths of a cluster (Step 5).
-        ut_orientation, bs_orientation: (α, β, γ) in rad, of shape `[3]` or
-            `[batch, num_ut or num_bs, 3]`; or "strongest", for boresight on each link's
-            strongest path. None takes the topology's, or else CDL's: (π, 0, 0) for the UT and
-            zeros for the BS.
-        min_speed, max_speed: m/s, uniform, in a random horizontal direction. `max_speed`
-            defaults to `min_speed`. A topology's velocities override them.
-        enable_pathloss, enable_shadow_fading: with both off, the mean gain is 1.
+        baseband_bandwidth: Hz. It is the measurements', which spaces the subpaths of a cluster
+            (Step 5), and not your signal's. Leave it alone.
+        ut_orientation: (α, β, γ) in rad, of shape `[3]` or `[batch, num_ut, 3]`; or "strongest",
+            for boresight on each link's strongest path. None takes the topology's, or else CDL's
+            (π, 0, 0).
+        bs_orientation: likewise, with `num_bs`. The last resort is zeros.
+        min_speed: m/s. Speeds are uniform, in a random horizontal direction. A topology's
+            velocities override them.
+        max_speed: m/s; None is `min_speed`.
+        enable_pathloss: with this and the next off, the mean gain is 1.
+        enable_shadow_fading: when off, that field of the rays is zero.
         normalize_delays: start each link's delays at 0. False gives absolute delays.
         max_paths: keep this many of the strongest paths, rescaled to the same total power.
         losses: any of `Atmosphere`, `Foliage`, `Penetration` and `HumanBlockage`.
+        always_generate_lsp: False keeps each link's LOS state, shadowing and wall loss until the
+            next `set_topology`, as Sionna's system-level models do.
+        nlos_follows_bearing: turn each NLOS drop's azimuths as a whole, so that the strongest lobe
+            at each end faces the other end. This rule is ours, not NYU's.
+        enable_spatial_consistency: make the channel a function of the world's seed, the positions
+            and the time. It needs a topology, and triples the path slots.
+        tile_size: m between the centres of neighbouring tiles; None for the scenario's.
+        tile_overlap: m; the width of the cross-fade between them, at most a third of their size.
+        drifting_delays: in a world, let each path's delay follow its length too.
+        spherical_wavefronts: use the exact distances between elements, for the near field.
         precision: "single", "double", or None for Sionna's setting.
         device: on Sionna 2 only; None for Sionna's setting.
     """
@@ -61,21 +79,34 @@ class NYUSSCM(RayChannel):
         normalize_delays: bool = True,
         max_paths: int | None = None,
         losses: Iterable[Loss] = (),
+        always_generate_lsp: bool = True,
+        nlos_follows_bearing: bool = False,
+        enable_spatial_consistency: bool = False,
+        tile_size: float | None = None,
+        tile_overlap: float | None = None,
+        drifting_delays: bool = False,
+        spherical_wavefronts: bool = False,
         precision: str | None = None,
         device: str | None = None,
     ) -> None:
         settings = check_settings(
-            carrier_frequency,
-            scenario,
-            los,
-            distance,
-            baseband_bandwidth,
-            min_speed,
-            max_speed,
-            enable_pathloss,
-            enable_shadow_fading,
-            max_paths,
-            losses,
+            carrier_frequency=carrier_frequency,
+            scenario=scenario,
+            los=los,
+            distance=distance,
+            baseband_bandwidth=baseband_bandwidth,
+            min_speed=min_speed,
+            max_speed=max_speed,
+            enable_pathloss=enable_pathloss,
+            enable_shadow_fading=enable_shadow_fading,
+            max_paths=max_paths,
+            losses=losses,
+            always_generate_lsp=always_generate_lsp,
+            nlos_follows_bearing=nlos_follows_bearing,
+            enable_spatial_consistency=enable_spatial_consistency,
+            tile_size=tile_size,
+            tile_overlap=tile_overlap,
+            drifting_delays=drifting_delays,
         )
         super().__init__(
             settings.carrier_frequency,
@@ -85,14 +116,31 @@ class NYUSSCM(RayChannel):
             ut_orientation,
             bs_orientation,
             normalize_delays,
+            spherical_wavefronts,
             precision,
             device,
         )
-        settings.warn_outside_band()
-        ut_beamwidth_deg = ut_array.azimuth_hpbw_deg if isinstance(ut_array, Horn) else None
-        self._sampler = Sampler(settings, ut_beamwidth_deg, self._like)
-        self._max_speed = settings.max_speed
-        self._topologies = TopologyStore()
+        settings.warn_of_doubts()
+        like, limit = self._synthesizer.like, self._synthesizer.limit
+        sampler = (World if settings.enable_spatial_consistency else Sampler)(settings, like)
+        self._ray_source = ScenarioSource(settings, sampler, TopologyStore(), like, limit, set())
+        readable = {**vars(settings), "scenario": scenario, "distance": distance}
+        readable["tile_size"], readable["tile_overlap"] = readable.pop("tiling") or (None, None)
+        self._fix(**readable)
+
+    def __copy__(self) -> "NYUSSCM":
+        """A copy has a topology of its own."""
+        twin: Any = object.__new__(type(self))
+        topologies = copy.copy(self._ray_source.topologies)
+        twin.__dict__.update(
+            vars(self), _ray_source=self._ray_source._replace(topologies=topologies)
+        )
+        return twin
+
+    @property
+    def ray_source(self) -> ScenarioSource:
+        horn = self.synthesizer.ut.horn
+        return self._ray_source._replace(ut_beamwidth_deg=horn[0]) if horn else self._ray_source
 
     @xp.entry_point
     def set_topology(
@@ -105,6 +153,14 @@ class NYUSSCM(RayChannel):
         in_state: Any = None,
         los: Any = None,
         bs_virtual_loc: Any = None,
+        bs_site_ids: Any = None,
+        spatial_consistency_track_ids: Any = None,
+        distance_2d_in: Any = None,
+        ut_spatial_region_ids: Any = None,
+        in_car: Any = None,
+        *,
+        world_seed: Any = None,
+        time: Any = None,
     ) -> None:
         """Place BSs and UTs, as in Sionna's system-level models. Omitted arguments are kept.
 
@@ -112,30 +168,58 @@ class NYUSSCM(RayChannel):
         for that function.
 
         Args:
-            ut_loc, bs_loc: `[batch, num_ut or num_bs, 3]`, in m.
-            ut_orientations, bs_orientations: `[batch, num_ut or num_bs, 3]`, in rad.
+            ut_loc: `[batch, num_ut, 3]`, in m.
+            bs_loc: `[batch, num_bs, 3]`, in m.
+            ut_orientations: `[batch, num_ut, 3]`, in rad.
+            bs_orientations: `[batch, num_bs, 3]`, in rad.
             ut_velocities: `[batch, num_ut, 3]`, in m/s.
             in_state: `[batch, num_ut]`, True for indoors.
-            los: True, False, a `[batch, num_bs, num_ut]` mask, or "random": drawn from the
-                geometry. Until it is given, the model's `los` holds.
-            bs_virtual_loc: `[batch, num_bs, num_ut, 3]`, in m: where each UT sees each BS, for
-                wrap-around. A new `bs_loc` clears it.
+            los: True, False, a `[batch, num_bs, num_ut]` or `[num_bs, num_ut]` mask, or "random":
+                drawn from the geometry. Until it is given, the model's `los` holds.
+            bs_virtual_loc: `[batch, num_bs, num_ut or 1, 3]`, in m: where each UT sees each BS,
+                for wrap-around. A new `bs_loc` clears it.
+            bs_site_ids: `[num_bs]` or `[batch, num_bs]`. BSs with unequal ids never share rays.
+                In a world, the id names the site in place of its position.
+            spatial_consistency_track_ids: `[num_ut]` or `[batch, num_ut]`. Only its shape is
+                checked: all points of a world already agree.
+            distance_2d_in: `[batch, num_ut]` or `[batch, num_bs, num_ut]`. Only its shape is
+                checked: NYU's wall loss has no depth.
+            ut_spatial_region_ids: `[num_ut]` or `[batch, num_ut]`. In a world, UTs with unequal
+                ids, such as floors, are independent.
+            in_car: `[batch, num_ut]`. There is no loss for a car, and a True draws a warning.
+            world_seed: an integer from 0 to 2⁶³ − 1, one for each example, or "random": a new
+                world for each example at each draw, as when none was given. It needs
+                `enable_spatial_consistency`.
+            time: s, broadcasting to `[batch, num_ut]`. It moves a world's blockers, and nothing
+                else.
         """
-        given = Topology(
-            ut_loc,
-            bs_loc,
-            ut_orientations,
-            bs_orientations,
-            ut_velocities,
-            in_state,
-            los,
-            bs_virtual_loc,
+        self._ray_source.place(
+            {
+                "ut_loc": ut_loc,
+                "bs_loc": bs_loc,
+                "ut_orientations": ut_orientations,
+                "bs_orientations": bs_orientations,
+                "ut_velocities": ut_velocities,
+                "in_state": in_state,
+                "los": los,
+                "bs_virtual_loc": bs_virtual_loc,
+                "bs_site_ids": bs_site_ids,
+                "spatial_consistency_track_ids": spatial_consistency_track_ids,
+                "distance_2d_in": distance_2d_in,
+                "ut_spatial_region_ids": ut_spatial_region_ids,
+                "in_car": in_car,
+                "world_seed": world_seed,
+                "time": time,
+            }
         )
-        self._topologies = self._topologies.updated(given, self._like)
 
+    @xp.entry_point
     def reset_topology(self) -> None:
-        """Forget every argument of `set_topology`. Links are then drawn from `distance` again."""
-        self._topologies = TopologyStore()
+        """Forget every argument of `set_topology`. Links are then drawn from `distance` again.
+
+        Inside a `tf.function`, this lasts for that function.
+        """
+        self._ray_source.topologies.put(None)
 
     def allocate_topology_tensors(self, batch_size: int, num_bs: int, num_ut: int) -> None:
         """For scripts written for Sionna 2: it resets the topology, as Sionna's does.
@@ -146,37 +230,31 @@ class NYUSSCM(RayChannel):
             _checks.integer(name, value)
         self.reset_topology()
 
-    @xp.entry_point
-    def sample_rays(self, batch_size: Any = None) -> Rays:
-        """Draw the paths of `batch_size` links, or of the topology's. All randomness is here."""
-        return self._sample_rays(batch_size, generator=None)
+    def show_topology(self, bs_index: int = 0, batch_index: int = 0) -> None:
+        """Plot one example's BSs and UTs in 3D, each with its own axes, on a new figure.
 
-    def _sample_rays(self, batch_size: Any, generator: Any) -> Rays:
-        shape = self._ray_shape(batch_size)[:3]
-        self._check_rays_size([*shape, self._sampler.sizes.paths])
-        return self._sampler.sample(shape, self._topologies.current(), generator)
+        UTs are marked as indoors, or as LOS or NLOS to BS number `bs_index` where `los`, a world's
+        seed or `always_generate_lsp=False` fixes that. No random number is drawn.
+        """
+        from .analysis.topology_plot import plot_topology
 
-    def _ray_shape(self, batch_size: Any) -> list[Any]:
-        topology = self._topologies.current()
-        if batch_size is not None:
-            batch_size = checked(_checks.integer, "batch_size", batch_size)
+        source = self.ray_source
+        topology = source.topologies.current()
         if topology is None:
-            if batch_size is None:
-                raise ValueError(
-                    "batch_size=None needs a topology: call set_topology first, or give a batch "
-                    "size, as in model(batch_size, num_time_steps, sampling_frequency)."
-                )
-            if _checks.is_tensor(batch_size):
-                batch_size = xp.asindex(batch_size, self._like)
-            return [batch_size, 1, 1, self._sampler.num_paths]
+            raise ValueError("There is no topology to show: call set_topology first.")
         shape = topology.link_shape()
-        if isinstance(batch_size, int) and isinstance(shape[0], int) and batch_size != shape[0]:
-            raise ValueError(
-                f"batch_size={batch_size} contradicts the topology's {shape[0]}: give "
-                f"{shape[0]}, or call set_topology with a batch of {batch_size}."
-            )
-        return [*shape, self._sampler.num_paths]
-
-    def _given_velocities(self) -> Any:
-        topology = self._topologies.current()
-        return None if topology is None else topology.ut_velocities
+        example = _checks.index("batch_index", batch_index, shape[0])
+        bs = _checks.index("bs_index", bs_index, shape[1])
+        # The states do not depend on this generator wherever they are shown.
+        rays = source._replace(generator=xp.new_generator(0, source.like)).draw(None).to_numpy()
+        is_fixed = (
+            given_states(topology, source.settings.los) is not None
+            or topology.kept_draws is not None
+            or _checks.is_tensor(topology.world_seed)
+        )
+        plot_topology(
+            (_checks.to_numpy(topology.bs_loc)[example], rays.bs_orientation[example, :, 0]),
+            (_checks.to_numpy(topology.ut_loc)[example], rays.ut_orientation[example, bs]),
+            None if topology.in_state is None else _checks.to_numpy(topology.in_state)[example],
+            rays.los[example, bs] if is_fixed else None,
+        )

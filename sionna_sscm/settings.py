@@ -1,15 +1,21 @@
 """The checked arguments that decide which rays are drawn. Needs no framework."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from . import _checks
-from .scenarios import Scenario, get_scenario
+from ._units import SPEED_OF_LIGHT
+from .scenarios import Scenario, SpacedDelays, get_scenario
+from .scenarios.carrier import added_field
 from .scenarios.losses import Loss
+from .scenarios.records import MAST_HEIGHTS, check_tiling
 
 _FAR_FROM_BAND = 1.5  # as a ratio to the band's nearer edge
+# Between these, in Hz, Step 5 keeps the median delay spread within a tenth of the measured one's.
+_FAITHFUL_BANDWIDTHS = (300e6, 500e6)
 
 
 @dataclass(frozen=True)
@@ -27,19 +33,52 @@ class Settings:
     enable_shadow_fading: bool
     max_paths: int | None
     losses: tuple[Loss, ...]
+    always_generate_lsp: bool = added_field(True)
+    nlos_follows_bearing: bool = added_field(False)
+    enable_spatial_consistency: bool = added_field(False)
+    tiling: Any = added_field(None)  # a tile's size and overlap in m, with spatial consistency
+    drifting_delays: bool = added_field(False)
 
-    def warn_outside_band(self) -> None:
-        low, high = self.scenario.band
+    def warn_of_doubts(self) -> None:
+        scenario = self.scenario
+        low, high = scenario.band
         if not low / _FAR_FROM_BAND <= self.carrier_frequency <= high * _FAR_FROM_BAND:
             band = f"{low / 1e9:g}" + (f" to {high / 1e9:g}" if high > low else "")
-            warnings.warn(
+            _checks.warn(
                 f"carrier_frequency={self.carrier_frequency:g} is far outside the {band} GHz of "
-                f"scenario {self.scenario.name!r}, so its statistics are extrapolated.",
-                stacklevel=3,
+                f"scenario {scenario.name!r}, so its statistics are extrapolated."
             )
+        low, high = _FAITHFUL_BANDWIDTHS
+        laws = (scenario.los.subpath_delay_ns, scenario.nlos.subpath_delay_ns)
+        is_used = any(isinstance(law, SpacedDelays) for law in laws)
+        if is_used and not low <= self.baseband_bandwidth <= high:
+            _checks.warn(
+                f"baseband_bandwidth={self.baseband_bandwidth:g} distorts the delay spread. It is "
+                "the measurements' 400e6, which spaces the subpaths, and not your signal's: leave "
+                "it out."
+            )
+        if doubt := self.mast_doubt("Scenario.bs_height", np.asarray(scenario.bs_height)):
+            _checks.warn(doubt)
+
+    def uses_mast_height(self) -> bool:
+        states = (self.scenario.los, self.scenario.nlos)
+        return self.enable_pathloss and any(state.exponent_height_slope for state in states)
+
+    def mast_doubt(self, name: str, heights: np.ndarray) -> str | None:
+        """A warning, if the path loss will not follow these heights of a BS."""
+        low, high = MAST_HEIGHTS
+        outside = heights[(heights < low) | (heights > high)]
+        if not outside.size or not self.uses_mast_height():
+            return None
+        return (
+            f"{name} is {outside.flat[0]:g} m, but the path loss of {self.scenario.name!r} takes "
+            f"it for the mast's height, and holds it to {low:g} to {high:g} m: measure z from the "
+            "ground."
+        )
 
 
 def check_settings(
+    *,
     carrier_frequency: Any,
     scenario: Any,
     los: Any,
@@ -47,21 +86,36 @@ def check_settings(
     baseband_bandwidth: Any,
     min_speed: Any,
     max_speed: Any,
-    enable_pathloss: Any,
-    enable_shadow_fading: Any,
     max_paths: Any,
     losses: Any,
+    tile_size: Any,
+    tile_overlap: Any,
+    **flags: Any,
 ) -> Settings:
     carrier = _checks.carrier_frequency(carrier_frequency)
-    slowest = _checks.number("min_speed", min_speed, 0, unit="m/s")
-    fastest = (
-        slowest if max_speed is None else _checks.number("max_speed", max_speed, 0, unit="m/s")
-    )
+    scenario = get_scenario(scenario).at(carrier)
+    slowest = _speed("min_speed", min_speed)
+    fastest = slowest if max_speed is None else _speed("max_speed", max_speed)
     if fastest < slowest:
         raise ValueError(f"max_speed={fastest:g} is under min_speed={slowest:g}: swap them.")
+    flags = {name: _checks.flag(name, value) for name, value in flags.items()}
+    tiling = None
+    if flags["enable_spatial_consistency"]:
+        size = scenario.tile_size if tile_size is None else tile_size
+        tiling = check_tiling(
+            "", size, scenario.tile_overlap if tile_overlap is None else tile_overlap
+        )
+    else:
+        unused = {"tile_size": tile_size, "tile_overlap": tile_overlap}
+        for name, value in {**unused, "drifting_delays": flags["drifting_delays"] or None}.items():
+            if value is not None:
+                raise ValueError(
+                    f"{name}={value!r} has no effect on independent drops: give "
+                    "enable_spatial_consistency=True, or leave it out."
+                )
     return Settings(
         carrier_frequency=carrier,
-        scenario=get_scenario(scenario).at(carrier),
+        scenario=scenario,
         los=None if los is None else _checks.flag("los", los),
         distance=None if distance is None else _checks.distance_range("distance", distance),
         baseband_bandwidth=_checks.number(
@@ -69,11 +123,15 @@ def check_settings(
         ),
         min_speed=slowest,
         max_speed=fastest,
-        enable_pathloss=_checks.flag("enable_pathloss", enable_pathloss),
-        enable_shadow_fading=_checks.flag("enable_shadow_fading", enable_shadow_fading),
         max_paths=None if max_paths is None else _checks.integer("max_paths", max_paths),
         losses=_losses(losses),
+        tiling=tiling,
+        **flags,
     )
+
+
+def _speed(name: str, value: Any) -> float:
+    return _checks.number(name, value, 0, SPEED_OF_LIGHT, "m/s")
 
 
 def _losses(losses: Any) -> tuple[Loss, ...]:

@@ -9,6 +9,7 @@ from .. import backend as xp
 from ..backend import Tensor
 
 Vector = tuple[Tensor, Tensor, Tensor]
+Axes = tuple[Vector, Vector, Vector]
 
 # Far under rounding, yet it keeps angles and their gradients finite on an antenna's pole.
 _OFF_POLE = 1e-15
@@ -52,7 +53,7 @@ def spherical_basis(zenith: Tensor, azimuth: Tensor) -> Basis:
     )
 
 
-def local_axes(orientation: Tensor) -> tuple[Vector, Vector, Vector]:
+def local_axes(orientation: Tensor) -> Axes:
     """The antenna's x, y and z axes for `[links, 3]` angles (α, β, γ). Parts are `[links, 1]`."""
     cos, sin = xp.computed_once(xp.cos(orientation), xp.sin(orientation))
     (ca, cb, cc), (sa, sb, sc) = components(cos), components(sin)
@@ -63,8 +64,8 @@ def local_axes(orientation: Tensor) -> tuple[Vector, Vector, Vector]:
     )
 
 
-def view_from(orientation: Tensor, basis: Basis) -> LocalView:
-    x_axis, y_axis, z_axis = local_axes(orientation)
+def view_from(axes: Axes, basis: Basis) -> LocalView:
+    x_axis, y_axis, z_axis = axes
     x = dot(x_axis, basis.radial) + _OFF_POLE
     y, z = dot(y_axis, basis.radial), dot(z_axis, basis.radial)
     # The local θ vector is the antenna's downward axis, projected across the ray.

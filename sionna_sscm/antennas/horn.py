@@ -31,14 +31,14 @@ class Horn:
         for name in ("azimuth_hpbw_deg", "elevation_hpbw_deg"):
             value = getattr(self, name)
             if not _checks.is_tensor(value):
-                object.__setattr__(self, name, _checks.positive(name, value, 360, "degrees"))
+                object.__setattr__(self, name, _checks.beamwidth_deg(name, value))
                 continue
             from .. import backend
 
             if len(value.shape):
                 raise ValueError(f"{name} has shape {list(value.shape)}: give a scalar.")
             if (known := backend.known(value)) is not None:
-                _checks.positive(name, known, 360, "degrees")
+                _checks.beamwidth_deg(name, known)
         object.__setattr__(self, "efficiency", _checks.positive("efficiency", self.efficiency, 1))
 
     def gain(self, azimuth: Any, elevation: Any = 0.0) -> np.ndarray:

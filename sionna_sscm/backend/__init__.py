@@ -7,6 +7,7 @@ and meaning. An argument called `like` is a tensor that lends its dtype and devi
 from typing import TYPE_CHECKING
 
 from .._environment import BACKEND
+from .split import Split, each, from_parts, parts, times  # noqa: F401
 
 if TYPE_CHECKING or BACKEND == "tensorflow":
     from .tensorflow_ops import *  # noqa: F403

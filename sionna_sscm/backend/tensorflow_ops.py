@@ -1,23 +1,31 @@
 """Tensor operations on TensorFlow."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
 from .series import cos_sin_series
+from .split import Split, times
 
 Tensor = Any
+
+# About the time of one eager operation, in ns: it decides how finely work is worth dividing.
+CALL_COST = 100_000
 
 abs = tf.abs
 argmax = tf.argmax
 arctan2 = tf.atan2
+bitwise_and = tf.bitwise.bitwise_and
+bitwise_xor = tf.bitwise.bitwise_xor
 broadcast_to = tf.broadcast_to
 complex = tf.complex
 concatenate = tf.concat
 cos = tf.cos
 cumsum = tf.cumsum
+einsum = tf.einsum
+erf = tf.math.erf
 erfinv = tf.math.erfinv
 exp = tf.exp
 floor = tf.floor
@@ -29,6 +37,7 @@ mean = tf.reduce_mean
 min = tf.reduce_min
 real = tf.math.real
 reshape = tf.reshape
+right_shift = tf.bitwise.right_shift
 sign = tf.sign
 sin = tf.sin
 sqrt = tf.sqrt
@@ -54,12 +63,35 @@ def asindex(value: Any, like: Tensor) -> Tensor:
     return tf.cast(value, tf.int32)
 
 
+def asint64(value: Any, like: Tensor) -> Tensor:
+    return tf.cast(value if tf.is_tensor(value) else np.asarray(value), tf.int64)
+
+
+def asdouble(value: Any, like: Tensor) -> Tensor:
+    return asarray(value, tf.zeros([], tf.float64))
+
+
 def asbool(value: Any, like: Tensor) -> Tensor:
     return tf.cast(value, tf.bool)
 
 
 def ascomplex(x: Tensor) -> Tensor:
     return x if x.dtype.is_complex else tf.complex(x, tf.zeros([], x.dtype))
+
+
+def kind(x: Tensor) -> str:
+    """NumPy's letter for the kind of a tensor's type: "b", "i", "u", "f" or "c"."""
+    return np.dtype(tf.as_dtype(x.dtype).as_numpy_dtype).kind
+
+
+def pair(real: Tensor, imag: Tensor) -> Any:
+    """A complex tensor in the form that is quickest to compute with. See `split`."""
+    return Split(real, imag)
+
+
+def joined(x: Any) -> Tensor:
+    """A pair as the framework's complex tensor."""
+    return tf.complex(x.real, x.imag) if isinstance(x, Split) else x
 
 
 def copy(x: Tensor) -> Tensor:
@@ -70,12 +102,18 @@ def arange(stop: Any, like: Tensor) -> Tensor:
     return tf.cast(tf.range(stop), like.dtype)
 
 
+def indices(stop: Any, like: Tensor) -> Tensor:
+    """`arange` in 32-bit integers."""
+    return tf.range(stop, dtype=tf.int32)
+
+
 def eps(like: Tensor) -> float:
     return float(np.finfo(like.dtype.as_numpy_dtype).eps)
 
 
 def shape(x: Tensor) -> list[Any]:
     """An int for each axis whose length is known now, and a scalar tensor for the others."""
+    x = x.real if isinstance(x, Split) else x
     return [tf.shape(x)[axis] if size is None else size for axis, size in enumerate(x.shape)]
 
 
@@ -107,6 +145,11 @@ def unstack(x: Tensor, axis: int) -> Sequence[Tensor]:
 
 def sort(x: Tensor) -> Tensor:
     return tf.sort(x, axis=-1)
+
+
+def argsort(x: Tensor) -> Tensor:
+    """Stable, over the last axis."""
+    return tf.argsort(x, stable=True)
 
 
 def largest_indices(x: Tensor, count: int) -> Tensor:
@@ -144,22 +187,84 @@ def cos_sin(angle: Tensor) -> Sequence[Tensor]:
     return computed_once(tf.cos(angle), tf.sin(angle))
 
 
-def in_slabs(function: Callable[..., Sequence[Tensor]], *tensors: Tensor) -> Sequence[Tensor]:
-    """`function(*tensors)`, for a function that treats each row of the first axis alone."""
-    return function(*tensors)
+def in_slabs(function: Callable[[Any], Any], rows: dict[str, Tensor], size: int) -> list[Tensor]:
+    """`function(rows)`, about `size` rows at a time, for a function that treats each row alone.
+
+    The rows are the first axis of each tensor given, and of each in the list that is returned.
+    """
+    count = next(iter(rows.values())).shape[0]
+    if count is None or count <= size:
+        return function(rows)
+    num_slabs = -(-count // size)
+    if tf.executing_eagerly():
+        slabs = (
+            function({name: x[start : start + size] for name, x in rows.items()})
+            for start in range(0, count, size)
+        )
+        return merge_rows(slabs, None, count)
+    # The last slab is filled up with repeats of the last row.
+    index = np.minimum(np.arange(num_slabs * -(-count // num_slabs)), count - 1)
+    index = index.reshape(num_slabs, -1)
+
+    @tf.function(autograph=False)
+    def slab(chosen: Tensor) -> Any:
+        return function({name: tf.gather(x, chosen) for name, x in rows.items()})
+
+    traced = slab.get_concrete_function(tf.TensorSpec(index.shape[1:], tf.int64))
+    specs = [tf.TensorSpec(x.shape, x.dtype) for x in traced.structured_outputs]
+    results = tf.map_fn(slab, tf.constant(index), parallel_iterations=1, fn_output_signature=specs)
+    return [tf.reshape(x, [-1, *x.shape[2:]])[:count] for x in results]
 
 
-def mix_rows(weights: Tensor, real: Tensor, imag: Tensor) -> Tensor:
-    """Real `[T, K]` weights times complex `[N, K, F]`, given in parts: complex `[N, T, F]`."""
+def merge_rows(groups: Iterable[Any], order: np.ndarray | None, count: int) -> list[Tensor]:
+    """Lists of tensors joined along their first axis. Row i of the groups goes to `order[i]`."""
+    columns = [list(column) for column in zip(*groups, strict=True)]
+    merged = []
+    while columns:  # each is freed as soon as it is joined
+        x = tf.concat(columns.pop(0), 0)
+        merged.append(x if order is None else tf.gather(x, np.argsort(order)))
+    return merged
+
+
+def either(condition: Tensor, shortcut: Callable[[], Any], general: Callable[[], Any]) -> Any:
+    """`general()`, or where the scalar `condition` holds the equal but quicker `shortcut()`."""
+    return tf.cond(condition, shortcut, general)
+
+
+def sum_of_squares(x: Any) -> Tensor:
+    """Of the magnitudes in each row of a pair `[rows, m, n]`."""
+    return tf.reduce_sum(tf.reduce_sum(x.real * x.real + x.imag * x.imag, 2), 1)
+
+
+def mix_rows(weights: Tensor, rows: Any) -> Tensor:
+    """Real `[T, K]` weights times a pair `[N, K, F]`: complex `[N, T, F]`."""
     num_rows = weights.shape[1]
     if not _under_xla() or num_rows > 8:
-        return tf.matmul(ascomplex(weights), tf.complex(real, imag))
+        return tf.matmul(ascomplex(weights), joined(rows))
 
     # XLA fuses a short sum into the one pass that writes the result.
     def mix(part: Tensor) -> Tensor:
         return tf.add_n([weights[:, k, None] * part[:, k, None] for k in range(num_rows)])
 
-    return tf.complex(mix(real), mix(imag))
+    return tf.complex(mix(rows.real), mix(rows.imag))
+
+
+def apply_rows(weights: Tensor, rows: Any, x: Any) -> Tensor:
+    """Complex `[B, O, T, F]`: the sum over I of `mix_rows` of `[B, O, I, K, F]`, times `x`.
+
+    `x` is a pair `[B, I, T, F]`.
+    """
+    num_inputs, num_rows = rows.shape[2:4]
+    if not _under_xla() or num_inputs is None or num_inputs * num_rows > 32:
+        weighted = times(x[:, :, None], tf.transpose(weights)[:, :, None])
+        return tf.einsum("boikf,biktf->botf", joined(rows), joined(weighted))
+    total = None
+    for i in range(num_inputs):
+        h = times(rows[:, :, i, 0, None], weights[:, 0, None])
+        for k in range(1, num_rows):
+            h = h + times(rows[:, :, i, k, None], weights[:, k, None])
+        total = h * x[:, None, i] if total is None else total + h * x[:, None, i]
+    return joined(total)
 
 
 @tf.custom_gradient

@@ -1,5 +1,6 @@
 """Tracing, random state and data pipelines on TensorFlow."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -9,6 +10,9 @@ import tensorflow as tf
 from sionna.phy import config
 
 Tensor = Any
+
+# Whether `either` takes its shortcut in compiled code.
+CAN_BRANCH = True
 
 # Our code has no control flow on tensors, and converting it would only slow the tracing. This
 # reaches all that it calls, so keep it away from Sionna's models, which need AutoGraph.
@@ -26,22 +30,64 @@ def known(value: Any) -> Any:
     """The value as a number or an array, or None where it only exists once a graph runs."""
     if not tf.is_tensor(value):
         return value
-    if isinstance(value, tf.Variable):
-        return value.numpy() if tf.executing_eagerly() else None
-    return tf.get_static_value(value)
+    if isinstance(value, tf.Tensor):
+        return tf.get_static_value(value)
+    # A variable, of TensorFlow or of Keras.
+    return tf.convert_to_tensor(value).numpy() if tf.executing_eagerly() else None
 
 
-def trace_scope() -> Any:
-    """The graph being traced, whose tensors are of no use outside it, or None."""
-    return None if tf.executing_eagerly() else tf.compat.v1.get_default_graph()
+def constant(value: Any) -> Any:
+    """As `known`, but None too where a gradient with respect to the value may be asked for."""
+    from tensorflow.python.eager import record
+
+    if not tf.is_tensor(value):
+        return value
+    if not isinstance(value, tf.Tensor) or record.should_record_backprop([value]):
+        return None
+    return known(value)
 
 
-def in_scope(scope: Any) -> bool:
-    """Whether tensors made in `scope` can be used here."""
-    graph = trace_scope()
-    while graph is not None and graph is not scope:
+def is_parameter(value: Any) -> bool:
+    """Whether a Sionna object lists this among its trainable parameters. Sionna 1 lists none."""
+    return False
+
+
+def accept_older_states(
+    owner: Any, added: Sequence[str] = (), dropped: tuple[str, ...] = ()
+) -> None:
+    """Let the owner load saved states that lack entries, or have some with these prefixes.
+
+    Sionna 1 saves none.
+    """
+
+
+def is_eager() -> bool:
+    return tf.executing_eagerly()
+
+
+def runs_python() -> bool:
+    """Whether NumPy and warnings work here, as they do eagerly and while TensorFlow traces."""
+    return True
+
+
+def trace_scope() -> tuple[Any, ...]:
+    """The graphs being traced, outermost first. Their tensors are of no use outside them."""
+    graphs = []
+    graph = None if tf.executing_eagerly() else tf.compat.v1.get_default_graph()
+    while getattr(graph, "building_function", False):
+        graphs.append(graph)
         graph = getattr(graph, "outer_graph", None)
-    return graph is scope
+    return tuple(reversed(graphs))
+
+
+def is_loop(graph: Any) -> bool:
+    return type(graph).__name__ == "WhileBodyFuncGraph"
+
+
+def are_alternatives(one: Any, other: Any) -> bool:
+    """Whether two graphs within the same one are branches of one condition."""
+    stems = [re.fullmatch(r"(.*)_(?:true|false|branch\d+)_\d+", g.name) for g in (one, other)]
+    return bool(stems[0] and stems[1] and stems[0][1] == stems[1][1])
 
 
 def as_graph(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -78,6 +124,12 @@ class Cursor:
         with tf.init_scope():
             self._position = tf.Variable(0, dtype=tf.int64, trainable=False)
 
+    def position(self) -> Tensor:
+        return tf.identity(self._position)
+
+    def move_to(self, position: Tensor) -> None:
+        self._position.assign(position)
+
     def advance(self, count: Any) -> Tensor:
         """The next `count` positions."""
         count = tf.cast(count, tf.int64)
@@ -94,3 +146,10 @@ def dataset(batches: Callable[[int, int], Iterator[Any]], example: Callable[[], 
 
     signature = tf.nest.map_structure(spec, example())
     return tf.data.Dataset.from_generator(lambda: batches(0, 1), output_signature=signature)
+
+
+def on_demand(source: Any) -> Any:
+    """A `dataset` that makes no batch ahead of time, in the background, unless the user asks."""
+    options = tf.data.Options()
+    options.experimental_optimization.inject_prefetch = False
+    return source.with_options(options)

@@ -1,34 +1,41 @@
 """Tensor operations on PyTorch. Their TensorFlow twins carry the descriptions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 
 from .series import cos_sin_series
+from .split import Split, times
 
 Tensor = Any
+
+CALL_COST = 5_000
+_MOST_COMPILED_SLABS = 4  # the compiler unrolls them
 
 abs = torch.abs
 argmax = torch.argmax
 arctan2 = torch.atan2
+bitwise_and = torch.bitwise_and
+bitwise_xor = torch.bitwise_xor
 broadcast_to = torch.broadcast_to
 complex = torch.complex
 concatenate = torch.cat
 copy = torch.clone
 cos = torch.cos
 cumsum = torch.cumsum
+erf = torch.erf
 exp = torch.exp
 floor = torch.floor
 imag = torch.imag
 log = torch.log
-matmul = torch.matmul
 max = torch.amax
 mean = torch.mean
 min = torch.amin
 real = torch.real
 reshape = torch.reshape
+right_shift = torch.bitwise_right_shift
 sign = torch.sign
 sin = torch.sin
 sqrt = torch.sqrt
@@ -61,6 +68,14 @@ def asindex(value: Any, like: Tensor) -> Tensor:
     return _convert(value, torch.int32, like)
 
 
+def asint64(value: Any, like: Tensor) -> Tensor:
+    return _convert(value, torch.int64, like)
+
+
+def asdouble(value: Any, like: Tensor) -> Tensor:
+    return _convert(value, torch.float64, like)
+
+
 def asbool(value: Any, like: Tensor) -> Tensor:
     return _convert(value, torch.bool, like)
 
@@ -69,8 +84,37 @@ def ascomplex(x: Tensor) -> Tensor:
     return x if x.is_complex() else torch.complex(x, torch.zeros_like(x))
 
 
+def kind(x: Tensor) -> str:
+    if x.is_complex() or x.is_floating_point():
+        return "c" if x.is_complex() else "f"
+    return "b" if x.dtype == torch.bool else "i"
+
+
+def pair(real: Tensor, imag: Tensor) -> Any:
+    return Split(real, imag) if torch.compiler.is_compiling() else torch.complex(real, imag)
+
+
+def joined(x: Any) -> Tensor:
+    return torch.complex(x.real, x.imag) if isinstance(x, Split) else x
+
+
+# Under mixed precision, products would otherwise be taken in 16 bits.
+def matmul(a: Tensor, b: Tensor) -> Tensor:
+    with torch.autocast(a.device.type, enabled=False):
+        return torch.matmul(a, b)
+
+
+def einsum(equation: str, a: Tensor, b: Tensor) -> Tensor:
+    with torch.autocast(a.device.type, enabled=False):
+        return torch.einsum(equation, a, b)
+
+
 def arange(stop: Any, like: Tensor) -> Tensor:
     return torch.arange(stop, dtype=like.dtype, device=like.device)
+
+
+def indices(stop: Any, like: Tensor) -> Tensor:
+    return torch.arange(stop, dtype=torch.int32, device=like.device)
 
 
 def eps(like: Tensor) -> float:
@@ -97,11 +141,17 @@ def sort(x: Tensor) -> Tensor:
     return torch.sort(x, dim=-1).values
 
 
+def argsort(x: Tensor) -> Tensor:
+    return torch.argsort(x, dim=-1, stable=True)
+
+
 def largest_indices(x: Tensor, count: int) -> Tensor:
     return sort(torch.topk(x, count, sorted=False).indices)
 
 
 def take(x: Tensor, indices: Tensor, axis: int) -> Tensor:
+    if indices.ndim == 1:
+        return torch.index_select(x, axis, indices)
     return x[(slice(None),) * axis + (indices.long(),)]
 
 
@@ -145,16 +195,60 @@ def cos_sin(angle: Tensor) -> Sequence[Tensor]:
     return torch.cos(angle), torch.sin(angle)
 
 
-def in_slabs(function: Callable[..., Sequence[Tensor]], *tensors: Tensor) -> Sequence[Tensor]:
-    if tensors[0].shape[0] < 64:
-        return function(*tensors)
-    # Smaller temporaries are reused while still in the cache. More slabs cost more than they save.
-    slabs = zip(*[x.tensor_split(4) for x in tensors], strict=True)
-    return [torch.cat(parts) for parts in zip(*[function(*slab) for slab in slabs], strict=True)]
+def in_slabs(function: Callable[[Any], Any], rows: dict[str, Tensor], size: int) -> list[Tensor]:
+    count = next(iter(rows.values())).shape[0]
+    if count <= size:
+        return function(rows)
+    if torch.compiler.is_compiling():
+        cut = {name: x.tensor_split(_MOST_COMPILED_SLABS) for name, x in rows.items()}
+        results = [
+            function({name: x[index] for name, x in cut.items()})
+            for index in range(_MOST_COMPILED_SLABS)
+        ]
+        return [torch.cat(column) for column in zip(*results, strict=True)]
+    slabs = (
+        function({name: x[start : start + size] for name, x in rows.items()})
+        for start in range(0, count, size)
+    )
+    return merge_rows(slabs, None, count)
 
 
-def mix_rows(weights: Tensor, real: Tensor, imag: Tensor) -> Tensor:
+def merge_rows(groups: Iterable[Any], order: np.ndarray | None, count: int) -> list[Tensor]:
+    merged: list[Tensor] = []
+    start = 0
+    for group in groups:
+        merged = merged or [x.new_empty([count, *x.shape[1:]]) for x in group]
+        stop = start + len(group[0])
+        for target, x in zip(merged, group, strict=True):
+            if order is None:
+                target[start:stop] = x
+            else:
+                target.index_copy_(0, asint64(order[start:stop], x), x)
+        start = stop
+    return merged
+
+
+def either(condition: Tensor, shortcut: Callable[[], Any], general: Callable[[], Any]) -> Any:
+    # Only compiled code asks, and `torch.cond` is still a prototype.
+    return general()
+
+
+def sum_of_squares(x: Any) -> Tensor:
+    if isinstance(x, Split):
+        return (x.real * x.real + x.imag * x.imag).sum(2).sum(1)
+    return torch.linalg.vector_norm(torch.view_as_real(x).flatten(2), dim=2).square().sum(1)
+
+
+def mix_rows(weights: Tensor, rows: Any) -> Tensor:
     # With the parts interleaved, one real product writes the complex result in place.
-    rows = torch.stack([real, imag], -1).flatten(-2)
-    mixed = torch.bmm(weights.expand(rows.shape[0], -1, -1), rows)
+    if isinstance(rows, Split):
+        rows = torch.stack([rows.real, rows.imag], -1)
+    else:
+        rows = torch.view_as_real(rows)
+    mixed = matmul(weights.expand(rows.shape[0], -1, -1), rows.flatten(-2))
     return torch.view_as_complex(mixed.unflatten(-1, (-1, 2)))
+
+
+def apply_rows(weights: Tensor, rows: Any, x: Any) -> Tensor:
+    weighted = times(x[:, :, None], weights.T[:, :, None])
+    return einsum("boikf,biktf->botf", joined(rows), joined(weighted)).contiguous()

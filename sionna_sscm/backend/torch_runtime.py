@@ -1,5 +1,6 @@
 """Tracing, random state and data pipelines on PyTorch. The TensorFlow twin describes them."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -10,6 +11,8 @@ from sionna.phy.utils import rand
 from torch.utils.data import IterableDataset, default_convert, get_worker_info
 
 Tensor = Any
+
+CAN_BRANCH = False
 
 
 def entry_point(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -26,16 +29,56 @@ def placement(precision: str | None, device: str | None) -> dict[str, Any]:
 def known(value: Any) -> Any:
     if not isinstance(value, torch.Tensor):
         return value
-    return None if torch.compiler.is_compiling() else value.detach().cpu().numpy()
+    if torch.compiler.is_compiling():
+        return None
+    try:
+        return value.numpy(force=True)
+    except (RuntimeError, TypeError):  # inside a `torch.func` transform, or in bfloat16
+        return None
 
 
-def trace_scope() -> Any:
+def constant(value: Any) -> Any:
+    return None if getattr(value, "requires_grad", False) else known(value)
+
+
+def is_parameter(value: Any) -> bool:
+    return isinstance(value, torch.nn.Parameter)
+
+
+def accept_older_states(
+    owner: Any, added: Sequence[str] = (), dropped: tuple[str, ...] = ()
+) -> None:
+    owner.register_load_state_dict_pre_hook(functools.partial(_updated, tuple(added), dropped))
+
+
+def _updated(
+    added: Sequence[str], dropped: tuple[str, ...], module: Any, state: Any, prefix: str, *_: Any
+) -> None:
+    for name in added:
+        state.setdefault(prefix + name, module.state_dict(keep_vars=True)[name])
+    for key in [key for key in state if key.startswith(tuple(prefix + x for x in dropped))]:
+        del state[key]
+
+
+def is_eager() -> bool:
+    return not torch.compiler.is_compiling()
+
+
+def runs_python() -> bool:
+    return not torch.compiler.is_compiling()
+
+
+def trace_scope() -> tuple[Any, ...]:
     # What compiled code stores on an object is an ordinary tensor afterwards.
-    return None
+    return ()
 
 
-def in_scope(scope: Any) -> bool:
-    return True
+def is_loop(graph: Any) -> bool:
+    return False
+
+
+def are_alternatives(one: Any, other: Any) -> bool:
+    return False
 
 
 def as_graph(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -72,6 +115,12 @@ class Cursor:
         self._length = length
         self._position = torch.zeros((), dtype=torch.int64, device=like.device)
 
+    def position(self) -> Tensor:
+        return self._position.clone()
+
+    def move_to(self, position: Tensor) -> None:
+        self._position = position.to(self._position, copy=True)
+
     def advance(self, count: Any) -> Tensor:
         start = self._position
         self._position = start + count
@@ -90,3 +139,7 @@ class _Batches(IterableDataset):
 
 def dataset(batches: Callable[[int, int], Iterator[Any]], example: Callable[[], Any]) -> Any:
     return _Batches(batches)
+
+
+def on_demand(source: Any) -> Any:
+    return source

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ from filelock import FileLock, Timeout
 
 MANIFEST = "manifest.json"
 _LOCK = ".lock"
-_SHARD = re.compile(r"shard-\d{6,}\.h5")
+_SHARD = re.compile(r"shard-(\d{6,})\.h5")
 _DRAFT = re.compile(r"\.[0-9a-f]{32}\.part")
 _MADE_BY_DESKTOPS = (".DS_Store", "Thumbs.db")
 
@@ -22,6 +23,18 @@ class DatasetError(ValueError):
 
 def shard_name(index: int) -> str:
     return f"shard-{index:06d}.h5"
+
+
+def shard_index(name: str) -> int | None:
+    match = _SHARD.fullmatch(name)
+    return int(match[1]) if match else None
+
+
+def free_bytes(folder: Path) -> int:
+    """On the disk that holds the folder, or would hold it."""
+    return shutil.disk_usage(
+        next(p for p in (folder, *folder.resolve().parents) if p.exists())
+    ).free
 
 
 def write_draft(folder: Path, content: bytes) -> Path:

@@ -10,15 +10,17 @@ from typing import Any, NamedTuple
 from sionna.phy import config
 
 from .. import _checks
+from ..channels.ofdm import GenerateOFDMChannel
 from ..model import NYUSSCM
-from ..synthesis.ofdm import GenerateOFDMChannel
-from . import seeds, shard
-from .description import describe_model, plain
+from ..propagation.rays import Rays
+from . import revisions, seeds, shard
+from .description import describe_model, describe_topology
 from .files import write_draft
 
 # A shard is drawn in batches of at most this size. Changing either changes what a seed gives.
 _BATCH_LINKS = 4096
 _BATCH_RESPONSE_VALUES = 2**23
+_LEAST_REALS_PER_LINK = 30  # its own fields, and one path
 
 
 class Draft(NamedTuple):
@@ -27,6 +29,29 @@ class Draft(NamedTuple):
     name: str
     sha256: str
     size: int
+
+
+def check_recipe(model: Any, topology: Any, resource_grid: Any, normalize_channel: Any) -> None:
+    """The arguments that a stored set and a stream share."""
+    _checks.instance("model", model, NYUSSCM, "an NYUSSCM")
+    if topology is not None and not callable(topology):
+        raise TypeError("topology is not a function: give one from a batch size to a topology.")
+    if _checks.switch("normalize_channel", normalize_channel) and resource_grid is None:
+        _checks.warn("normalize_channel=True has no effect on rays: give a resource_grid too.")
+
+
+def place(model: NYUSSCM, topology: Callable[[int], Any] | None, batch_size: int) -> None:
+    """Give the model a new drop from the user's function, if there is one."""
+    if topology is None:
+        return
+    arguments = topology(batch_size)
+    wanted = "a function that returns the arguments of set_topology, as a tuple or a dict"
+    _checks.instance("topology(batch_size)", arguments, tuple | list | Mapping, wanted)
+    model.reset_topology()
+    if isinstance(arguments, Mapping):
+        model.set_topology(**arguments)
+    else:
+        model.set_topology(*arguments)
 
 
 class ShardJob:
@@ -56,26 +81,45 @@ class ShardJob:
                 "normalize_channel": bool(normalize_channel),
             }
         with self._generators(seeds.PROBES, 0):
-            self._place(1)
-        placed = self._model._topologies.current()
-        self._fixed_batch = placed.link_shape()[0] if placed and topology is None else None
-        self.ray_shape = self._model._ray_shape(self._fixed_batch or 1)[1:]
-        self.configuration = {
+            place(self._model, topology, 1)
+            placed = self._model.ray_source.topologies.current()
+            self._fixed_batch = placed.link_shape()[0] if placed and topology is None else None
+            self.ray_shape = self._probed_shape(self._fixed_batch or 1)
+        self.configuration: dict[str, Any] = {
             "model": describe_model(model),
             # A function is code, so one drop that it gives stands for it.
-            "topology": placed and {"redrawn": topology is not None, **plain(placed)},
+            "topology": placed and {"redrawn": topology is not None, **describe_topology(placed)},
             "resource_grid": grid,
         }
+        if revised := revisions.revisions(model, placed, grid is not None):
+            self.configuration[revisions.KEY] = revised
         self._response_shape = [0]
         if grid is not None:
-            pairs = self._model._pair_shape([1, *self.ray_shape])[1:]
+            pairs = model.synthesizer.pair_shape([1, *self.ray_shape])[1:]
             self._response_shape = [*pairs, grid["num_ofdm_symbols"], grid["fft_size"]]
+
+    def _probed_shape(self, batch_size: int) -> list[int]:
+        shape = self._model.ray_source.shape(batch_size)[1:]
+        if self._responses is not None and self._model.is_overridden("__call__"):
+            raise TypeError(
+                "model overrides __call__, so its responses need not be those of the stored rays: "
+                "override sample_rays or cir in its place, or leave out resource_grid."
+            )
+        if not self._model.is_overridden("sample_rays"):
+            return shape
+        _, num_bs, num_ut, num_paths = self._model.sample_rays(batch_size).delays.shape
+        return [num_bs, num_ut, max(num_paths, shape[2])]
 
     def check_size(self, shard_size: int) -> None:
         """A shard is held in memory while it is written or read."""
-        self._model._check_size("A shard's rays", [shard_size, *self.ray_shape], 6, "shard_size")
-        shape = [shard_size, *self._response_shape]
-        self._model._check_size("A shard's responses", shape, 2, "shard_size")
+        limit = self._model.synthesizer.limit
+        limit.check("A shard's rays", [shard_size, *self.ray_shape], 6, "shard_size")
+        limit.check("A shard's responses", [shard_size, *self._response_shape], 2, "shard_size")
+
+    def least_bytes_per_sample(self) -> int:
+        reals = self.ray_shape[0] * self.ray_shape[1] * _LEAST_REALS_PER_LINK
+        reals += 2 * math.prod(self._response_shape)
+        return reals * self._model.synthesizer.limit.real_bytes
 
     def write(self, folder: Path, index: int, num_samples: int) -> Draft:
         parts = []
@@ -92,29 +136,27 @@ class ShardJob:
 
     def _generators(self, purpose: int, index: int) -> Any:
         seed = seeds.derive(self._seed, purpose, index)
-        return seeds.borrowed_generators(seed, self._precision, self._model._like)
+        return seeds.borrowed_generators(seed, self._precision, self._model.synthesizer.like)
 
     def _batch_size(self) -> int:
         by_links = _BATCH_LINKS // (self.ray_shape[0] * self.ray_shape[1])
         by_values = _BATCH_RESPONSE_VALUES // max(math.prod(self._response_shape), 1)
         return self._fixed_batch or max(min(by_links, by_values), 1)
 
-    def _place(self, batch_size: int) -> None:
-        if self._topology is None:
-            return
-        arguments = self._topology(batch_size)
-        wanted = "a function that returns the arguments of set_topology, as a tuple or a dict"
-        _checks.instance("topology(batch_size)", arguments, tuple | list | Mapping, wanted)
-        self._model.reset_topology()
-        if isinstance(arguments, Mapping):
-            self._model.set_topology(**arguments)
-        else:
-            self._model.set_topology(*arguments)
-
     def _draw(self, batch_size: int) -> shard.Packed:
-        self._place(batch_size)
+        place(self._model, self._topology, batch_size)
         rays = self._model.sample_rays(batch_size)
+        self._check_shape(rays, batch_size)
         packed = shard.pack(rays.to_numpy())
         if self._responses is not None:
-            packed[shard.RESPONSE] = _checks.to_numpy(self._responses._response(rays))
+            packed[shard.RESPONSE] = _checks.to_numpy(self._responses(rays=rays))
         return packed
+
+    def _check_shape(self, rays: Rays, batch_size: int) -> None:
+        found, wanted = list(rays.delays.shape), [batch_size, *self.ray_shape]
+        if found[:3] != wanted[:3] or found[3] > wanted[3]:
+            culprit = "model.sample_rays" if self._topology is None else "topology"
+            raise ValueError(
+                f"{culprit} gave rays of shape {found}, where the set needs {wanted}: keep the "
+                "numbers of BSs and UTs fixed, and write a set for each."
+            )

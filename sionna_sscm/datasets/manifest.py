@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .files import MANIFEST, DatasetError, shard_name, write_draft
+from .files import MANIFEST, DatasetError, shard_index, shard_name, write_draft
 
 FORMAT_VERSION = 1
 
@@ -44,6 +44,12 @@ class Manifest:
             return b"", f"{name} is damaged: its checksum differs"
         return content, None
 
+    def whole_shards(self, folder: Path) -> set[int]:
+        """Only those with an entry are looked at, so a huge set that has just begun is quick."""
+        indices = (shard_index(name) for name in self.shards)
+        listed = (i for i in indices if i is not None and i < self.num_shards)
+        return {index for index in listed if not self.read_shard(folder, index)[1]}
+
     def recipe(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k not in ("versions", "shards")}
 
@@ -75,7 +81,7 @@ class Manifest:
                 raise ValueError(f"format_version={version!r} is not a number")
             if version <= FORMAT_VERSION:
                 manifest = cls(**{name: content[name] for name in cls.__dataclass_fields__})
-                manifest._check(content["recipe_sha256"])
+                manifest.check(content["recipe_sha256"])
                 return manifest
         except (ValueError, TypeError, KeyError, AttributeError) as error:
             reason = f"{error} is missing" if isinstance(error, KeyError) else error
@@ -87,12 +93,14 @@ class Manifest:
             "upgrade sionna-sscm."
         )
 
-    def _check(self, digest: str) -> None:
+    def check(self, digest: str) -> None:
         if self.recipe_digest() != digest:
             raise ValueError("its settings were changed after the set was written")
         for name, entry in self.shards.items():
             if not isinstance(entry["sha256"], str) or not entry["bytes"] > 0:
                 raise ValueError(f"the entry of {name} is not valid")
+        if not isinstance(self.versions, dict):  # only a note, so the set is still whole
+            self.versions = {}
         self.num_samples, self.shard_size = int(self.num_samples), int(self.shard_size)
         self.ray_shape = [int(size) for size in self.ray_shape]
 

@@ -11,11 +11,10 @@ import numpy as np
 
 from .. import _checks
 from ..propagation.rays import Rays
-from . import shard
+from . import samples, shard
 from .files import DatasetError
 from .manifest import FORMAT_VERSION, Manifest
 
-_SPLITS = ("train", "validation", "test")
 _CONTENTS = ("rays", shard.RESPONSE, "both")
 
 
@@ -29,13 +28,10 @@ class Dataset:
     def __init__(
         self, folder: str | os.PathLike[str], fractions: tuple[float, ...] = (0.8, 0.1, 0.1)
     ) -> None:
-        shares = [_checks.number("fractions", share, 0, 1) for share in fractions]
-        if len(shares) != 3 or abs(sum(shares) - 1) > 1e-9:
-            raise ValueError(f"fractions={fractions!r} is not valid: give three that sum to 1.")
+        self.fractions = samples.checked_fractions(fractions)
         self.folder = Path(folder)
         self._manifest = Manifest.load(self.folder)
         self.configuration = self._manifest.configuration
-        self._edges = [round(len(self) * edge) for edge in itertools.accumulate([0.0, *shares])]
 
     def __len__(self) -> int:
         return self._manifest.num_samples
@@ -55,31 +51,29 @@ class Dataset:
         """Batches in NumPy, with one shard in memory at a time.
 
         Args:
+            batch_size: samples in a batch.
             split: "train", "validation", "test", or None for the whole set.
             content: "rays" gives `Rays`, "frequency_response" the stored response, and "both"
                 a pair of them.
             shuffle_seed: shuffle the shards, and the samples of each, anew in each epoch. None
                 keeps the stored order.
             epochs: passes over the data, or None for no end.
-            rank, world_size: read only this one of so many disjoint parts.
+            rank: read only this one of `world_size` disjoint parts.
+            world_size: how many parts there are.
             drop_remainder: leave out an epoch's last batch if it is short.
         """
-        _checks.integer("batch_size", batch_size)
-        content = self._checked_content(content)
-        samples = self._samples(split, rank, world_size)
+        size, content = _checks.integer("batch_size", batch_size), self._checked_content(content)
+        drop_remainder = _checks.switch("drop_remainder", drop_remainder)
+        chosen = samples.part_of(len(self), self.fractions, split, rank, world_size)
+        samples.require(chosen, size if drop_remainder else 1, split, rank, world_size)
         if shuffle_seed is not None:
-            _checks.integer("shuffle_seed", shuffle_seed, 0)
+            shuffle_seed = _checks.integer("shuffle_seed", shuffle_seed, 0)
         passes = itertools.count() if epochs is None else range(_checks.integer("epochs", epochs))
-        if len(samples) < (batch_size if drop_remainder else 1):
-            raise ValueError(
-                f"split={split!r} has {len(samples)} samples for rank {rank} of {world_size}: "
-                "give a larger fraction, fewer ranks or workers, or a smaller batch_size."
-            )
 
         def epoch(number: int) -> Iterator[Any]:
-            seed = [shuffle_seed or 0, number, samples.start]
+            seed = [shuffle_seed or 0, number, chosen.start]
             rng = None if shuffle_seed is None else np.random.default_rng(seed)
-            return self._epoch(samples, batch_size, content, rng, drop_remainder)
+            return self._epoch(chosen, size, content, rng, drop_remainder)
 
         return itertools.chain.from_iterable(map(epoch, passes))
 
@@ -113,14 +107,14 @@ class Dataset:
                 f", and responses on {grid['num_ofdm_symbols']} symbols × {grid['fft_size']} "
                 f"subcarriers at {grid['subcarrier_spacing'] / 1e3:g} kHz"
             )
+        versions = ", ".join(f"{name} {version}" for name, version in manifest.versions.items())
         rows = {
             "Samples": f"{len(self):,}, each of {num_bs} BS × {num_ut} UT",
             "Shards": f"{len(manifest.shards)} of {manifest.num_shards}, {size / 1e6:.1f} MB",
             "Content": f"{content}; {model['precision']} precision",
             "Model": f"{model['scenario']['name']}, {state}, {carrier_ghz:g} GHz",
             "Seed": f"{manifest.seed}, on {manifest.backend}",
-            "Format": f"{FORMAT_VERSION}, from "
-            + ", ".join(f"{name} {version}" for name, version in manifest.versions.items()),
+            "Format": f"{FORMAT_VERSION}, from {versions or 'unknown versions'}",
         }
         return "\n".join(f"{name:8} {text}" for name, text in rows.items())
 
@@ -133,11 +127,6 @@ class Dataset:
             batch_size, split, **{**options, "rank": rank, "world_size": world_size}
         )
 
-    def _bytes_per_sample(self) -> int:
-        """Of the rays alone, on average."""
-        packed = shard.decode(self._shard_bytes(0), with_response=False)
-        return sum(values.nbytes for values in packed.values()) // self._manifest.samples_in(0)
-
     def _checked_content(self, content: str) -> str:
         content = _checks.choice("content", content, _CONTENTS)
         if content != "rays" and not self.configuration["resource_grid"]:
@@ -147,53 +136,27 @@ class Dataset:
             )
         return content
 
-    def _samples(self, split: str | None, rank: int, world_size: int) -> range:
-        start, stop = 0, len(self)
-        if split is not None:
-            position = _SPLITS.index(_checks.choice("split", split, _SPLITS))
-            start, stop = self._edges[position : position + 2]
-        if _checks.integer("rank", rank, 0) >= _checks.integer("world_size", world_size):
-            raise ValueError(f"rank={rank} is not valid: give one under world_size={world_size}.")
-        count = stop - start
-        return range(start + count * rank // world_size, start + count * (rank + 1) // world_size)
-
-    def _pieces(self, samples: range, with_response: bool, rng: Any) -> Iterator[shard.Packed]:
-        """Each shard's part of the samples."""
-        size = self._manifest.shard_size
-        indices = range(samples.start // size, -(-samples.stop // size))
-        for index in indices if rng is None else rng.permutation(indices).tolist():
-            packed = shard.decode(self._shard_bytes(index), with_response)
-            start = max(samples.start - index * size, 0)
-            yield shard.samples_between(packed, start, samples.stop - index * size)
-
     def _epoch(
-        self, samples: range, batch_size: int, content: str, rng: Any, drop_remainder: bool
+        self, part: range, batch_size: int, content: str, rng: Any, drop_remainder: bool
     ) -> Iterator[Any]:
         slots = np.arange(self._manifest.ray_shape[2])
         parts: list[list[np.ndarray]] = []  # of the batch being filled
         missing = batch_size
-        for packed in self._pieces(samples, content != "rays", rng):
+        for packed in samples.pieces(self.folder, self._manifest, part, content != "rays", rng):
             count, first = len(packed["num_paths"]), shard.first_paths(packed)
             order = np.arange(count) if rng is None else rng.permutation(count)
             while len(order):
                 chosen, order = order[:missing], order[missing:]
-                part = [] if content == "rays" else [packed[shard.RESPONSE][chosen]]
+                arrays = [] if content == "rays" else [packed[shard.RESPONSE][chosen]]
                 if content != shard.RESPONSE:
-                    part += shard.unpack(packed, first, chosen, slots, np)
-                parts.append(part)
+                    arrays += shard.unpack(packed, first, chosen, slots, np)
+                parts.append(arrays)
                 missing -= len(chosen)
                 if not missing:
                     yield _assembled(parts, content)
                     parts, missing = [], batch_size
         if parts and not drop_remainder:
             yield _assembled(parts, content)
-
-    def _shard_bytes(self, index: int) -> bytes:
-        """A shard's file, once it has matched its checksum."""
-        content, finding = self._manifest.read_shard(self.folder, index)
-        if finding:
-            raise DatasetError(f"In {self.folder}, {finding}. Create the set again to mend it.")
-        return content
 
 
 def _assembled(parts: list[list[np.ndarray]], content: str) -> Any:

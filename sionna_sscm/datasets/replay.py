@@ -1,36 +1,76 @@
-"""Stored rays as a Sionna channel model."""
+"""Stored or given rays as a Sionna channel model."""
 
 import os
 from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _arguments, _checks
 from .. import backend as xp
-from ..propagation.rays import Rays, as_tensor
-from ..synthesis.ray_channel import RayChannel, checked
-from . import shard
+from .._checks import SizeLimit
+from ..backend import Tensor
+from ..channels.ray_channel import RayChannel
+from ..propagation.rays import REALS_PER_PATH, Rays, as_tensor
+from . import samples, shard
+from .manifest import Manifest
 from .reader import Dataset
 
 
+class StoredSource:
+    """Samples held without their padding, as tensors, so that compiled code can read them."""
+
+    def __init__(
+        self,
+        packed: shard.Packed,
+        num_slots: int,
+        order: np.ndarray,
+        like: Tensor,
+        limit: SizeLimit,
+    ) -> None:
+        self.usual_speed = float(np.linalg.norm(packed["velocity"], axis=-1).max())
+        self.cursor = xp.Cursor(len(order), like)
+        self._sample_shape = [*packed["num_paths"].shape[1:], num_slots]
+        self._limit = limit
+        self._order = xp.asindex(order, like)
+        self._first = xp.asindex(shard.first_paths(packed), like)
+        self._slots = xp.asindex(np.arange(num_slots), like)
+        self._packed = {"num_paths": xp.asindex(packed.pop("num_paths"), like)}
+        for name in list(packed):
+            self._packed[name] = as_tensor(name, packed.pop(name), like, xp)
+
+    def top_speed(self) -> float:
+        return self.usual_speed
+
+    def shape(self, batch_size: Any) -> list[Any]:
+        return [_arguments.checked(_checks.integer, "batch_size", batch_size), *self._sample_shape]
+
+    def draw(self, batch_size: Any) -> Rays:
+        shape = self.shape(batch_size)
+        self._limit.check("The rays", shape, REALS_PER_PATH, "batch_size")
+        chosen = xp.take(self._order, self.cursor.advance(shape[0]), 0)
+        return shard.unpack(self._packed, self._first, chosen, self._slots, xp)
+
+
 class ReplayChannel(RayChannel):
-    """Feeds a stored set to any Sionna link, through antennas of your choice.
+    """Feeds a stored set, or any rays, to a Sionna link through antennas of your choice.
 
     Each call takes the next samples, and the order starts over after the last. The samples are
-    held in memory without their padding, so that compiled code can read them.
+    held in memory. It has `NYUSSCM`'s calls but for those about a topology, and the arguments
+    that are not described here are `NYUSSCM`'s too.
 
     Args:
-        dataset: a `Dataset` or its folder.
-        split, rank, world_size: as in `Dataset.batches`.
+        dataset: a `Dataset`, its folder, or `Rays`, whose batch holds the samples.
+        split: as in `Dataset.batches`. `Rays` are split 80, 10 and 10%.
         shuffle_seed: shuffle the order, once. None keeps the stored order.
-        precision: None for the stored one.
-
-    The other arguments are `NYUSSCM`'s.
+        rank: as in `Dataset.batches`.
+        world_size: likewise.
+        carrier_frequency: Hz. `Rays` need it, and a stored set has its own.
+        precision: None for the stored one, or with `Rays` for Sionna's setting.
     """
 
     def __init__(
         self,
-        dataset: Dataset | str | os.PathLike[str],
+        dataset: Dataset | Rays | str | os.PathLike[str],
         ut_array: Any = None,
         bs_array: Any = None,
         direction: str = "downlink",
@@ -39,57 +79,103 @@ class ReplayChannel(RayChannel):
         shuffle_seed: int | None = None,
         rank: int = 0,
         world_size: int = 1,
+        carrier_frequency: float | None = None,
         ut_orientation: Any = None,
         bs_orientation: Any = None,
         normalize_delays: bool = True,
+        spherical_wavefronts: bool = False,
         precision: str | None = None,
         device: str | None = None,
     ) -> None:
-        dataset = dataset if isinstance(dataset, Dataset) else Dataset(dataset)
-        model = dataset.configuration["model"]
+        wanted = "a Dataset, its folder, or Rays"
+        _checks.instance("dataset", dataset, Dataset | Rays | str | os.PathLike, wanted)
+        held = dataset if isinstance(dataset, Dataset | Rays) else Dataset(dataset)
+        stored = held.configuration["model"] if isinstance(held, Dataset) else {}
         super().__init__(
-            model["carrier_frequency"],
+            _carrier(carrier_frequency, stored.get("carrier_frequency")),
             ut_array,
             bs_array,
             direction,
             ut_orientation,
             bs_orientation,
             normalize_delays,
-            precision or model["precision"],
+            spherical_wavefronts,
+            precision or stored.get("precision"),
             device,
         )
-        dataset.batches(1, split, shuffle_seed=shuffle_seed, rank=rank, world_size=world_size)
-        samples = dataset._samples(split, rank, world_size)
-        _checks.fits(
-            "The replayed samples",
-            [len(samples)],
-            dataset._bytes_per_sample(),
-            self._size_limit,
-            "the split, or share it out with world_size, or use Dataset.loader",
-        )
-        packed = shard.join(list(dataset._pieces(samples, with_response=False, rng=None)))
-        self._max_speed = float(np.linalg.norm(packed["velocity"], axis=-1).max())
-        self._sample_shape = dataset._manifest.ray_shape
-        order = np.arange(len(samples))
+        if shuffle_seed is not None:
+            shuffle_seed = _checks.integer("shuffle_seed", shuffle_seed, 0)
+        like, limit = self._synthesizer.like, self._synthesizer.limit
+        if isinstance(held, Dataset):
+            packed, num_slots = _read(held, (split, rank, world_size), limit)
+        else:
+            packed, num_slots = _pack(held, (split, rank, world_size))
+        _report_empty_links(packed["num_paths"])
+        order = np.arange(len(packed["num_paths"]))
         if shuffle_seed is not None:
             np.random.default_rng(shuffle_seed).shuffle(order)
+        self._ray_source = StoredSource(packed, num_slots, order, like, limit)
+        xp.accept_older_states(self, added=["_extra_state"])
+        self._fix(split=split, shuffle_seed=shuffle_seed, rank=rank, world_size=world_size)
 
-        like = self._like
-        self._order = xp.asindex(order, like)
-        self._first = xp.asindex(shard.first_paths(packed), like)
-        self._slots = xp.asindex(np.arange(self._sample_shape[2]), like)
-        self._packed = {"num_paths": xp.asindex(packed.pop("num_paths"), like)}
-        for name in list(packed):
-            self._packed[name] = as_tensor(name, packed.pop(name), like, xp)
-        self._cursor = xp.Cursor(len(samples), like)
+    # PyTorch calls these two, so that a checkpoint goes on where it was.
+    def get_extra_state(self) -> Tensor:
+        return self._ray_source.cursor.position()
 
-    @xp.entry_point
-    def sample_rays(self, batch_size: Any = None) -> Rays:
-        """The next `batch_size` samples."""
-        shape = self._ray_shape(batch_size)
-        self._check_rays_size(shape)
-        samples = xp.take(self._order, self._cursor.advance(shape[0]), 0)
-        return shard.unpack(self._packed, self._first, samples, self._slots, xp)
+    def set_extra_state(self, state: Tensor) -> None:
+        self._ray_source.cursor.move_to(state)
 
-    def _ray_shape(self, batch_size: Any) -> list[Any]:
-        return [checked(_checks.integer, "batch_size", batch_size), *self._sample_shape]
+
+def _carrier(given: Any, stored: float | None) -> float:
+    if given is None:
+        if stored is None:
+            raise ValueError("Rays do not record their carrier: give carrier_frequency, in Hz.")
+        return stored
+    carrier = _checks.carrier_frequency(given)
+    if stored not in (None, carrier):
+        raise ValueError(
+            f"carrier_frequency={carrier:g} is not the set's {stored:g}: leave it out."
+        )
+    return carrier
+
+
+def _read(
+    dataset: Dataset, part: tuple[Any, Any, Any], limit: SizeLimit
+) -> tuple[shard.Packed, int]:
+    chosen = samples.part_of(len(dataset), dataset.fractions, *part)
+    samples.require(chosen, 1, *part)
+    manifest = Manifest.load(dataset.folder)
+    pieces = samples.pieces(dataset.folder, manifest, chosen, with_response=False)
+    first = next(pieces)
+    _checks.fits(
+        "The replayed samples",
+        [len(chosen)],
+        sum(values.nbytes for values in first.values()) // len(first["num_paths"]),
+        limit.most_bytes,
+        "the split, or share it out with world_size, or give a loader's batches as rays=",
+    )
+    return shard.join([first, *pieces]), manifest.ray_shape[2]
+
+
+def _pack(rays: Rays, part: tuple[Any, Any, Any]) -> tuple[shard.Packed, int]:
+    rays = rays.to_numpy()
+    if rays.delays.ndim != 4:
+        raise ValueError(
+            f"dataset.delays has shape {list(rays.delays.shape)}: keep the four axes "
+            "[batch, num_bs, num_ut, num_paths]."
+        )
+    chosen = samples.part_of(len(rays.delays), samples.DEFAULT_FRACTIONS, *part)
+    samples.require(chosen, 1, *part)
+    packed = shard.pack(Rays(*(field[chosen.start : chosen.stop] for field in rays)))
+    return packed, rays.delays.shape[3]
+
+
+def _report_empty_links(num_paths: np.ndarray) -> None:
+    empty = int((num_paths == 0).sum())
+    if empty == num_paths.size:
+        raise ValueError("dataset has no paths in this split: give rays with some.")
+    if empty:
+        _checks.warn(
+            f"{empty:,} of {num_paths.size:,} links have no paths, so their channel is zero. "
+            "rays.valid.any(-1) marks the others."
+        )

@@ -62,11 +62,12 @@ def unpack(packed: Any, first: Any, samples: Any, slots: Any, xp: Any) -> Rays:
     counts = xp.take(packed["num_paths"], samples, 0)[..., None]
     valid = slots < counts
     # Padding points at the last real path, whose delay it repeats.
-    index = xp.take(first, samples, 0)[..., None] + xp.minimum(slots, counts - 1)
+    index = xp.maximum(xp.take(first, samples, 0)[..., None] + xp.minimum(slots, counts - 1), 0)
     fields = {name: xp.take(packed[name], index, 0) for name in STORED_PATH_FIELDS}
     for name, filler in PADDING.items():
         mask = valid if len(fields[name].shape) == 4 else valid[..., None, None]
         fields[name] = xp.where(mask, fields[name], filler)
+    fields["delays"] = xp.where(counts > 0, fields["delays"], 0.0)
     links = {name: xp.take(packed[name], samples, 0) for name in LINK_FIELDS}
     return Rays(valid=valid, **fields, **links)
 

@@ -1,16 +1,21 @@
 """An endless source of fresh channels."""
 
-import functools
-from collections.abc import Iterator
+import copy
+import itertools
+from collections.abc import Callable, Iterator
 from typing import Any
+
+from sionna.phy import config
 
 from .. import _checks
 from .. import backend as xp
+from ..channels.ofdm import GenerateOFDMChannel
 from ..model import NYUSSCM
-from ..synthesis.ofdm import GenerateOFDMChannel
 from . import seeds
+from .job import check_recipe, place
 
 _MOST_WORKERS = 1024  # on one rank
+_DRAWING_METHODS = ("sample_rays", "__call__", "cir", "frequency_response")
 
 
 def stream(
@@ -21,41 +26,82 @@ def stream(
     normalize_channel: bool = False,
     seed: int = 1,
     rank: int = 0,
+    topology: Callable[[int], Any] | None = None,
 ) -> Any:
     """Endless batches, as a `tf.data.Dataset` or a PyTorch `IterableDataset`.
 
-    A batch is `Rays`, or with a `resource_grid` the frequency response on it. Each rank, and
-    each worker of a `DataLoader(..., batch_size=None)`, has draws of its own. They come from
-    `seed` alone, not from Sionna's generator, so a new iterator starts over.
+    Each rank, and each worker of a `DataLoader(..., batch_size=None)`, has draws of its own. They
+    come from `seed` alone, not from Sionna's seed, so a new iterator starts over.
+
+    Args:
+        model: its present topology is used, unless `topology` is given.
+        batch_size: examples in a batch.
+        resource_grid: None gives `Rays`, and a grid the frequency response on it.
+        normalize_channel: give each link's response unit mean power.
+        seed: decides all draws, together with `rank`.
+        rank: of this process, among several.
+        topology: a function from a batch size to the arguments of `set_topology`, for a new drop
+            in each batch. It should draw from Sionna's generators.
     """
-    _checks.instance("model", model, NYUSSCM, "an NYUSSCM")
-    model._ray_shape(_checks.integer("batch_size", batch_size))
-    responses = None
-    if resource_grid is not None:
-        responses = GenerateOFDMChannel(model, resource_grid, normalize_channel)
-        responses._check_size(batch_size)
+    check_recipe(model, topology, resource_grid, normalize_channel)
+    batch_size = _checks.integer("batch_size", batch_size)
     seed, rank = _checks.integer("seed", seed, 0), _checks.integer("rank", rank, 0)
-    batches = functools.partial(_batches, model, responses, batch_size, seed, rank)
-    return xp.dataset(batches, lambda: next(batches(0, 1)))
+    batches = _Batches(model, batch_size, resource_grid, normalize_channel, seed, rank, topology)
+    source = xp.dataset(batches, lambda: next(batches(0, 1)))
+    return xp.on_demand(source) if batches.runs_users_code else source
 
 
-def _batches(
-    model: NYUSSCM,
-    responses: GenerateOFDMChannel | None,
-    batch_size: int,
-    seed: int,
-    rank: int,
-    worker: int,
-    num_workers: int,
-) -> Iterator[Any]:
-    own_seed = seeds.derive(seed, seeds.STREAMS, rank * _MOST_WORKERS + worker)
-    generator = xp.new_generator(own_seed, model._like)
+class _Batches:
+    def __init__(
+        self,
+        model: NYUSSCM,
+        batch_size: int,
+        resource_grid: Any,
+        normalize_channel: bool,
+        seed: int,
+        rank: int,
+        topology: Callable[[int], Any] | None,
+    ) -> None:
+        self._model = model if topology is None else copy.copy(model)
+        self._batch_size = batch_size
+        self._seed, self._rank = seed, rank
+        self._topology = topology
+        self._precision = config.precision  # a topology function depends on it
+        self.runs_users_code = topology is not None or any(
+            map(model.is_overridden, _DRAWING_METHODS)
+        )
+        with self._borrowed(seeds.derive(seed, seeds.PROBES, 0)):
+            place(self._model, topology, batch_size)
+        self._model.ray_source.shape(batch_size)
+        self._responses = None
+        if resource_grid is not None:
+            self._responses = GenerateOFDMChannel(self._model, resource_grid, normalize_channel)
+            self._responses.route.check_size(batch_size)
 
-    @xp.as_graph
-    @xp.entry_point
-    def draw() -> Any:
-        rays = model._sample_rays(batch_size, generator)
-        return rays if responses is None else responses._response(rays)
+    def __call__(self, worker: int, num_workers: int) -> Iterator[Any]:
+        own_seed = seeds.derive(self._seed, seeds.STREAMS, self._rank * _MOST_WORKERS + worker)
+        return self._with_users_code(own_seed) if self.runs_users_code else self._plain(own_seed)
 
-    while True:
-        yield draw()
+    def _plain(self, seed: int) -> Iterator[Any]:
+        generator = xp.new_generator(seed, self._model.synthesizer.like)
+
+        @xp.as_graph
+        @xp.entry_point
+        def draw() -> Any:
+            rays = self._model.ray_source._replace(generator=generator).draw(self._batch_size)
+            return rays if self._responses is None else self._responses(rays=rays)
+
+        while True:
+            yield draw()
+
+    def _with_users_code(self, seed: int) -> Iterator[Any]:
+        """Such code draws from Sionna's own generators, and may not survive being traced."""
+        draw = self._model.sample_rays if self._responses is None else self._responses
+        for index in itertools.count():
+            with self._borrowed(seeds.derive(seed, seeds.STREAMS, index)):
+                place(self._model, self._topology, self._batch_size)
+                batch = draw(self._batch_size)
+            yield batch
+
+    def _borrowed(self, seed: int) -> Any:
+        return seeds.borrowed_generators(seed, self._precision, self._model.synthesizer.like)

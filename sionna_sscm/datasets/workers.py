@@ -4,11 +4,12 @@ A scheduler imports this module too, so it loads no framework.
 """
 
 import functools
+import itertools
 import os
 import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor, as_completed
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from .._environment import BACKEND
 from .files import MANIFEST, DatasetError
 
 _CONNECT_TIMEOUT = 15  # s
+_MOST_PENDING = 4096  # shards handed out at once
 
 
 def open_pool(workers: int, scheduler: str | None) -> AbstractContextManager[Executor | None]:
@@ -29,17 +31,23 @@ def open_pool(workers: int, scheduler: str | None) -> AbstractContextManager[Exe
 
 
 def run_shards(
-    pool: Executor | None, job: Any, folder: Path, sizes: dict[int, int]
+    pool: Executor | None, job: Any, folder: Path, sizes: Iterable[tuple[int, int]]
 ) -> Iterator[tuple[int, Any]]:
-    """Each shard's index and draft, as it finishes."""
+    """Each shard's index and draft, as it finishes. `sizes` gives the indices and sizes."""
     if pool is None:
-        yield from ((index, job.write(folder, index, size)) for index, size in sizes.items())
+        yield from ((index, job.write(folder, index, size)) for index, size in sizes)
         return
     task = functools.partial(_write, cloudpickle.dumps(job), BACKEND, folder.resolve())
-    futures = {pool.submit(task, index, size): index for index, size in sizes.items()}
+    waiting = iter(sizes)
+    pending: dict[Future[Any], int] = {}
     try:
-        for future in as_completed(futures):
-            yield futures[future], future.result()
+        while True:
+            for index, size in itertools.islice(waiting, _MOST_PENDING - len(pending)):
+                pending[pool.submit(task, index, size)] = index
+            if not pending:
+                return
+            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                yield pending.pop(future), future.result()
     except BrokenExecutor as error:
         raise OSError(
             "A worker died, perhaps for lack of memory. Run the same command again, with fewer "

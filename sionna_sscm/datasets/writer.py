@@ -1,5 +1,6 @@
 """Writing a stored set."""
 
+import contextlib
 import json
 import os
 from collections.abc import Callable
@@ -11,9 +12,9 @@ from .. import _checks
 from .._environment import BACKEND, __version__
 from .._progress import progress_bar
 from ..model import NYUSSCM
-from . import files
+from . import files, revisions
 from .files import DatasetError
-from .job import ShardJob
+from .job import ShardJob, check_recipe
 from .manifest import Manifest, first_difference
 from .reader import Dataset
 from .workers import open_pool, run_shards
@@ -36,21 +37,25 @@ def create_dataset(
     """Write a model's rays as HDF5 shards. The same call resumes a set, and mends a damaged one.
 
     Args:
-        num_samples, shard_size: samples in the set, and in each file. A sample is a link, or
-            with a topology a whole drop.
+        folder: a new or empty one, or that of the set to resume.
+        model: draws the rays.
+        num_samples: a sample is a link, or with a topology a whole drop.
+        shard_size: samples in each file.
+        seed: decides all draws.
         topology: a function from a batch size to the arguments of `set_topology`, for a new
             drop in each sample. It must draw from Sionna's generators. Without it, a topology
             that the model already has is used again and again.
         resource_grid: also store the frequency response on this grid, through the model's
-            antennas, scaled as `normalize_channel` says.
+            antennas or beams.
+        normalize_channel: give each link's response unit mean power.
         workers: processes on this machine.
         scheduler: the address of a Dask scheduler whose workers share `folder`.
+        progress: show a bar on standard error.
     """
-    _checks.instance("model", model, NYUSSCM, "an NYUSSCM")
+    check_recipe(model, topology, resource_grid, normalize_channel)
     _checks.instance("scheduler", scheduler, str | None, "an address as text, or None")
-    if topology is not None and not callable(topology):
-        raise TypeError("topology is not a function: give one from a batch size to a topology.")
-    if _checks.integer("workers", workers) > 1 and scheduler is not None:
+    workers = _checks.integer("workers", workers)
+    if workers > 1 and scheduler is not None:
         raise ValueError(f"workers={workers} does not go with a scheduler: leave one of them out.")
     num_samples = _checks.integer("num_samples", num_samples)
     shard_size = _checks.integer("shard_size", shard_size)
@@ -67,8 +72,13 @@ def create_dataset(
         _versions(),
     )
     folder = Path(folder)
-    _resumable(folder, wanted)  # before the lock, which is itself a file
-    with open_pool(workers, scheduler) as pool, files.locked(folder):
+    manifest = _resumable(folder, wanted)  # before the lock, which is itself a file
+    if _is_finished(folder, manifest):
+        with contextlib.suppress(OSError):  # the folder may be read-only
+            files.remove_drafts(folder)
+        return Dataset(folder)
+    _check_room(folder, manifest, job)
+    with open_pool(min(workers, manifest.num_shards), scheduler) as pool, files.locked(folder):
         _fill(folder, _resumable(folder, wanted), job, pool, progress)
     return Dataset(folder)
 
@@ -85,12 +95,37 @@ def _resumable(folder: Path, wanted: Manifest) -> Manifest:
     if not (folder / files.MANIFEST).exists():
         return wanted
     stored = Manifest.load(folder)
-    if difference := first_difference(stored.recipe(), wanted.recipe()):
+    recipe, revised = wanted.recipe(), wanted.configuration.get(revisions.KEY)
+    is_older = revised and revisions.KEY not in stored.configuration
+    if is_older:
+        recipe = revisions.as_first_released(recipe, stored.recipe())
+    if difference := first_difference(stored.recipe(), recipe):
         raise DatasetError(
             f"folder={str(folder)!r} holds a set with another configuration ({difference}): "
             "repeat its settings, or name a new folder."
         )
+    if is_older and not _is_finished(folder, stored):
+        raise DatasetError(
+            f"folder={str(folder)!r} holds an unfinished set from an earlier release, and this one "
+            f"would draw other samples ({'; '.join(revised or ())}): finish it with that release, "
+            "or name a new folder. Its whole shards can still be read."
+        )
     return stored
+
+
+def _is_finished(folder: Path, manifest: Manifest) -> bool:
+    count = manifest.num_shards
+    return len(manifest.shards) >= count and len(manifest.whole_shards(folder)) == count
+
+
+def _check_room(folder: Path, manifest: Manifest, job: ShardJob) -> None:
+    missing = manifest.num_samples - len(manifest.shards) * manifest.shard_size
+    least, free = missing * job.least_bytes_per_sample(), files.free_bytes(folder)
+    if least > free:
+        raise ValueError(
+            f"num_samples={manifest.num_samples} needs over {least / 1e9:,.1f} GB more, and "
+            f"folder={str(folder)!r} has {free / 1e9:,.1f} GB free: ask for fewer, or make room."
+        )
 
 
 def _fill(folder: Path, manifest: Manifest, job: ShardJob, pool: Any, progress: bool) -> None:
@@ -98,12 +133,9 @@ def _fill(folder: Path, manifest: Manifest, job: ShardJob, pool: Any, progress: 
     files.remove_drafts(folder)
     if not (folder / files.MANIFEST).exists():
         manifest.save(folder)
-    todo = {
-        index: manifest.samples_in(index)
-        for index in range(manifest.num_shards)
-        if manifest.read_shard(folder, index)[1]
-    }
-    done = manifest.num_samples - sum(todo.values())
+    whole = manifest.whole_shards(folder)
+    todo = ((i, manifest.samples_in(i)) for i in range(manifest.num_shards) if i not in whole)
+    done = sum(map(manifest.samples_in, whole))
     with progress_bar(manifest.num_samples, "samples", done, progress) as advance:
         for index, draft in run_shards(pool, job, folder, todo):
             name = files.shard_name(index)
@@ -111,5 +143,5 @@ def _fill(folder: Path, manifest: Manifest, job: ShardJob, pool: Any, progress: 
             manifest.shards[name] = {"sha256": draft.sha256, "bytes": draft.size}
             manifest.save(folder)
             (folder / draft.name).replace(folder / name)
-            advance(todo[index])
+            advance(manifest.samples_in(index))
     files.remove_drafts(folder)  # of workers that died

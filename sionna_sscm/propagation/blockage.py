@@ -1,11 +1,13 @@
-"""Human blockage: a snapshot of NYU's four-state blockers."""
+"""Human blockage: NYU's four-state blockers."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from .. import backend as xp
 from .._units import DEGREE, NEPER_PER_DB
 from ..backend import Tensor
 from .draws import Draws
+from .drop import Drop
 from .sizes import Sizes
 from .spatial_lobes import Directions
 
@@ -15,38 +17,59 @@ _DEPTH_STD_DB = 0.31
 _NARROWEST_LOBE_DEG = 7.0
 
 
+class Durations(NamedTuple):
+    """The mean time in s that a blocker spends in each state."""
+
+    clear: Any
+    decaying: Any
+    shadowed: Any
+    rising: Any
+
+    @classmethod
+    def at(cls, width_deg: Any) -> "Durations":
+        return cls(1 / 0.2, 1 / (0.065 * width_deg + 7.425), 1 / (0.05 * width_deg + 7.35), 1 / 6.7)
+
+    @property
+    def cycle(self) -> Any:
+        return self.clear + self.decaying + self.shadowed + self.rising
+
+
 def draw_blockage_db(
     draws: Draws,
     sizes: Sizes,
-    departure: Directions,
-    arrival: Directions,
-    valid: Tensor,
+    drop: Drop,
     beamwidth_deg: Any,
+    share_of_depth: Callable[[Durations, tuple[int, ...]], Tensor] | None = None,
 ) -> Tensor:
-    """`[links, paths]`: the summed loss of the blockers on each path's pair of lobes."""
+    """`[links, paths]`: the summed loss of the blockers on each path's pair of lobes.
+
+    `share_of_depth` says where in its cycle each blocker is. By default that is drawn.
+    """
+    departure, arrival = drop.departure, drop.arrival
     if beamwidth_deg is None:
-        width = _lobe_widths_deg(arrival, valid, sizes.aoa_lobes)[:, None, :, None]
+        width = _lobe_widths_deg(arrival, drop.valid, sizes.aoa_lobes)[:, None, :, None]
     else:
         width = xp.asarray(beamwidth_deg, draws.like)
     shape = (sizes.aod_lobes, sizes.aoa_lobes, _MAX_BLOCKERS)
     present = xp.arange(_MAX_BLOCKERS, width) < _MAX_BLOCKERS * draws.uniform(*shape[:2], 1)
     depth_db = xp.log(9.8 + 180 / width) / NEPER_PER_DB + _DEPTH_STD_DB * draws.normal(*shape)
-    loss_db = depth_db * _shadowed_fraction(draws.uniform(*shape), width)
-    per_pair = xp.sum(xp.where(present, loss_db, 0.0), 3)
+    if share_of_depth is None:
+        share = stationary_share(draws.uniform(*shape), Durations.at(width))
+    else:
+        share = xp.asarray(share_of_depth(Durations.at(width), shape), width)
+    per_pair = xp.sum(xp.where(present, depth_db * share, 0.0), 3)
     per_pair = xp.reshape(per_pair, [-1, sizes.aod_lobes * sizes.aoa_lobes])
     return xp.take_per_row(per_pair, departure.lobe * sizes.aoa_lobes + arrival.lobe)
 
 
-def _shadowed_fraction(u: Tensor, width_deg: Tensor) -> Tensor:
+def stationary_share(u: Tensor, means: Durations) -> Tensor:
     """How much of its depth a blocker has at a uniform instant of its mean cycle.
 
     The share of time in a state is its mean duration over the cycle's: the stationary law.
     """
-    clear, rising = 1 / 0.2, 1 / 6.7
-    decaying, shadowed = 1 / (0.065 * width_deg + 7.425), 1 / (0.05 * width_deg + 7.35)
-    cycle = clear + decaying + shadowed + rising
-    time = u * cycle
-    return xp.clip(xp.minimum((time - clear) / decaying, (cycle - time) / rising), 0.0, 1.0)
+    time = u * means.cycle
+    ramps = (time - means.clear) / means.decaying, (means.cycle - time) / means.rising
+    return xp.clip(xp.minimum(*ramps), 0.0, 1.0)
 
 
 def _lobe_widths_deg(arrival: Directions, valid: Tensor, num_lobes: int) -> Tensor:

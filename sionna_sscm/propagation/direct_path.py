@@ -1,9 +1,10 @@
-"""NYUSIM 3's rule that makes the first path of a LOS link the direct one."""
+"""NYUSIM 3's rule that makes a LOS link's first path the direct one, and our own for NLOS."""
 
 import math
 
 from .. import backend as xp
 from ..backend import Tensor
+from .sizes import Sizes
 from .spatial_lobes import Directions
 
 
@@ -28,6 +29,36 @@ def align(
         _shift(los, departure, azimuth, elevation),
         _shift(los, arrival, azimuth + math.pi, -elevation),
     )
+
+
+def face(
+    nlos: Tensor,
+    departure: Directions,
+    arrival: Directions,
+    powers: Tensor,
+    sizes: Sizes,
+    bearing: tuple[Tensor, Tensor] | None,
+) -> tuple[Directions, Directions]:
+    """Turn all azimuths of each end, so that its strongest lobe faces the other end.
+
+    Without a `bearing` the line is that of the strongest departing lobe.
+    """
+    leaving = _strongest_lobe_azimuth(departure, powers, sizes.aod_lobes)
+    arriving = _strongest_lobe_azimuth(arrival, powers, sizes.aoa_lobes)
+    line = leaving if bearing is None else bearing[0]
+
+    def turned(paths: Directions, angle: Tensor) -> Directions:
+        return Directions(paths.azimuth + xp.where(nlos, angle, 0.0), paths.elevation, paths.lobe)
+
+    return turned(departure, line - leaving), turned(arrival, line + math.pi - arriving)
+
+
+def _strongest_lobe_azimuth(paths: Directions, powers: Tensor, num_lobes: int) -> Tensor:
+    """`[links, 1]`: the power-weighted mean of the lobe that has the most power."""
+    member = paths.lobe[:, None] == xp.arange(num_lobes, powers)[:, None]
+    strongest = xp.argmax(xp.sum(xp.where(member, powers[:, None], 0.0), 2), 1)
+    inside = xp.where(paths.lobe == xp.asarray(strongest, powers)[:, None], powers, 0.0)
+    return (xp.sum(inside * paths.azimuth, 1) / xp.sum(inside, 1))[:, None]
 
 
 def _shift(los: Tensor, paths: Directions, azimuth: Tensor, elevation: Tensor) -> Directions:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 from .. import backend as xp
 from ..backend import Tensor
@@ -17,15 +17,31 @@ def open_unit(u: Tensor) -> Tensor:
     return xp.clip(u, margin, 1 - margin)
 
 
+class Pool(Protocol):
+    """Uniforms for each link, strictly between 0 and 1."""
+
+    num_links: Any
+    like: Tensor
+
+    def take(self, count: int) -> Tensor:
+        """The next `[links, count]`."""
+
+
 class UniformPool:
-    """Uniforms for each link, fetched `block` columns at a time.
+    """Uniforms from a generator, fetched `block` columns at a time.
 
     XLA compiles each call of a generator anew, and slowly, so a few large calls serve all steps.
+    Only the links in `leaders` get theirs, if it is given. All are drawn nevertheless, so that a
+    seed gives the same rays where a graph hides the leaders.
     """
 
-    def __init__(self, num_links: Any, block: int, like: Tensor, generator: Any) -> None:
-        self.num_links = num_links
+    def __init__(
+        self, num_links: Any, leaders: Tensor | None, block: int, like: Tensor, generator: Any
+    ) -> None:
+        self.num_links = num_links if leaders is None else leaders.shape[0]
         self.like = like
+        self._num_drawn = num_links
+        self._leaders = leaders
         self._block = block
         self._generator = generator
         self._columns: Tensor = None
@@ -34,10 +50,23 @@ class UniformPool:
     def take(self, count: int) -> Tensor:
         if self._used + count > self._size:
             self._used, self._size = 0, max(count, self._block)
-            shape = [self.num_links, self._size]
-            (self._columns,) = xp.computed_once(
-                open_unit(xp.uniform(shape, self.like, self._generator))
-            )
+            u = xp.uniform([self._num_drawn, self._size], self.like, self._generator)
+            u = u if self._leaders is None else xp.take(u, self._leaders, 0)
+            (self._columns,) = xp.computed_once(open_unit(u))
+        self._used += count
+        return self._columns[:, self._used - count : self._used]
+
+
+class KeptPool:
+    """Uniforms that were drawn earlier, and are the same at each use."""
+
+    def __init__(self, columns: Tensor, leaders: Tensor | None) -> None:
+        self._columns = columns if leaders is None else xp.take(columns, leaders, 0)
+        self.num_links = xp.shape(self._columns)[0]
+        self.like = columns
+        self._used = 0
+
+    def take(self, count: int) -> Tensor:
         self._used += count
         return self._columns[:, self._used - count : self._used]
 
@@ -45,7 +74,7 @@ class UniformPool:
 class Draws:
     """Each draw has the shape `[links, *shape]`."""
 
-    def __init__(self, pool: UniformPool) -> None:
+    def __init__(self, pool: Pool) -> None:
         self.pool = pool
         self.num_links = pool.num_links
         self.like = pool.like
@@ -68,6 +97,9 @@ class StateDraws(Draws):
         super().__init__(draws.pool)
         self.scenario = scenario
         self.los = los
+
+    def los_mask(self) -> Tensor:
+        return xp.broadcast_to(xp.asbool(self.los, self.like), [self.num_links, 1])
 
     def per_state(self, function: Callable[[StateParameters], Any]) -> Any:
         """`function(parameters)`, a number or `[links, n]`, taken from each link's own state."""

@@ -1,11 +1,11 @@
 """The extra losses that all paths of a link share."""
 
+from collections.abc import Callable
+
 from .. import backend as xp
 from ..backend import Tensor
 from ..scenarios.losses import Atmosphere, Foliage, Penetration
 from ..settings import Settings
-from .draws import Draws
-from .geometry import Geometry
 
 
 class LinkLosses:
@@ -19,22 +19,28 @@ class LinkLosses:
         self._foliage_db = sum(
             float(loss.db_per_m * loss.depth) for loss in losses if isinstance(loss, Foliage)
         )
-        self._walls = [
+        self._asked = [
             loss.mean_and_std_db(carrier) for loss in losses if isinstance(loss, Penetration)
         ]
         # Unasked, it is a part of the path loss as in Sionna, and is switched off with that.
-        unasked = [Penetration().mean_and_std_db(carrier)] if settings.enable_pathloss else []
-        self._indoor_walls = self._walls or unasked
+        has_wall = settings.enable_pathloss and not settings.scenario.indoor
+        self._unasked = [Penetration().mean_and_std_db(carrier)] if has_wall else []
 
-    def draw(self, draws: Draws, geometry: Geometry) -> dict[str, Tensor]:
-        """`Rays` fields, `[links, 1]`."""
-        penetration = draws.full(0.0, 1)
-        for mean, std in self._walls if geometry.indoor is None else self._indoor_walls:
-            penetration = penetration + mean + std * draws.normal(1)
-        if geometry.indoor is not None:
-            penetration = xp.where(geometry.indoor, penetration, 0.0)
+    def walls(self, has_in_state: bool) -> list[tuple[float, float]]:
+        """The mean and the standard deviation of each, in dB."""
+        return self._asked or (self._unasked if has_in_state else [])
+
+    def fields(
+        self, distance: Tensor, indoor: Tensor | None, normal_for: Callable[[int], Tensor]
+    ) -> dict[str, Tensor]:
+        """`Rays` fields, `[links, 1]`. `normal_for` gives a wall's normal draw by its number."""
+        penetration = 0 * distance
+        for number, (mean, std) in enumerate(self.walls(indoor is not None)):
+            penetration = penetration + mean + std * normal_for(number)
         return {
-            "penetration_loss_db": penetration,
-            "foliage_loss_db": draws.full(self._foliage_db, 1),
-            "atmospheric_loss_db": self._air_db_per_m * geometry.distance,
+            "penetration_loss_db": (
+                penetration if indoor is None else xp.where(indoor, penetration, 0.0)
+            ),
+            "foliage_loss_db": 0 * distance + self._foliage_db,
+            "atmospheric_loss_db": self._air_db_per_m * distance,
         }

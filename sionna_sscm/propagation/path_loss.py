@@ -7,6 +7,7 @@ from .. import backend as xp
 from .._units import NEPER_PER_DB, SPEED_OF_LIGHT
 from ..backend import Tensor
 from ..scenarios import Scenario
+from ..scenarios.records import MAST_HEIGHTS
 from .draws import Draws, StateDraws
 
 _REFERENCE_BS_HEIGHT = 35.0
@@ -31,6 +32,7 @@ def mean_path_loss_db(
 ) -> Tensor:
     """Step 2: free space over the first metre, then the scenario's exponent."""
     first_metre_db = 20 * math.log10(4 * math.pi * carrier_frequency / SPEED_OF_LIGHT)
+    bs_height = xp.clip(xp.asarray(bs_height, distance), *MAST_HEIGHTS)
     extra_height = bs_height / _REFERENCE_BS_HEIGHT - 1
     height_factor = 1 - draws.parameter("exponent_height_slope") * extra_height
     exponent = draws.parameter("path_loss_exponent") * height_factor

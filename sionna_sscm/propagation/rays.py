@@ -85,6 +85,7 @@ class Rays(NamedTuple):
         return as_tensors(arrays, xp.scalar(precision, device), xp)
 
 
+REALS_PER_PATH = 19  # over all fields
 INDEX_FIELDS = ("cluster", "aod_lobe", "aoa_lobe")
 PATH_FIELDS = Rays._fields[: Rays._fields.index("distance")]
 LINK_FIELDS = Rays._fields[len(PATH_FIELDS) :]

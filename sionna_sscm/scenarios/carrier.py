@@ -21,6 +21,7 @@ class Ramp:
         paired = len(self.frequencies) == len(self.values) > 0
         if not paired or not np.all(np.diff(self.frequencies) > 0):
             raise ValueError(f"{self!r} is not valid: give rising frequencies, one for each value.")
+        _warn_of_ghz("Ramp.frequencies", self.frequencies[-1])
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,24 @@ class Switch:
     frequency: float
     below: Any
     above: Any
+
+    def __post_init__(self) -> None:
+        _warn_of_ghz("Switch.frequency", _checks.number("Switch.frequency", self.frequency))
+
+
+def _warn_of_ghz(name: str, frequency: float) -> None:
+    if 0 < frequency < 1e8:
+        _checks.warn(
+            f"{name} ends at {frequency:g} Hz, under every carrier: for 28 GHz write 28e9."
+        )
+
+
+def added_field(default: Any, only_in_worlds: bool = False) -> Any:
+    """A field that the first stored sets do not know.
+
+    A set's manifest leaves it out while it has no effect, so that those sets still resume.
+    """
+    return dataclasses.field(default=default, metadata={"only_in_worlds": only_in_worlds})
 
 
 def at_carrier(value: Any, frequency: float) -> Any:

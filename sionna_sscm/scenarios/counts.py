@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .carrier import Ramp, check_field
+from .carrier import Ramp, added_field, check_field
 
 _LONGEST_TABLE = 2000
 _NEGLIGIBLE_TAIL = 1e-6  # unbounded laws end where less than this is left
@@ -56,7 +56,7 @@ class DiscreteUniform(Count):
 
 @dataclass(frozen=True)
 class Poisson(Count):
-    """`shift` + Poisson(`mean`), raised to at least 1 and cut off at `high`."""
+    """`shift` + Poisson(`mean`), raised to at least 1 and cut off at `high`, as Step 3 says."""
 
     mean: Any
     shift: int = 0
@@ -76,20 +76,28 @@ class Poisson(Count):
 
 @dataclass(frozen=True)
 class RoundedExponential(Count):
-    """1 + round(Exp(`mean`))."""
+    """1 + round(Exp(`mean`)), drawn again while it is under `low`."""
 
     mean: Any
+    low: Any = added_field(1)
 
     def __post_init__(self) -> None:
         check_field(self, "mean", 100, check=_checks.positive)
+        check_field(self, "low", 1, _LONGEST_TABLE)
 
     def _at_most(self, k: np.ndarray) -> np.ndarray:
-        return 1 - np.exp(-(k - 0.5) / self.mean)
+        # An exponential has no memory, so beyond a bound it starts afresh.
+        start = max(_nearest(self.low) - 1.5, 0.0)
+        return -np.expm1(-np.maximum(k - 0.5 - start, 0.0) / self.mean)
 
 
 @dataclass(frozen=True)
 class FlooredExponential(Count):
-    """1 + floor(Exp(`mean`)) with probability `weight`, else 1; then held to `low`..`high`."""
+    """1 + floor(Exp(`mean`)) with probability `weight`, else 1.
+
+    The exponential is drawn again while the count is over `high`, and all of it while the count is
+    under `low`. That conditions the law: nothing piles up on a bound.
+    """
 
     mean: Any
     weight: Any = 1.0
@@ -100,8 +108,11 @@ class FlooredExponential(Count):
         check_field(self, "mean", 100, check=_checks.positive)
         check_field(self, "weight", 0, 1)
         check_field(self, "low", 1, _LONGEST_TABLE)
-        check_field(self, "high", 1, _LONGEST_TABLE)
+        least = self.low if isinstance(self.low, int | float) else 1
+        check_field(self, "high", least, _LONGEST_TABLE)
 
     def _at_most(self, k: np.ndarray) -> np.ndarray:
-        table = np.where(k < _nearest(self.low), 0.0, 1 - self.weight * np.exp(-k / self.mean))
-        return np.where(k >= _nearest(self.high), 1.0, table)
+        low, high = _nearest(self.low), _nearest(self.high)
+        table = np.expm1(-np.clip(k - low + 1, 0, high - low + 1) / self.mean)
+        table = table / np.expm1(-(high - low + 1) / self.mean)
+        return table if low > 1 else 1 - self.weight + self.weight * table

@@ -37,7 +37,10 @@ class Atmosphere:
         gases = itu676.gamma_exact(
             ghz, self.pressure_hpa, self.water_vapor_g_per_m3, self.temperature
         )
-        rain = itu838.rain_specific_attenuation(self.rain_rate_mm_per_h, ghz, el=0.0, tau=90.0)
+        # P.838's fit starts at 1 GHz, where rain is already negligible, and runs wild below.
+        rain = itu838.rain_specific_attenuation(
+            self.rain_rate_mm_per_h, max(ghz, 1.0), el=0.0, tau=90.0
+        )
         return float(gases.value) + float(rain.value)
 
 
@@ -49,8 +52,8 @@ class Foliage:
     depth: float
 
     def __post_init__(self) -> None:
-        _checks.number("db_per_m", self.db_per_m, 0)
-        _checks.number("depth", self.depth, 0, unit="m")
+        _checks.number("db_per_m", self.db_per_m, 0, 1e3)
+        _checks.number("depth", self.depth, 0, 1e5, "m")
 
 
 @dataclass(frozen=True)
@@ -68,12 +71,15 @@ class Penetration:
     def mean_and_std_db(self, carrier_frequency: float) -> tuple[float, float]:
         """The loss's mean and standard deviation at a carrier (Hz), in dB."""
         constant, factor, std_db = _BUILDINGS[self.building]
-        return 10 * math.log10(constant + factor * (carrier_frequency / 1e9) ** 2), std_db
+        ghz = _checks.carrier_frequency(carrier_frequency) / 1e9
+        return 10 * math.log10(constant + factor * ghz**2), std_db
 
 
 @dataclass(frozen=True)
 class HumanBlockage:
-    """People crossing each pair of AOD and AOA lobes, frozen at one instant.
+    """People crossing each pair of AOD and AOA lobes, at one instant.
+
+    With spatial consistency, that instant is `set_topology`'s `time`.
 
     `beamwidth_deg` is the UT's azimuth beamwidth. None takes that of the UT's `Horn`, or else
     the width of each AOA lobe.
@@ -83,7 +89,8 @@ class HumanBlockage:
 
     def __post_init__(self) -> None:
         if self.beamwidth_deg is not None:
-            _checks.positive("beamwidth_deg", self.beamwidth_deg, 360)
+            width = _checks.beamwidth_deg("beamwidth_deg", self.beamwidth_deg)
+            object.__setattr__(self, "beamwidth_deg", width)
 
 
 Loss = Atmosphere | Foliage | Penetration | HumanBlockage

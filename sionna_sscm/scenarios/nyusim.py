@@ -80,6 +80,7 @@ UMA = replace(
     nlos=replace(_URBAN_NLOS, distance=(35.0, 500.0), path_loss_exponent=2.9),
     los_probability=UrbanLos(20.0, 160.0, tall_users=True),
     description="Urban macrocell",
+    shadow_correlation_distances=(37.0, 50.0),
 )
 
 
@@ -105,6 +106,8 @@ RMA = replace(
     nlos=_rural(_URBAN_NLOS, exponent=3.07, slope=0.049, std_db=6.7),
     los_probability=ExponentialLos(1000.0, start=10.0),
     description="Rural macrocell",
+    los_correlation_distance=60.0,
+    shadow_correlation_distances=(37.0, 120.0),
 )
 
 _OFFICE_WEIGHT = _ramp(0.7, 1.0)
@@ -166,6 +169,11 @@ INH = replace(
     los_probability=OfficeLos(),
     description="Indoor hotspot (office)",
     source="NYUSIM 3 and 4",
+    indoor=True,
+    tile_size=10.0,
+    tile_overlap=0.6,
+    los_correlation_distance=10.0,
+    shadow_correlation_distances=(10.0, 6.0),
 )
 
 _FACTORY_LOS = StateParameters(
@@ -176,6 +184,7 @@ _FACTORY_LOS = StateParameters(
     num_aod_lobes=Poisson(1.8, shift=1),
     num_aoa_lobes=Poisson(1.9, shift=1),
     num_subpaths=RoundedExponential(2.6),
+    lone_cluster_subpaths=RoundedExponential(2.6, low=2),
     subpath_delay_ns=Gamma(1.2, 16.3),
     cluster_delay_ns=Gamma(0.7, 26.9),
     void_ns=8.0,
@@ -199,6 +208,7 @@ _FACTORY_NLOS = replace(
     num_clusters=Poisson(2.0, shift=1),
     num_aoa_lobes=Poisson(2.5, shift=1),
     num_subpaths=RoundedExponential(7.0),
+    lone_cluster_subpaths=RoundedExponential(7.0, low=2),
     subpath_delay_ns=Gamma(1.6, 9.0),
     cluster_delay_ns=Gamma(0.8, 13.9),
     cluster_decay_ns=18.7,
@@ -215,12 +225,15 @@ _FACTORY_NLOS = replace(
 )
 
 INF = replace(
-    UMI,
+    INH,
     name="inf",
     los=_FACTORY_LOS,
     nlos=_FACTORY_NLOS,
     los_probability=ExponentialLos(44.8),  # NYU has none: TR 38.901's sparse clutter, low BS
     description="Indoor factory",
+    source=UMI.source,
+    los_correlation_distance=5.0,
+    shadow_correlation_distances=(10.0, 10.0),
 )
 
 TABLES = (UMI, UMA, RMA, INH, INF)

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .. import _checks
-from .carrier import Ramp, Switch, at_carrier, check_field
+from .carrier import Ramp, Switch, added_field, at_carrier, check_field
 from .counts import Count
 from .laws import Exponential, Gamma, Law, SpacedDelays
 from .los import LosLaw
 
 _LARGEST_STD_DB = 30.0  # keeps every draw of a power within single precision
+MAST_HEIGHTS = (10.0, 150.0)  # m; where NYUSIM lets the exponent follow the BS's height
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,12 @@ class Scenario:
     direct_path: bool = False  # align the first LOS path even without a topology
     bs_height: float = 35.0  # m, used without a topology
     ut_height: float = 1.5
+    indoor: bool = added_field(False, True)  # the BS is indoors too, so `in_state` adds no wall
+    # For spatial consistency, in m:
+    tile_size: float = added_field(15.0, True)
+    tile_overlap: float = added_field(0.75, True)
+    los_correlation_distance: float = added_field(50.0, True)
+    shadow_correlation_distances: tuple[float, float] = added_field((10.0, 13.0), True)  # LOS, NLOS
 
     def __post_init__(self) -> None:
         for name in ("los", "nlos"):
@@ -102,9 +111,23 @@ class Scenario:
         check_field(self, "direct_path", check=_checks.flag)
         check_field(self, "bs_height", 0.0)
         check_field(self, "ut_height", 0.0)
+        check_field(self, "indoor", check=_checks.flag)
+        check_tiling("Scenario.", self.tile_size, self.tile_overlap)
+        check_field(self, "los_correlation_distance", check=_checks.positive)
+        name, distances = "Scenario.shadow_correlation_distances", self.shadow_correlation_distances
+        if np.shape(distances) != (2,):
+            raise ValueError(f"{name}={distances!r} is not valid: give (LOS, NLOS) in m.")
+        for distance in distances:
+            _checks.positive(name, distance, unit="m")
         if len(self.band) != 2 or not 0 < self.band[0] <= self.band[1]:
             raise ValueError(f"Scenario.band={self.band!r} is not valid: give (min, max) in Hz.")
 
     def at(self, carrier_frequency: float) -> "Scenario":
         """This scenario with every parameter fixed at a carrier (Hz)."""
         return at_carrier(self, _checks.carrier_frequency(carrier_frequency))
+
+
+def check_tiling(prefix: str, size: Any, overlap: Any) -> tuple[float, float]:
+    """A tile's size and overlap, in m."""
+    size = _checks.number(f"{prefix}tile_size", size, 0.1, 1e5, "m")
+    return size, _checks.positive(f"{prefix}tile_overlap", overlap, size / 3, "m (tile_size / 3)")

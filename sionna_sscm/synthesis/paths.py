@@ -3,94 +3,113 @@
 import math
 from typing import Any, NamedTuple
 
+from .. import _pairs
 from .. import backend as xp
+from .._pairs import Pair
 from .._units import NEPER_PER_DB
-from ..antennas.frames import components, dot, spherical_basis
-from ..antennas.pointing import Pointing
-from ..antennas.response import Antenna
+from ..antennas.end import End, View
+from ..antennas.frames import components, dot
+from ..antennas.response import Response, through_weights
 from ..backend import Tensor
-from ..propagation.rays import Rays
+from .near_field import spherical_factors
 
-
-class End(NamedTuple):
-    """One end of the links."""
-
-    antenna: Antenna
-    pointing: Pointing
+# The fields of `Rays` that have a value for each path, and that `trace_paths` reads.
+PATH_INPUTS = (
+    "delays",
+    "powers",
+    "aod",
+    "zod",
+    "aoa",
+    "zoa",
+    "phases",
+    "polarization_loss_db",
+    "blockage_loss_db",
+)
 
 
 class Paths(NamedTuple):
     """Rays as the antennas see them, on a flat axis of links."""
 
-    gains: Tensor  # [links, rx antennas, tx antennas, paths] at time zero
+    gains: Pair  # [links, rx antennas · tx antennas, paths] at time zero
     doppler: Tensor  # [links, paths] rad/s
     delays: Tensor  # [links, paths] s
-    link_shape: list[Any]  # [batch, num_bs, num_ut]
-    uplink: bool
-
-    def by_device(self, x: Tensor) -> Tensor:
-        """`[links, ...]` as `[batch, num_rx, num_tx, ...]`."""
-        x = xp.reshape(x, [*self.link_shape, *xp.shape(x)[1:]])
-        return x if self.uplink else xp.transpose(x, [0, 2, 1, *range(3, len(x.shape))])
-
-    def by_antenna(self, x: Tensor, tail: list[Any]) -> Tensor:
-        """Values in the order `[links, rx antennas, tx antennas, *tail]`, in Sionna's axes.
-
-        Those are `[batch, num_rx, num_rx_ant, num_tx, num_tx_ant, *tail]`.
-        """
-        batch_size, num_bs, num_ut = self.link_shape
-        num_rx, num_tx = (num_bs, num_ut) if self.uplink else (num_ut, num_bs)
-        _, num_rx_ant, num_tx_ant, _ = self.gains.shape
-        x = xp.reshape(x, [batch_size, num_bs, num_ut, num_rx_ant, -1])
-        x = xp.transpose(x, [0, 1, 3, 2, 4] if self.uplink else [0, 2, 3, 1, 4])
-        return xp.reshape(x, [batch_size, num_rx, num_rx_ant, num_tx, num_tx_ant, *tail])
 
 
 def trace_paths(
-    rays: Rays,
-    ut: End,
-    bs: End,
-    wavelength: float,
-    uplink: bool,
-    normalize_delays: bool,
-    with_link_loss: bool,
+    rows: dict[str, Tensor], ut: End, bs: End, wavelength: float, uplink: bool, spherical: bool
 ) -> Paths:
-    """Without the link's loss, a response that is to be normalised cannot underflow."""
-    shape = xp.shape(rays.distance)
-    links = Rays(*[xp.reshape(x, [-1, *xp.shape(x)[3:]]) for x in rays])
-
-    (velocity,) = xp.computed_once(links.velocity * (2 * math.pi / wavelength))
-    amplitude = xp.sqrt(links.powers) * _amplitude(links.blockage_loss_db)
-    at_ut, at_bs = spherical_basis(links.zoa, links.aoa), spherical_basis(links.zod, links.aod)
-    ut_angles = ut.pointing.angles(shape, links.ut_orientation, links.aoa, links.zoa, amplitude)
-    bs_angles = bs.pointing.angles(shape, links.bs_orientation, links.aod, links.zod, amplitude)
-    ut_fields = ut.antenna.response(at_ut, ut_angles)
-    bs_fields = bs.antenna.response(at_bs, bs_angles)
-    if with_link_loss:
-        amplitude = amplitude * _amplitude(links.link_loss_db)[:, None]
+    """`rows` has `PATH_INPUTS`, the ends' `per_link` values, "velocity", "first_delay" and perhaps
+    "link_loss_db". Without that loss, a response that is to be normalised cannot underflow.
+    """
+    amplitude = xp.sqrt(rows["powers"]) * _amplitude(rows["blockage_loss_db"])
+    at_ut = ut.view(rows, rows["aoa"], rows["zoa"], amplitude)
+    at_bs = bs.view(rows, rows["aod"], rows["zod"], amplitude)
+    if "link_loss_db" in rows:
+        amplitude = amplitude * _amplitude(rows["link_loss_db"])
 
     order = [3, 2, 0, 1] if uplink else [2, 3, 0, 1]  # [rx part, tx part, links, paths]
-    size = amplitude * _amplitude(xp.transpose(links.polarization_loss_db, order))
-    cos, sin = xp.cos_sin(xp.transpose(links.phases, order))
-    coupling = xp.complex(size * cos, size * sin)[:, :, :, None]
+    size = amplitude * _amplitude(xp.transpose(rows["polarization_loss_db"], order))
+    cos, sin = xp.cos_sin(xp.transpose(rows["phases"], order))
+    coupling = xp.pair(size * cos, size * sin)
 
-    rx_fields, tx_fields = (bs_fields, ut_fields) if uplink else (ut_fields, bs_fields)
+    ends = [(bs, at_bs), (ut, at_ut)] if uplink else [(ut, at_ut), (bs, at_bs)]
+    if spherical:
+        gains = _spherical_gains(coupling, ends, rows["delays"], wavelength)
+    else:
+        gains = _plane_gains(coupling, *[_response(end, view) for end, view in ends])
+    num_links, num_paths = xp.shape(amplitude)
+    gains = _pairs.reshape(gains, [num_links, ut.num_ant * bs.num_ant, num_paths])
+
+    (velocity,) = xp.computed_once(rows["velocity"] * (2 * math.pi / wavelength))
+    doppler = dot(at_ut.basis.radial, components(velocity))
+    return Paths(gains, *xp.computed_once(doppler, rows["delays"] - rows["first_delay"]))
+
+
+def _response(end: End, view: View) -> Response:
+    response = end.elements.response(view.basis, view.axes, end.horn)
+    return response if view.weights is None else through_weights(response, view.weights)
+
+
+def _coupled(coupling: Pair, rx: Response, tx: Response) -> Pair:
+    """`[links, rx kinds, tx kinds, paths]`."""
     terms = []
-    for rx_part, rx_field in enumerate(rx_fields):
-        arriving = _total([coupling[rx_part, part] * f for part, f in enumerate(tx_fields)])
-        terms.append(rx_field[:, :, None] * arriving[:, None])
+    for rx_part, rx_field in enumerate(rx.fields):
+        sent = [_times(coupling[rx_part, part, :, None], f) for part, f in enumerate(tx.fields)]
+        rx_field = None if rx_field is None else rx_field[:, :, None]
+        terms.append(_times(_pairs.total(sent)[:, None], rx_field))
+    return _pairs.total(terms)
 
-    doppler = dot(at_ut.radial, components(velocity))
-    delays = links.delays
-    if normalize_delays:
-        delays = delays - xp.min(delays, 1)[:, None]
-    doppler, delays = xp.computed_once(doppler, delays)
-    return Paths(_total(terms), doppler, delays, shape, uplink)
+
+def _plane_gains(coupling: Pair, rx: Response, tx: Response) -> Pair:
+    """`[links, rx kinds, rx places, tx kinds, tx places, paths]`."""
+    gains = _pairs.stored(_coupled(coupling, rx, tx))[:, :, None, :, None]
+    if tx.steering is not None:
+        gains = gains * tx.steering[:, None, None, None]
+    if rx.steering is not None:
+        gains = gains * rx.steering[:, None, :, None, None]
+    return gains
+
+
+def _spherical_gains(
+    coupling: Pair, ends: list[tuple[End, View]], delays: Tensor, wavelength: float
+) -> Pair:
+    """A curved wavefront does not split into two ends, so beams are applied to element pairs."""
+    patterns = [end.elements.patterns(view.basis, view.axes, end.horn) for end, view in ends]
+    at_rx, at_tx = [end.elements.offsets(view.basis, view.axes) for end, view in ends]
+    gains = _coupled(coupling, *patterns) * spherical_factors(at_rx, at_tx, delays, wavelength)
+    rx_weights, tx_weights = [view.weights for _, view in ends]
+    if tx_weights is not None:
+        gains = _pairs.product(tx_weights[..., None, :, :], gains)
+    if rx_weights is not None:
+        num_links, num_rx_ant, num_tx_ant, num_paths = xp.shape(gains)
+        gains = _pairs.reshape(gains, [num_links, num_rx_ant, num_tx_ant * num_paths])
+        gains = _pairs.product(rx_weights, gains)
+    return gains
 
 
 def _amplitude(loss_db: Tensor) -> Tensor:
     return xp.exp(loss_db * (-NEPER_PER_DB / 2))
 
 
-def _total(terms: list[Tensor]) -> Tensor:
-    return sum(terms[1:], terms[0])
+def _times(x: Pair, factor: Any) -> Pair:
+    return x if factor is None else xp.times(x, factor)

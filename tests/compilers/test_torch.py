@@ -30,7 +30,7 @@ def test_generated_code_draws_afresh_obeys_the_seed_and_equals_sionnas_route():
     @torch.compile(fullgraph=True)
     def draw():
         rays = model.sample_rays(4)
-        return rays, generate._response(rays)
+        return rays, generate(rays=rays)
 
     config.seed = 3
     (rays, h), (_, later) = draw(), draw()

@@ -25,15 +25,30 @@ def step3(mean):
     return lambda: min(max(rng.poisson(mean), 1), 5)
 
 
+def redrawn(draw, low=1, high=np.inf):
+    while not low <= (count := draw()) <= high:
+        pass
+    return count
+
+
 def rounded(mean):
     return lambda: 1 + round(rng.exponential(mean))
 
 
-def office(weight, mean, cut_off):
-    def count():
-        return min(1 + int(rng.exponential(mean)), cut_off) if rng.random() < weight else 1
+def factory(mean):
+    count = rounded(mean)
+    count.alone = lambda: redrawn(count, low=2)
+    return count
 
-    count.alone = lambda: max(2, min(1 + int(rng.exponential(mean)), cut_off))
+
+def office(weight, mean, cut_off):
+    def floored():
+        return 1 + int(rng.exponential(mean))
+
+    def count():
+        return redrawn(floored, high=cut_off) if rng.random() < weight else 1
+
+    count.alone = lambda: redrawn(floored, 2, cut_off)
     return count
 
 
@@ -106,13 +121,13 @@ TABLES = {
         (du(2), 4.8, 2.8, 6.6, 4.5),
     ),
     ("inf", True, 140): Table(
-        (poisson(2.4), rounded(2.6), gamma(1.2, 16.3), gamma(0.7, 26.9), 8),
+        (poisson(2.4), factory(2.6), gamma(1.2, 16.3), gamma(0.7, 26.9), 8),
         (16.2, 10, 4.7, 13),
         (poisson(1.8), -4, 4.3, -6.7, 3),
         (poisson(1.9), 4, 4.3, -11.7, 2.3),
     ),
     ("inf", False, 28): Table(
-        (poisson(2.0), rounded(7), gamma(1.6, 9), gamma(0.8, 13.9), 8),
+        (poisson(2.0), factory(7), gamma(1.6, 9), gamma(0.8, 13.9), 8),
         (18.7, 6, 7.3, 11),
         (poisson(1.8), -3, 3.5, -9.3, 4.5),
         (poisson(2.5), 3, 3.5, -14.1, 3.2),

@@ -138,7 +138,7 @@ def test_a_subclass_is_honoured(subclass):
 
 def test_our_model_never_forms_the_impulse_response(monkeypatch):
     model = mimo()
-    monkeypatch.setattr(model, "cir", None)
+    monkeypatch.setattr(type(model.synthesizer), "impulse_response", None)
     assert tuple(ours.GenerateOFDMChannel(model, ResourceGrid(2, 4, 1e5))(1).shape)[-2:] == (2, 4)
 
 

@@ -1,0 +1,57 @@
+"""Checks of arguments that may be tensors, whose values compiled code hides."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from . import _checks
+from . import backend as xp
+from .backend import Tensor
+
+
+def checked(check: Callable[[str, Any], Any], name: str, value: Any) -> Any:
+    """The checked number, or the tensor itself where its value only exists at run time."""
+    known = xp.known(value)
+    if known is not None or value is None:
+        return check(name, known)
+    if len(value.shape):
+        raise ValueError(f"{name} has shape {list(value.shape)}: give a scalar.")
+    return value
+
+
+def finite(name: str, value: Any) -> Any:
+    """Refuse NaN and infinity where they can be seen. Returns the values, or None."""
+    known = xp.known(value)
+    if known is not None and not np.isfinite(known).all():
+        raise ValueError(f"{name} holds NaN or infinity: give finite values.")
+    return known
+
+
+def frequencies(values: Any, like: Tensor) -> Tensor:
+    """One axis of finite frequencies."""
+    values = xp.asarray(values, like)
+    if len(values.shape) != 1 or values.shape[0] == 0:
+        raise ValueError(
+            f"frequencies has shape {list(values.shape)}: give one axis of values in Hz."
+        )
+    finite("frequencies", values)
+    return values
+
+
+def placement(precision: str | None, device: str | None) -> dict[str, Any]:
+    """The checked keywords that give a Sionna object this precision and device."""
+    if precision is not None:
+        precision = _checks.choice("precision", precision, ("single", "double"))
+    return xp.placement(precision, device)
+
+
+def differ(one: Any, other: Any) -> bool:
+    """Whether two axis lengths are known, and unequal."""
+    return isinstance(one, int) and isinstance(other, int) and one != other
+
+
+def known_top_speed(velocities: Tensor) -> float | None:
+    """The largest norm on the last axis, or None where the values are hidden."""
+    known = xp.known(velocities)
+    return None if known is None else float(np.linalg.norm(known, axis=-1).max(initial=0))

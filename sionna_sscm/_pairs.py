@@ -1,0 +1,53 @@
+"""Arithmetic on pairs: complex tensors in whichever form `xp.pair` finds quickest."""
+
+from typing import Any
+
+from . import backend as xp
+from .backend import Tensor
+
+Pair = Any
+
+
+def phasor(angle: Tensor) -> Pair:
+    return xp.pair(*xp.cos_sin(angle))
+
+
+def as_pair(x: Tensor) -> Pair:
+    """From the framework's complex tensor."""
+    return xp.pair(xp.real(x), xp.imag(x))
+
+
+def conjugate(x: Pair) -> Pair:
+    return xp.pair(x.real, -x.imag)
+
+
+def reshape(x: Pair, shape: list[Any]) -> Pair:
+    return xp.each(xp.reshape, x, shape)
+
+
+def stored(x: Pair) -> Pair:
+    """`xp.computed_once` for a pair."""
+    return xp.from_parts(xp.computed_once(*xp.parts(x)))
+
+
+def product(a: Pair, b: Pair) -> Pair:
+    """The matrix product."""
+    if not isinstance(a, xp.Split):
+        return xp.matmul(a, b)
+    both = xp.concatenate([a.real, a.imag], -2)
+    with_real, with_imag, half = xp.matmul(both, b.real), xp.matmul(both, b.imag), xp.shape(a)[-2]
+    return xp.Split(
+        with_real[..., :half, :] - with_imag[..., half:, :],
+        with_imag[..., :half, :] + with_real[..., half:, :],
+    )
+
+
+def real_product(rows: Pair, *matrices: Tensor) -> list[Pair]:
+    """`rows`, `[links, m, n]`, times each of some real matrices."""
+    both, half = xp.concatenate([rows.real, rows.imag], 1), xp.shape(rows)[1]
+    products = [xp.matmul(both, matrix) for matrix in matrices]
+    return [xp.pair(x[:, :half], x[:, half:]) for x in products]
+
+
+def total(terms: list[Any]) -> Any:
+    return sum(terms[1:], terms[0])

@@ -1,0 +1,62 @@
+"""An array behind analogue beams."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _arguments, _checks
+from . import arrays
+
+
+@dataclass(frozen=True, eq=False)
+class Beams:
+    """An array seen through its ports, which take the place of antennas in every output.
+
+    Port p's response is Σ_n `weights[p, n]` · (element n's response), with no conjugate and no
+    scaling, whether this end sends or receives.
+
+    Args:
+        array: a Sionna antenna array.
+        weights: complex `[num_ports, num_ant]`, or `[batch, num_ut or num_bs, num_ports,
+            num_ant]`, in the array's element order. A `tf.Variable` or `torch.nn.Parameter` is
+            read at each call and gets gradients. "strongest" gives one unit-norm port for each
+            polarisation, steered at each link's strongest path, so with many users each link sees
+            a beam of its own.
+    """
+
+    array: Any
+    weights: Any
+
+    def __post_init__(self) -> None:
+        arrays.check_array("array", self.array, ". A Horn has no elements to weight")
+        object.__setattr__(self, "weights", _checked(self.weights, len(self.array.ant_pos)))
+
+    @property
+    def num_ant(self) -> int:
+        """The number of ports, under the name that Sionna's scripts read from an array."""
+        if isinstance(self.weights, str):
+            return 2 if self.array.polarization == "dual" else 1
+        return int(self.weights.shape[-2])
+
+
+def _checked(weights: Any, num_ant: int) -> Any:
+    if isinstance(weights, str):
+        return _checks.choice("weights", weights, ("strongest",))
+    wanted = (
+        f"give complex [num_ports, {num_ant}] or [batch, num_ut or num_bs, num_ports, {num_ant}], "
+        'or "strongest"'
+    )
+    if not _checks.is_tensor(weights):
+        try:
+            weights = np.array(weights, complex)
+        except (TypeError, ValueError) as error:
+            raise TypeError(f"weights={weights!r:.80} is not valid: {wanted}.") from error
+    shape = list(weights.shape)
+    if len(shape) not in (2, 4) or shape[-1] != num_ant or 0 in shape or shape[-2] is None:
+        raise ValueError(f"weights has shape {shape}: {wanted}.")
+    values = _arguments.finite("weights", weights)
+    if values is not None and not values.any(-1).all():
+        port = np.argwhere(~values.any(-1))[0].tolist()
+        raise ValueError(f"weights{port} is all zero: give that port a weight, or leave it out.")
+    return weights

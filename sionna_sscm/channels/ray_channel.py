@@ -1,0 +1,279 @@
+"""A Sionna channel model: one source of rays, joined to one synthesiser."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+from sionna.phy.channel import ChannelModel
+
+from .. import _arguments, _checks
+from .. import backend as xp
+from .._arguments import checked
+from .._checks import SizeLimit
+from .._units import SPEED_OF_LIGHT
+from ..antennas.end import End, make_end
+from ..backend import Tensor
+from ..propagation.rays import Rays
+from ..synthesis.columns import subcarriers_at
+from ..synthesis.conversions import cir_to_ofdm_channel
+from ..synthesis.synthesizer import Synthesizer
+from ..synthesis.time_grid import Clock, every_step
+from .fixed_settings import FixedSettings
+
+
+class RaySource(Protocol):
+    """Makes rays, and knows nothing of antennas."""
+
+    @property
+    def usual_speed(self) -> float:
+        """The top speed in m/s when nothing else is set."""
+
+    def top_speed(self) -> float | None:
+        """A bound on the next rays' speeds in m/s, if one is known."""
+
+    def shape(self, batch_size: Any) -> list[Any]:
+        """`[batch, num_bs, num_ut, num_paths]` of what `draw` would return."""
+
+    def draw(self, batch_size: Any) -> Rays:
+        """The next batch."""
+
+
+class BeamSweep(NamedTuple):
+    """The result of `sweep_beams`.
+
+    Attributes:
+        gains: `[batch, num_bs, num_ut, BS ports, UT ports]`: received over sent power, linear.
+        bs_port: `[batch, num_bs, num_ut]`: the BS's port in each link's best pair.
+        ut_port: the UT's port in that pair.
+    """
+
+    gains: Tensor
+    bs_port: Tensor
+    ut_port: Tensor
+
+
+def _also_without_batch_size(call: Callable[..., Any]) -> Callable[..., Any]:
+    """Admit `model(num_time_samples, sampling_frequency)`, as Sionna's system-level models do."""
+
+    @functools.wraps(call)
+    def wrapper(self: Any, *args: Any, **kwargs: Any) -> Any:
+        if "num_time_samples" in kwargs:
+            kwargs["num_time_steps"] = kwargs.pop("num_time_samples")
+        batch_size_given = "batch_size" in kwargs or (args and "num_time_steps" in kwargs)
+        if len(args) + len(kwargs) == 2 and not batch_size_given:
+            args = (None, *args)
+        return call(self, *args, **kwargs)
+
+    return wrapper
+
+
+class RayChannel(FixedSettings, ChannelModel):
+    """A subclass sets `_ray_source`. `NYUSSCM` describes the arguments.
+
+    The rest of the package reaches a model through `ray_source`, `synthesizer` and `is_overridden`.
+    """
+
+    _ray_source: Any
+
+    def __init__(
+        self,
+        carrier_frequency: float,
+        ut_array: Any,
+        bs_array: Any,
+        direction: str,
+        ut_orientation: Any,
+        bs_orientation: Any,
+        normalize_delays: bool,
+        spherical_wavefronts: bool,
+        precision: str | None,
+        device: str | None,
+    ) -> None:
+        super().__init__(**_arguments.placement(precision, device))
+        like = xp.scalar(self.precision, getattr(self, "device", None))
+        direction = _checks.choice("direction", direction, ("uplink", "downlink"))
+        self._synthesizer = Synthesizer(
+            make_end("ut", ut_array, ut_orientation, carrier_frequency, self, like),
+            make_end("bs", bs_array, bs_orientation, carrier_frequency, self, like),
+            SPEED_OF_LIGHT / carrier_frequency,
+            direction == "uplink",
+            _checks.flag("normalize_delays", normalize_delays),
+            _checks.flag("spherical_wavefronts", spherical_wavefronts),
+            like,
+            SizeLimit.at(self.precision),
+        )
+        self._hold_parameters()
+        self._fix(
+            carrier_frequency=carrier_frequency,
+            ut_array=ut_array,
+            bs_array=bs_array,
+            direction=direction,
+            ut_orientation=ut_orientation,
+            bs_orientation=bs_orientation,
+            normalize_delays=self._synthesizer.normalize_delays,
+            spherical_wavefronts=self._synthesizer.spherical_wavefronts,
+            return_rays=False,
+        )
+
+    def _hold_parameters(self) -> None:
+        """As attributes, a user's parameters show in a PyTorch module's `parameters()`."""
+        held = []
+        for end in (self._synthesizer.ut, self._synthesizer.bs):
+            setattr(self, f"_{end.name}_array", end.elements.array)
+            for name, value in end.values.items():
+                if xp.is_parameter(value):
+                    held.append(f"_{end.name}_{name}")
+                    setattr(self, held[-1], value)
+        self._held_parameters = tuple(held)
+        xp.accept_older_states(self, added=[name for name in held if name[-1].isdigit()])
+
+    def _with_parameters(self, end: End) -> End:
+        """PyTorch may have replaced a parameter since it was given."""
+        values = dict(end.values)
+        for name in values:
+            if f"_{end.name}_{name}" in self._held_parameters:
+                values[name] = getattr(self, f"_{end.name}_{name}")
+        return end._replace(values=values)
+
+    def _read_setting(self, name: str) -> Any:
+        if name in ("ut_orientation", "bs_orientation") and self._held_parameters:
+            return getattr(self.synthesizer, name[:2]).orientation
+        return super()._read_setting(name)
+
+    @property
+    def synthesizer(self) -> Synthesizer:
+        built = self._synthesizer
+        if not self._held_parameters:
+            return built
+        ut, bs = self._with_parameters(built.ut), self._with_parameters(built.bs)
+        return built._replace(ut=ut, bs=bs)
+
+    @property
+    def ray_source(self) -> RaySource:
+        return self._ray_source
+
+    def is_overridden(self, method: str) -> bool:
+        """Whether a subclass or the user has put another function in this method's place."""
+        ours = getattr(RayChannel, method)
+        return method in vars(self) or getattr(type(self), method) is not ours
+
+    @xp.entry_point
+    def sample_rays(self, batch_size: Any = None) -> Rays:
+        """The paths of `batch_size` examples, or of the topology's. All randomness is here."""
+        return self.ray_source.draw(batch_size)
+
+    @xp.entry_point
+    @_also_without_batch_size
+    def __call__(
+        self, batch_size: Any, num_time_steps: Any, sampling_frequency: Any
+    ) -> tuple[Tensor, Tensor]:
+        """Draw rays and return their `cir`. With a topology, `batch_size` may be left out."""
+        num_steps, _ = _time_axis(num_time_steps, sampling_frequency)
+        self._synthesizer.check_cir_size(self.ray_source.shape(batch_size), num_steps)
+        return self.cir(self.sample_rays(batch_size), num_time_steps, sampling_frequency)
+
+    @xp.entry_point
+    def cir(
+        self, rays: Rays, num_time_steps: Any, sampling_frequency: Any, start_time: Any = 0.0
+    ) -> tuple[Tensor, Tensor]:
+        """The impulse response of given rays, which may hold NumPy arrays.
+
+        Args:
+            rays: from `sample_rays`, a stored set or a file.
+            num_time_steps: how many instants.
+            sampling_frequency: Hz; they are 1/`sampling_frequency` apart.
+            start_time: s; the first instant. Only Doppler acts over it.
+
+        Returns:
+            a: complex `[batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_paths, num_time_steps]`.
+            tau: `[batch, num_rx, num_tx, num_paths]`, in s.
+        """
+        synthesizer = self.synthesizer
+        rays = synthesizer.tensors(rays)
+        num_steps, rate = _time_axis(num_time_steps, sampling_frequency)
+        synthesizer.check_cir_size(xp.shape(rays.delays), num_steps)
+        times = every_step(num_steps, rate, synthesizer.like).times
+        return synthesizer.impulse_response(rays, times + _start(start_time, synthesizer.like))
+
+    @xp.entry_point
+    def frequency_response(
+        self,
+        rays: Rays,
+        frequencies: Any,
+        num_time_steps: Any,
+        sampling_frequency: Any,
+        normalize: bool = False,
+        start_time: Any = 0.0,
+    ) -> Tensor:
+        """`cir_to_ofdm_channel` of `cir`, without forming `a`.
+
+        Args:
+            rays: as in `cir`, and so are the three arguments about time.
+            frequencies: `[num_frequencies]` in Hz from the carrier, on any grid.
+            num_time_steps: how many instants.
+            sampling_frequency: Hz.
+            normalize: scale each link to unit mean power over antennas, time and frequency.
+            start_time: s.
+
+        Returns:
+            Complex `[batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_time_steps,
+            num_frequencies]`.
+        """
+        synthesizer = self.synthesizer
+        like, rays = synthesizer.like, synthesizer.tensors(rays)
+        num_steps, rate = _time_axis(num_time_steps, sampling_frequency)
+        offsets = _arguments.frequencies(frequencies, like)
+        _warn_of_absolute(offsets, SPEED_OF_LIGHT / synthesizer.wavelength)
+        normalize, start = _checks.switch("normalize", normalize), _start(start_time, like)
+        synthesizer.check_response_size(xp.shape(rays.delays), num_steps, xp.shape(offsets)[0])
+        # A subclass that overrides both has already made them agree.
+        if self.is_overridden("cir") and not self.is_overridden("frequency_response"):
+            is_zero = not _checks.is_tensor(start_time) and start_time == 0
+            later = {} if is_zero else {"start_time": start_time}
+            a, tau = self.cir(rays, num_time_steps, sampling_frequency, **later)
+            return cir_to_ofdm_channel(frequencies, a, tau, normalize)
+        columns = subcarriers_at(offsets, xp.constant(frequencies))
+        return Clock(num_steps, rate, synthesizer.wavelength, like).evaluate(
+            lambda grid: synthesizer.response(rays, grid, columns, normalize, start),
+            rays.velocity,
+            None,
+        )
+
+    @xp.entry_point
+    def sweep_beams(self, rays: Rays) -> BeamSweep:
+        """The received power of every pair of ports, and each link's best pair.
+
+        A power is the sum over the paths, with all losses: the mean over a wide band, without the
+        fading of any one subcarrier. An end without `Beams` has a port for each antenna.
+        """
+        synthesizer = self.synthesizer
+        rays = synthesizer.tensors(rays)
+        shape = xp.shape(rays.delays)
+        synthesizer.check_response_size(shape, 1, 1)
+        if self.is_overridden("cir"):
+            gains = xp.sum(xp.abs(self.cir(rays, 1, 1.0)[0]) ** 2, [5, 6])
+        else:
+            gains = synthesizer.power_gains(rays)
+        gains = xp.transpose(gains, [0, 1, 3, 2, 4] if synthesizer.uplink else [0, 3, 1, 4, 2])
+        best = xp.asindex(xp.argmax(xp.reshape(gains, [*shape[:3], -1]), 3), gains)
+        return BeamSweep(gains, best // synthesizer.ut.num_ant, best % synthesizer.ut.num_ant)
+
+
+def _time_axis(num_time_steps: Any, sampling_frequency: Any) -> tuple[Any, Any]:
+    return (
+        checked(_checks.integer, "num_time_steps", num_time_steps),
+        checked(_checks.positive, "sampling_frequency", sampling_frequency),
+    )
+
+
+def _start(start_time: Any, like: Tensor) -> Tensor:
+    checked(_checks.number, "start_time", start_time)
+    return xp.asarray(start_time, like)
+
+
+def _warn_of_absolute(frequencies: Tensor, carrier_frequency: float) -> None:
+    known = xp.known(frequencies)
+    if known is not None and known.min() > carrier_frequency / 2:
+        _checks.warn(
+            f"frequencies starts at {known.min():g} Hz, which looks absolute: give offsets from "
+            "the carrier."
+        )

@@ -1,0 +1,118 @@
+"""Sums over paths, as matrix products: rows `[links, m, paths]` by (paths × columns).
+
+The columns are subcarriers or taps. No tensor has the rows, the paths and the columns at once.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _pairs
+from .. import backend as xp
+from .._pairs import Pair
+from ..backend import Tensor
+
+_UNIFORM_ULPS = 2
+
+
+class Frequencies(NamedTuple):
+    """Subcarriers anywhere, in Hz."""
+
+    values: Tensor
+
+    @property
+    def size(self) -> Any:
+        return xp.shape(self.values)[0]
+
+    def sums(self, rows: Pair, delays: Tensor) -> Pair:
+        phasors = _pairs.phasor(delays[:, :, None] * (-2 * math.pi * self.values))
+        return _pairs.product(rows, phasors)
+
+
+class UniformGrid(NamedTuple):
+    """Evenly spaced subcarriers, whose phasors share most of their sines.
+
+    The tensors are angular frequencies, in rad/s.
+    """
+
+    size: int
+    centre: float
+    upper: Tensor  # the upper half, from the centre
+    coarse: Tensor  # the grid is each of these plus each of `fine`
+    fine: Tensor
+
+    @classmethod
+    def of(cls, first: float, spacing: float, size: int, like: Tensor) -> "UniformGrid":
+        grid = 2 * math.pi * (first + spacing * np.arange(size))
+        centre = float(grid[0] + grid[-1]) / 2
+        # A run of 16 fills a processor's vectors.
+        run = min(next((n for n in range(16, 33) if size % n == 0), 16), size)
+        parts = (grid[size // 2 :] - centre, grid[::run], grid[:run] - grid[0])
+        return cls(size, centre, *(xp.asarray(part, like) for part in parts))
+
+    def sums(self, rows: Pair, delays: Tensor) -> Pair:
+        if isinstance(rows, xp.Split):
+            return self._mirrored_sums(rows, delays)
+        lag = -delays[:, :, None]
+        phasors = _pairs.phasor(lag * self.fine)[:, :, None]
+        phasors = phasors * _pairs.phasor(lag * self.coarse)[..., None]
+        return xp.matmul(rows, xp.reshape(phasors, [*xp.shape(delays), -1])[..., : self.size])
+
+    def _mirrored_sums(self, rows: Pair, delays: Tensor) -> Pair:
+        """In real products, subcarriers that mirror each other share those too."""
+        rows = rows * _pairs.phasor(delays * -self.centre)[:, None]
+        even, odd = _pairs.real_product(rows, *xp.cos_sin(delays[:, :, None] * self.upper))
+        above = xp.Split(even.real + odd.imag, even.imag - odd.real)
+        if self.size == 1:
+            return above
+        below = xp.Split(even.real - odd.imag, even.imag + odd.real)
+        below = xp.each(xp.flip, below[:, :, self.size % 2 :], 2)
+        halves = zip(xp.parts(below), xp.parts(above), strict=True)
+        return xp.Split(*[xp.concatenate(list(pair), 2) for pair in halves])
+
+
+class Taps(NamedTuple):
+    """The lags from `first` on of a channel sampled at `bandwidth` (Hz)."""
+
+    first: Any
+    size: Any
+    bandwidth: Any
+
+    def sums(self, rows: Pair, delays: Tensor) -> Pair:
+        lags = xp.arange(self.size, delays) + self.first
+        angle = math.pi * (lags - delays[:, :, None] * self.bandwidth)
+        # Near zero the quotient's gradient is noise, and the series is exact.
+        near = xp.abs(angle) < (120 * xp.eps(delays)) ** 0.25
+        safe = xp.where(near, 1.0, angle)
+        sinc = xp.where(near, 1 - angle * angle / 6, xp.cos_sin(safe)[1] / safe)
+        return _pairs.real_product(rows, sinc)[0]
+
+
+Columns = Frequencies | UniformGrid | Taps
+
+
+def resource_subcarriers(size: int, spacing: float, like: Tensor) -> UniformGrid:
+    """The grid of Sionna's `subcarrier_frequencies`."""
+    return UniformGrid.of(-(size // 2) * spacing, spacing, size, like)
+
+
+def subcarriers_at(frequencies: Tensor, values: Any) -> Columns:
+    """The quickest form of some frequencies. `values` are theirs, if they are a known constant."""
+    if values is None or not xp.runs_python() or len(values) < 4:
+        return Frequencies(frequencies)
+    values = np.asarray(values, float)
+    even, spacing = np.linspace(values[0], values[-1], len(values), retstep=True)
+    rounding = _UNIFORM_ULPS * xp.eps(frequencies) * np.abs(values).max()
+    if not np.abs(values - even).max() <= rounding:
+        return Frequencies(frequencies)
+    return UniformGrid.of(values[0], spacing, len(values), frequencies)
+
+
+def unit_power_scale(h: Pair, columns: Columns) -> Tensor:
+    """`[links, 1, 1]`: what gives a link's subcarriers each, or its taps together, unit power."""
+    _, num_rows, num_columns = xp.shape(h)
+    energy = xp.sum_of_squares(h)
+    count = num_rows if isinstance(columns, Taps) else num_rows * num_columns
+    power = energy / xp.asarray(count, energy)
+    return 1 / xp.sqrt(xp.where(power > 0, power, 1.0))[:, None, None]

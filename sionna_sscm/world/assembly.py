@@ -1,0 +1,57 @@
+"""From the paths of a link's three tiles, `[links · 3, paths]`, to the link's own."""
+
+from .. import backend as xp
+from ..backend import Tensor
+from ..propagation.sizes import Sizes
+
+_WEAKEST_POWER = 1e-30
+_LAST = 1e30
+# Ahead of other paths with no excess delay, yet far too little to show in a delay.
+_DIRECT_LEAD = -1e-30
+
+
+def side_by_side(paths: dict[str, Tensor], weights: Tensor, sizes: Sizes) -> dict[str, Tensor]:
+    """`[links, 3, paths, ...]`, with weighted powers, and indices that keep the tiles apart."""
+    paths = {name: xp.reshape(x, [-1, 3, *x.shape[1:]]) for name, x in paths.items()}
+    colour = xp.arange(3, weights)[:, None]
+    counts = {"cluster": sizes.clusters, "aod_lobe": sizes.aod_lobes, "aoa_lobe": sizes.aoa_lobes}
+    for name, count in counts.items():
+        paths[name] = paths[name] + colour * count
+    paths["valid"] = paths["valid"] & (weights[..., None] > 0)
+    powers = xp.maximum(paths["powers"] * weights[..., None], _WEAKEST_POWER)
+    return {**paths, "powers": xp.where(paths["valid"], powers, 0.0)}
+
+
+def with_direct_path(
+    paths: dict[str, Tensor], direct: dict[str, Tensor], los: Tensor, weights: Tensor
+) -> dict[str, Tensor]:
+    """The first paths of the LOS tiles become one, whose other fields are `direct`: `[links, 1]`.
+
+    It takes the slot of the heaviest LOS tile.
+    """
+    los_weights = xp.where(los, weights, 0.0)
+    total = xp.sum(los_weights, 1)[:, None]
+    heaviest = xp.asarray(xp.argmax(los_weights, 1), weights)[:, None]
+    is_first = xp.arange(paths["valid"].shape[2], weights) < 1
+    is_direct = ((xp.arange(3, weights) == heaviest) & (total > 0))[..., None] & is_first
+    is_merged = los[..., None] & is_first
+
+    blockage_db = xp.sum(los_weights * paths["blockage_loss_db"][:, :, 0], 1)[:, None]
+    direct = {
+        **direct,
+        "powers": xp.sum(xp.where(los, paths["powers"][:, :, 0], 0.0), 1)[:, None],
+        "blockage_loss_db": blockage_db / xp.where(total > 0, total, 1.0),
+        "lag": 0 * total + _DIRECT_LEAD,
+    }
+    paths = {**paths, "powers": xp.where(is_merged, 0.0, paths["powers"])}
+    for name, value in direct.items():
+        mask = is_direct if len(value.shape) == 2 else is_direct[..., None, None]
+        paths[name] = xp.where(mask, value[:, None], paths[name])
+    return {**paths, "valid": is_direct | (paths["valid"] & ~is_merged)}
+
+
+def in_order_of_delay(paths: dict[str, Tensor]) -> dict[str, Tensor]:
+    """`[links, 3 · paths, ...]`, sorted by "lag", with the padding last."""
+    flat = {name: xp.reshape(x, [-1, 3 * x.shape[2], *x.shape[3:]]) for name, x in paths.items()}
+    order = xp.argsort(xp.where(flat["valid"], flat["lag"], _LAST))
+    return {name: xp.take_per_row(x, order) for name, x in flat.items()}

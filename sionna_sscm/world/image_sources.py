@@ -1,0 +1,49 @@
+"""How a drop's paths change as the UT leaves the place for which they were drawn.
+
+Each path comes from an image source, fixed at the path's length along its arrival.
+"""
+
+import math
+
+from .. import backend as xp
+from .._units import SPEED_OF_LIGHT
+from ..antennas.frames import Vector, dot, spherical_basis
+from ..backend import Tensor
+
+_TINY = 1e-12  # m²; keeps lengths and angles differentiable at zero
+
+
+def angles_of(vector: Vector) -> tuple[Tensor, Tensor]:
+    """Azimuth and zenith."""
+    x, y, z = vector
+    flat = x * x + y * y
+    return xp.arctan2(y, xp.where(flat < _TINY, 1e-6, x)), xp.arctan2(xp.sqrt(flat + _TINY**2), z)
+
+
+def within_a_turn(phase: Tensor) -> Tensor:
+    return phase - 2 * math.pi * xp.floor(phase / (2 * math.pi))
+
+
+def moved(
+    paths: dict[str, Tensor], length: Tensor, step: Vector, wavelength: float
+) -> tuple[dict[str, Tensor], Tensor]:
+    """The angles and phases after the UT's `step`, and how much longer each path is, in s.
+
+    `paths` holds `Rays` fields `[links, paths]`, and `length` is each one's in m.
+    """
+    arrival = spherical_basis(paths["zoa"], paths["aoa"])
+    departure = spherical_basis(paths["zod"], paths["aod"])
+    along, down, across = xp.computed_once(*[dot(step, unit) for unit in arrival])
+    ahead = length - along
+    new_length = xp.sqrt(ahead * ahead + down * down + across * across + _TINY)
+    # The difference of the two lengths, without subtracting them.
+    (growth,) = xp.computed_once((dot(step, step) - 2 * length * along) / (new_length + length))
+
+    x, y, z = (length * r - s for r, s in zip(arrival.radial, step, strict=True))
+    aoa, zoa = angles_of((x, y, z))
+    # The BS sees the UT's mirror image.
+    x, y, z = (ahead * r + down * t - across * p for r, t, p in zip(*departure, strict=True))
+    aod, zod = angles_of((x, y, z))
+    phases = within_a_turn(paths["phases"] - (2 * math.pi / wavelength) * growth[:, :, None, None])
+    changed = {"aoa": aoa, "zoa": zoa, "aod": aod, "zod": zod, "phases": phases}
+    return changed, growth / SPEED_OF_LIGHT

@@ -1,0 +1,68 @@
+"""The keys of a world, and the uniforms that they give."""
+
+from typing import Any
+
+from .. import backend as xp
+from ..backend import Tensor
+from ..propagation.topology import Topology
+from . import hashing
+from .hashing import Key
+
+# What is folded into a site's key, and into a tile's.
+GRID, STATE, LOS_SHADOWING, NLOS_SHADOWING, DIRECT_PATH, TILE = range(6)
+WALL, BLOCKERS = 1, 2
+
+_STEPS_PER_METRE = 128
+
+
+def fold(key: Key, *words: Any) -> Key:
+    """The words are Python integers, or tensors that broadcast with the key."""
+    a, b = xp.computed_once(*hashing.fold(key, list(words), xp))
+    return a, b
+
+
+def uniforms(key: Key, first: int, count: int, like: Tensor) -> Tensor:
+    """`count` draws on a last axis, for which the key's words have length 1. Never 0 or 1."""
+    drawn = hashing.fractions(key, xp.indices(count, like) + first, xp)
+    return (xp.asarray(drawn, like) + 0.5) * 2.0**-hashing.FRACTION_BITS
+
+
+class KeyedPool:
+    """Stands in for `UniformPool`: the draws of keys `[links, 1]`, numbered as they are taken."""
+
+    def __init__(self, key: Key, like: Tensor) -> None:
+        self.num_links = xp.shape(key[0])[0]
+        self.like = like
+        self._key = key
+        self._used = 0
+
+    def take(self, count: int) -> Tensor:
+        self._used += count
+        return xp.computed_once(uniforms(self._key, self._used - count, count, self.like))[0]
+
+
+def seed_words(world_seed: Tensor) -> list[Tensor]:
+    """The low and the high word of 64-bit seeds."""
+    high = xp.right_shift(world_seed, 32)
+    low = world_seed - xp.right_shift(world_seed + 2**31, 32) * 2**32  # as a signed word
+    return [xp.asindex(word, word) for word in (low, high)]
+
+
+def site_keys(topology: Topology, seed: list[Tensor], single: Tensor) -> Key:
+    """`[links, 1]`, from seed words `[batch]` or `[]`. `single` lends single precision."""
+    words = [word[..., None, None] for word in seed]
+    if topology.bs_site_ids is None:
+        # Rounded first, so that a place given in either precision names the same site.
+        place = xp.asdouble(xp.asarray(topology.bs_loc, single), single)
+        steps = xp.asindex(xp.floor(_STEPS_PER_METRE * place + 0.5), single)
+        words += xp.unstack(steps[:, :, None], 3)
+    else:
+        words.append(xp.asindex(topology.bs_site_ids, single)[..., None])
+    regions = topology.ut_spatial_region_ids
+    words.append(
+        xp.asindex(0, single) if regions is None else xp.asindex(regions, single)[..., None, :]
+    )
+    a, b = fold(
+        (xp.asindex(hashing.ORIGIN[0], single), xp.asindex(hashing.ORIGIN[1], single)), *words
+    )
+    return topology.per_link(a), topology.per_link(b)
