@@ -106,7 +106,7 @@ def _pooled_peak_mb(call: Callable[[], Any]) -> float:
 
 
 def _in_mode(call: Callable[[], Any], mode: str) -> Callable[[], Any]:
-    if mode == "eager":
+    if mode == "eager" or getattr(call, "is_outside_the_framework", False):
         return call
     if mode == "compile":
         import torch

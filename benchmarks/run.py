@@ -1,14 +1,17 @@
 """Prints the benchmark as Markdown tables. Every ratio is to a peer in the same run."""
 
 import argparse
+import importlib.util
 from importlib import metadata
 
+import outside
+import studies
 import workloads as w
 from measure import MODES, isolated, time_call
 
 from sionna_sscm import BACKEND
 
-# For the side studies, one mode: the best that compiles in seconds.
+# What most users of each backend run, and it starts in seconds.
 USUAL_MODE = "xla" if BACKEND == "tensorflow" else "eager"
 
 
@@ -22,58 +25,88 @@ def table(title, *headers):
     row(*["---"] * len(headers))
 
 
-def compare(title, contenders, load, modes):
-    table(
-        title,
-        "Contender",
-        *(f"{mode} ms (first call s)" for mode in modes),
-        "Best, × CDL-C",
-        "Its peak MB: call, process",
-        "Output MB",
-    )
-    baseline = None
-    for name, build in contenders.items():
-        timings = [isolated(time_call, build, mode, load) for mode in modes]
-        cells = [f"{t.median_ms:.1f} ({t.first_call_s:.1f})" if t else "no memory" for t in timings]
-        best = min(filter(None, timings), default=None)
-        if best is None:
-            row(name, *cells, "-", "-", "-")
-            continue
-        baseline = baseline or best.median_ms
-        memory = f"{best.call_peak_mb:.0f}, {best.process_peak_mb:.0f}"
-        row(name, *cells, f"{baseline / best.median_ms:.2f}", memory, f"{best.output_mb:.0f}")
+def compare(title, workloads, modes):
+    """Each workload's peer and ours are timed back to back, as the machine's speed drifts."""
+    for mode in modes:
+        headers = ("Peer ms", "Ours ms", "× peer", "First call s: peer, ours")
+        table(f"{title}, {mode}", "Workload", *headers, "Our peak MB: call, process")
+        for name, build in workloads.items():
+            peer, ours = (isolated(time_call, build, mode, is_ours) for is_ours in (False, True))
+            if not (peer and ours):
+                row(name, *(f"{t.median_ms:.1f}" if t else "no memory" for t in (peer, ours)))
+                continue
+            row(
+                name,
+                *(f"{t.median_ms:.1f}" for t in (peer, ours)),
+                f"{peer.median_ms / ours.median_ms:.2f}",
+                f"{peer.first_call_s:.1f}, {ours.first_call_s:.1f}",
+                f"{ours.call_peak_mb:.0f}, {ours.process_peak_mb:.0f}",
+            )
 
 
-def single_runs(title, cases):
-    table(f"{title}, {USUAL_MODE}", "Case", "ms", "Call peak MB", "Process peak MB", "Output MB")
-    for name, (build, *arguments) in cases.items():
-        t = isolated(time_call, build, USUAL_MODE, *arguments)
-        values = (t.median_ms, t.call_peak_mb, t.process_peak_mb, t.output_mb) if t else ()
-        row(name, *([f"{value:.0f}" for value in values] or ["no memory", "-", "-", "-"]))
+def single_runs(title, cases, modes):
+    for mode in modes:
+        table(f"{title}, {mode}", "Case", "ms", "Call peak MB", "Process peak MB", "Output MB")
+        for name, (build, *arguments) in cases.items():
+            t = isolated(time_call, build, mode, *arguments)
+            if t is None:
+                row(name, "no memory")
+                continue
+            sizes = (t.call_peak_mb, t.process_peak_mb, t.output_mb)
+            row(name, f"{t.median_ms:.1f}", *(f"{size:.0f}" for size in sizes))
+
+
+def parts(modes):
+    cases = {
+        f"{name}, {part.__name__}": (part, load)
+        for name, load in (("receiver", w.RECEIVER), ("mimo", w.MIMO))
+        for part in (w.rays, w.floor)
+    }
+    single_runs("Sampling alone, and writing the output once", cases, modes)
+
+
+def quadriga(modes):
+    if importlib.util.find_spec("quadriga_lib") is None:
+        print("\nFor the comparison with quadriga-lib, pip install it into this environment.")
+        return
+    compare("One static snapshot, against quadriga-lib in double", outside.SNAPSHOTS, modes)
 
 
 def scaling(modes):
-    ours = w.CONTENDERS["ours"]
     cases = {
-        f"{name}, batch {batch_size}": (ours, load._replace(batch_size=batch_size))
+        f"{name}, batch {10 * load.batch_size}": (
+            w.responses,
+            load._replace(batch_size=10 * load.batch_size),
+            True,
+        )
         for name, load in (("receiver", w.RECEIVER), ("mimo", w.MIMO))
-        for batch_size in (load.batch_size, 10 * load.batch_size)
     }
-    cases["256 × 4 antennas, 3,168 subcarriers"] = (ours, w.MASSIVE)
-    cases["21 sectors × 210 users"] = (w.hexagonal_drop,)
-    single_runs("Scaling", cases)
+    cases["256 × 4 antennas, 3,168 subcarriers"] = (w.responses, w.MASSIVE, True)
+    cases["21 sectors × 210 users"] = (w.cells, True, 10)
+    single_runs("Scaling", cases, modes)
 
 
 def time_domain(modes):
-    single_runs(
-        "TimeChannel at 100 MHz",
-        {
-            "CDL-C, 1 × 1,000 samples": (w.time_domain, False, "cdl", 1, 1000),
-            "ours via Sionna, 1 × 1,000 samples": (w.time_domain, False, "ours", 1, 1000),
-            "ours, 1 × 1,000 samples": (w.time_domain, True, "ours", 1, 1000),
-            "ours, 32 × 12,500 samples (a slot)": (w.time_domain, True, "ours", 32, 12_500),
-        },
-    )
+    cases = {
+        "Sionna's, CDL-C, 1 × 1,000 samples": (w.time_domain, False, False, 1, 1000),
+        "Ours, CDL-C, 1 × 1,000 samples": (w.time_domain, True, False, 1, 1000),
+        "Ours, our model, 1 × 1,000 samples": (w.time_domain, True, True, 1, 1000),
+        "Ours, our model, 32 × 12,500 samples": (w.time_domain, True, True, 32, 12_500),
+    }
+    single_runs("TimeChannel at 100 MHz", cases, modes)
+
+
+def motion(modes):
+    cases = {
+        f"{name}, {'in a world' if in_world else 'independent'}": (build, in_world, *size)
+        for name, build, *size in (
+            ("rays of 1,024 links", studies.scattered_rays),
+            ("10 m track", studies.track, 10),
+            ("100 m track", studies.track, 100),
+        )
+        for in_world in (False, True)
+    }
+    single_runs("Spatial consistency", cases, modes)
 
 
 def max_paths(modes):
@@ -85,24 +118,24 @@ def max_paths(modes):
         *headers[1:],
     )
     for count in (16, 24, 32, 64):
-        row(count, *(f"{value:.2f}" for value in isolated(w.truncation, count)))
+        row(count, *(f"{value:.2f}" for value in isolated(studies.truncation, count)))
 
 
 def datasets(modes):
-    table("Datasets, one worker", "Links", "Written/s", "Read/s", "Bytes a link", "Process peak MB")
-    for count in (100_000, 1_000_000):
-        row(f"{count:,}", *(f"{value:,.0f}" for value in isolated(w.write_and_read, count)))
+    headers = ("Written/s", "Read/s", "Bytes a link", "Peak MB", "Trained on/s", "Its peak MB")
+    table("Datasets, one worker", "Links", *headers)
+    for count in (20_000, 200_000):
+        row(f"{count:,}", *(f"{value:,.0f}" for value in studies.write_read_and_train(count)))
 
 
 SECTIONS = {
-    "receiver": lambda modes: compare("receiver", w.CONTENDERS, w.RECEIVER, modes),
-    "mimo": lambda modes: compare("mimo", w.CONTENDERS, w.MIMO, modes),
-    "cir": lambda modes: compare("receiver, (a, tau) alone", w.CIR_CONTENDERS, w.RECEIVER, modes),
-    "route": lambda modes: compare(
-        "receiver, Sionna's route", w.ROUTE_CONTENDERS, w.RECEIVER, [USUAL_MODE]
-    ),
+    "headline": lambda modes: compare("Against Sionna's models", w.HEADLINE, modes),
+    "routes": lambda modes: compare("Through (a, tau), against CDL-C", w.ROUTES, modes),
+    "parts": parts,
+    "quadriga": quadriga,
     "scaling": scaling,
     "time": time_domain,
+    "motion": motion,
     "max-paths": max_paths,
     "datasets": datasets,
 }
@@ -111,7 +144,7 @@ SECTIONS = {
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sections", nargs="+", choices=SECTIONS, default=list(SECTIONS))
-    parser.add_argument("--modes", nargs="+", choices=MODES, default=MODES)
+    parser.add_argument("--modes", nargs="+", choices=MODES, default=[USUAL_MODE])
     arguments = parser.parse_args()
     print(", ".join(f"{name} {metadata.version(name)}" for name in ("sionna", BACKEND)))
     for section in arguments.sections:

@@ -1,13 +1,10 @@
-"""The workloads and contenders. All are uplink at 28 GHz, NLOS, 3 m/s, in single precision."""
+"""The workloads and contenders. All are uplink at 28 GHz, at up to 3 m/s, in single precision."""
 
 import functools
-import tempfile
-import time
-from pathlib import Path
+import math
 from typing import NamedTuple
 
 import numpy as np
-from measure import peak_mb
 
 import sionna_sscm
 
@@ -24,167 +21,165 @@ class Workload(NamedTuple):
 
 RECEIVER = Workload(128, (1, 1, 1), (1, 2, 2), 128)
 MIMO = Workload(4, (1, 2, 2), (4, 8, 2), 792)
+USERS = Workload(32, (1, 1, 1), (1, 4, 2), 128)
+CELLS = Workload(1, (1, 1, 1), (2, 2, 2), 12)
+BEAMS = Workload(4, (2, 2, 2), (8, 16, 2), 792)
 MASSIVE = Workload(1, (1, 2, 2), (8, 16, 2), 3168)
+_PORTS = (2, 8)  # of "beams", at the UT and the BS
 
 
-def _arrays(load):
+def arrays(load):
     from sionna.phy.channel.tr38901 import AntennaArray
 
     kinds = {1: ("single", "V"), 2: ("dual", "cross")}
     return [AntennaArray(r, c, *kinds[p], "38.901", CARRIER) for r, c, p in (load.ut, load.bs)]
 
 
-def _ours(load, **options):
+def our_model(load, **options):
     options = {"los": False, "min_speed": 3.0, **options}
-    return sionna_sscm.NYUSSCM(CARRIER, *_arrays(load), "uplink", **options)
+    return sionna_sscm.NYUSSCM(CARRIER, *arrays(load), "uplink", **options)
 
 
 def _cdl(load):
     from sionna.phy.channel.tr38901 import CDL
 
-    return CDL("C", 100e-9, CARRIER, *_arrays(load), "uplink", min_speed=3.0)
+    return CDL("C", 100e-9, CARRIER, *arrays(load), "uplink", min_speed=3.0)
 
 
-def _umi(load):
-    from sionna.phy.channel import gen_single_sector_topology
+def _system_level(ours, load, **options):
     from sionna.phy.channel.tr38901 import UMi
 
-    model = UMi(CARRIER, "low", *_arrays(load), "uplink")
-    motion = {"min_ut_velocity": 3.0, "max_ut_velocity": 3.0, "indoor_probability": 0.0}
-    model.set_topology(*gen_single_sector_topology(load.batch_size, 1, "umi", **motion), los=False)
-    return model
+    if ours:
+        return sionna_sscm.NYUSSCM(CARRIER, *arrays(load), "uplink", scenario="umi", **options)
+    return UMi(CARRIER, "low", *arrays(load), "uplink")
 
 
-def _grid(load):
+def grid(load):
     from sionna.phy.ofdm import ResourceGrid
 
     return ResourceGrid(SYMBOLS, load.subcarriers, SPACING)
 
 
-def _responses(fast, make_model, load, **options):
+def _package(ours):
     from sionna.phy import channel
 
-    package = sionna_sscm if fast else channel
-    generate = package.GenerateOFDMChannel(make_model(load, **options), _grid(load), True)
+    return sionna_sscm if ours else channel
+
+
+def _link_level(ours, load):
+    return our_model(load) if ours else _cdl(load)
+
+
+def signal(*shape):
+    from sionna_sscm import backend as xp
+
+    return xp.ascomplex(xp.uniform(shape, xp.scalar("single", None)))
+
+
+def responses(load, ours):
+    generate = _package(ours).GenerateOFDMChannel(_link_level(ours, load), grid(load), True)
     return lambda: generate(load.batch_size)
 
 
-def _impulse_responses(make_model, load):
-    model = make_model(load)
-    return lambda: model(load.batch_size, SYMBOLS, SPACING)
+def applied(ours):
+    channel = _package(ours).OFDMChannel(_link_level(ours, MIMO), grid(MIMO), True)
+    x = signal(MIMO.batch_size, 1, math.prod(MIMO.ut), SYMBOLS, MIMO.subcarriers)
+    return lambda: channel(x)
 
 
-def _rays(load):
-    model = _ours(load)
-    return lambda: model.sample_rays(load.batch_size)
+def users(ours):
+    from sionna.phy.channel import gen_single_sector_topology
 
-
-def _floor(load):
-    from sionna_sscm import backend as xp
-
-    like = xp.scalar("single", None)
-    rows = load.batch_size * int(np.prod([*load.ut, *load.bs])) * SYMBOLS
-    row = xp.ascomplex(xp.arange(load.subcarriers, like))
-    return lambda: xp.ascomplex(xp.uniform([rows, 1], like)) + row
-
-
-def _sionnas_sum(load, **options):
-    from sionna.phy.channel import cir_to_ofdm_channel, subcarrier_frequencies
-
-    from sionna_sscm import backend as xp
-
-    a, tau = _ours(load, **options)(load.batch_size, SYMBOLS, SPACING)
-    frequencies = subcarrier_frequencies(load.subcarriers, SPACING)
+    model = _system_level(ours, USERS)
+    generate = _package(ours).GenerateOFDMChannel(model, grid(USERS))
 
     def call():
-        # A random factor keeps a compiler from folding it all into a constant.
-        factor = xp.uniform([1], tau)
-        return cir_to_ofdm_channel(frequencies, a * xp.ascomplex(factor), tau * factor, True)
+        drop = gen_single_sector_topology(USERS.batch_size, 4, "umi", max_ut_velocity=3.0)
+        model.set_topology(*drop)
+        return generate(USERS.batch_size)
 
     return call
 
 
-BASELINE = "CDL-C"
-CONTENDERS = {
-    BASELINE: functools.partial(_responses, False, _cdl),
-    "UMi": functools.partial(_responses, False, _umi),
-    "ours": functools.partial(_responses, True, _ours),
-    "ours, max_paths=64": functools.partial(_responses, True, _ours, max_paths=64),
-    "ours via Sionna": functools.partial(_responses, False, _ours),
-    "sample_rays": _rays,
-    "floor": _floor,
-}
-CIR_CONTENDERS = {
-    BASELINE: functools.partial(_impulse_responses, _cdl),
-    "ours": functools.partial(_impulse_responses, _ours),
-}
-ROUTE_CONTENDERS = {
-    BASELINE: CONTENDERS[BASELINE],
-    **{
-        f"ours via Sionna, {paths} paths": functools.partial(
-            _responses, False, _ours, max_paths=paths
-        )
-        for paths in (24, 32, 64, 180)
-    },
-    **{
-        f"cir_to_ofdm_channel alone, {paths} paths": functools.partial(
-            _sionnas_sum, max_paths=paths
-        )
-        for paths in (24, 180)
-    },
-}
+def cells(ours, users_per_sector=4):
+    from sionna.sys import gen_hexgrid_topology
+
+    model = _system_level(ours, CELLS)
+    model.set_topology(*gen_hexgrid_topology(1, 1, users_per_sector, "umi", max_ut_velocity=3.0))
+    generate = _package(ours).GenerateOFDMChannel(model, grid(CELLS))
+    return lambda: generate(CELLS.batch_size)
 
 
-def time_domain(fast, make_model, batch_size, num_samples):
-    """100 MHz into 4 antennas, with Sionna's default of 313 taps."""
-    from sionna.phy import channel
+def beams(ours):
+    from sionna.phy.channel import cir_to_ofdm_channel, subcarrier_frequencies
 
     from sionna_sscm import backend as xp
 
-    package = sionna_sscm if fast else channel
-    model = {"ours": _ours, "cdl": _cdl}[make_model](RECEIVER)
-    block = package.TimeChannel(model, 100e6, num_samples, normalize_channel=True)
-    x = xp.ascomplex(xp.uniform([batch_size, 1, 1, num_samples], xp.scalar("single", None)))
+    rng, panels = np.random.default_rng(0), arrays(BEAMS)
+    shapes = [(ports, array.num_ant) for ports, array in zip(_PORTS, panels, strict=True)]
+    weights = [np.exp(2j * np.pi * rng.random(shape)) for shape in shapes]
+    if ours:
+        ends = map(sionna_sscm.Beams, panels, weights)
+        model = sionna_sscm.NYUSSCM(CARRIER, *ends, "uplink", los=False, min_speed=3.0)
+        generate = sionna_sscm.GenerateOFDMChannel(model, grid(BEAMS), True)
+        return lambda: generate(BEAMS.batch_size)
+    model, frequencies = _cdl(BEAMS), subcarrier_frequencies(BEAMS.subcarriers, SPACING)
+    at_ut, at_bs = (xp.asarray(w, signal(1)) for w in weights)
+
+    def call():
+        a, tau = model(BEAMS.batch_size, SYMBOLS, SPACING)
+        a = xp.einsum("qt,bipjtlk->bipjqlk", at_ut, xp.einsum("pr,birjtlk->bipjtlk", at_bs, a))
+        return cir_to_ofdm_channel(frequencies, a, tau, True)
+
+    return call
+
+
+def through_a_and_tau(load, our_function, ours):
+    """What most scripts do: call the model, then `cir_to_ofdm_channel`."""
+    from sionna.phy.channel import subcarrier_frequencies
+
+    model, frequencies = _link_level(ours, load), subcarrier_frequencies(load.subcarriers, SPACING)
+    convert = _package(ours and our_function).cir_to_ofdm_channel
+    return lambda: convert(frequencies, *model(load.batch_size, SYMBOLS, SPACING), True)
+
+
+def a_and_tau(ours):
+    model = _link_level(ours, RECEIVER)
+    return lambda: model(RECEIVER.batch_size, SYMBOLS, SPACING)
+
+
+def floor(load):
+    """Writes a tensor of the output's size, and nothing else."""
+    rows = load.batch_size * math.prod([*load.ut, *load.bs]) * SYMBOLS
+    row = signal(load.subcarriers)
+    return lambda: signal(rows, 1) + row
+
+
+def rays(load):
+    model = our_model(load)
+    return lambda: model.sample_rays(load.batch_size)
+
+
+# Each takes `ours`, and returns the call to time.
+HEADLINE = {
+    "receiver": functools.partial(responses, RECEIVER),
+    "mimo": functools.partial(responses, MIMO),
+    "applied": applied,
+    "users": users,
+    "cells": cells,
+    "beams": beams,
+}
+ROUTES = {
+    "receiver, our function": functools.partial(through_a_and_tau, RECEIVER, True),
+    "mimo, our function": functools.partial(through_a_and_tau, MIMO, True),
+    "receiver, Sionna's function": functools.partial(through_a_and_tau, RECEIVER, False),
+    "receiver, (a, tau) alone": a_and_tau,
+}
+
+
+def time_domain(our_block, ours, batch_size, num_samples):
+    """100 MHz into 4 antennas, with Sionna's default of 313 taps."""
+    model = _link_level(ours, RECEIVER)
+    block = _package(our_block).TimeChannel(model, 100e6, num_samples, normalize_channel=True)
+    x = signal(batch_size, 1, 1, num_samples)
     return lambda: block(x)
-
-
-def hexagonal_drop():
-    """7 sites, 21 sectors and 210 users, on 14 symbols of 12 subcarriers."""
-    from sionna.sys import gen_hexgrid_topology
-
-    load = Workload(1, (1, 1, 1), (2, 2, 2), 12)
-    model = _ours(load, scenario="umi", los=None)
-    model.set_topology(*gen_hexgrid_topology(1, 1, 10, "umi", max_ut_velocity=3.0))
-    return sionna_sscm.GenerateOFDMChannel(model, _grid(load))
-
-
-def write_and_read(num_samples):
-    """Links a second written and read, bytes a link, and the process's peak MB."""
-    from sionna_sscm.datasets import create_dataset
-
-    model = _ours(RECEIVER)
-    with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
-        dataset = create_dataset(folder, model, num_samples, progress=False)
-        written = time.perf_counter()
-        count = sum(len(rays.los) for rays in dataset.batches(128, shuffle_seed=1))
-        read = time.perf_counter()
-        size = sum(path.stat().st_size for path in Path(folder).iterdir())
-    return count / (written - start), count / (read - written), size / count, peak_mb()
-
-
-def truncation(max_paths):
-    """Power lost (mean and worst, dB) and delay spread changed (median, 99th percentile, %)."""
-    from sionna.phy import config
-
-    from sionna_sscm.analysis import rms_delay_spread
-
-    def draw(**options):
-        config.seed = 1
-        return sionna_sscm.NYUSSCM(CARRIER, los=False, **options).sample_rays(10_000).to_numpy()
-
-    full, kept = draw(), draw(max_paths=max_paths)
-    lost = np.sort(full.powers.astype(float))[..., :-max_paths].sum(-1)
-    before, after = rms_delay_spread(full), rms_delay_spread(kept)
-    change = 100 * np.abs(after[before > 0] / before[before > 0] - 1)
-    return *(10 * np.log10([lost.mean(), lost.max()])), *np.percentile(change, [50, 99])

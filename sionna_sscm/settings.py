@@ -15,7 +15,7 @@ from .scenarios.records import MAST_HEIGHTS, check_tiling
 
 _FAR_FROM_BAND = 1.5  # as a ratio to the band's nearer edge
 # Between these, in Hz, Step 5 keeps the median delay spread within a tenth of the measured one's.
-_FAITHFUL_BANDWIDTHS = (300e6, 500e6)
+_FAITHFUL_BANDWIDTHS = (320e6, 500e6)
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ def link_sheet(rays: Rays, horn: Horn, title: str) -> Figure:
 
 
 def validation_figures(results: list[Result]) -> Iterator[tuple[str, Figure]]:
-    """Named figures. With every reference case they are the paper's seven, and the indoor ones."""
+    """Named figures. With every reference case they are the paper's seven, and NYUSIM 3's."""
     by_case = {result.case: result for result in results}
     example = by_case.get(reference.NLOS_28, results[-1])
     ax = plots.plot_power_delay_profile(example.example, ax=_new_axes())

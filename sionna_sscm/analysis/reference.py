@@ -21,7 +21,10 @@ POOLED_LOS = Case("nyc", True, 28)
 POOLED_NLOS = Case("nyc", False, 28)
 NLOS_28 = Case("nyc-28", False, 28)
 NLOS_73 = Case("nyc-73", False, 73)
-CASES = (POOLED_LOS, NLOS_28, NLOS_73, POOLED_NLOS, Case("inh", True, 28), Case("inh", False, 28))
+CASES = (
+    *(POOLED_LOS, NLOS_28, NLOS_73, POOLED_NLOS),
+    *(Case(name, los, 28) for name in ("inh", "umi", "uma", "rma") for los in (True, False)),
+)
 
 # Median omnidirectional RMS delay spread in ns: (measured, simulated)
 PAPER_MEDIANS_NS = {
@@ -36,13 +39,14 @@ PAPER_LOBE_SPREADS_DEG = (4, 2)
 SIMULATOR_LOBE_SPREADS_DEG = {None: (3.6, 2.0), -10.0: (2.9, 1.6)}  # by threshold in dB
 LOBE_TOLERANCE_DEG = 0.15  # their rounding to 0.1, and both runs' sampling error
 
-NUM_LINKS = 10_000
+# Our CDF then has a standard error of 0.002 at most, so a verdict does not hang on the seed.
+NUM_LINKS = 60_000
 LEVELS = np.arange(5, 100, 5) / 100
 
 
 def tolerance(case: Case) -> float:
-    """How far a correct CDF of `NUM_LINKS` links may be from a listed percentile."""
-    return 0.045 if case.scenario == "inh" else 0.035  # the indoor runs had half the links
+    """How far a correct CDF may be from a listed percentile, which has its own sampling error."""
+    return 0.035 if case.scenario.startswith("nyc") else 0.045  # NYUSIM 3's runs had fewer links
 
 
 @cache

@@ -14,6 +14,8 @@ from .reference import Case
 from .spreads import angular_spreads, lobe_spreads, rms_delay_spread
 
 BEAMWIDTHS_DEG = (7, 10, 30)
+_BATCH = 10_000  # links; the statistics that are only reported come from one batch
+_DECIMALS = 4  # of the reference, so that a spread of zero ties with theirs
 
 
 class Check(NamedTuple):
@@ -72,6 +74,7 @@ def cases_for(scenario: str | None) -> list[Case]:
 
 def cdf_gap(values: np.ndarray, percentiles: np.ndarray) -> float:
     """The furthest that our CDF is from its level at their percentiles. Ties span a range."""
+    values = values.round(_DECIMALS)
     below = (values[:, None] < percentiles).mean(0)
     up_to = (values[:, None] <= percentiles).mean(0)
     return float(np.maximum(below - reference.LEVELS, reference.LEVELS - up_to).clip(0).max())
@@ -87,12 +90,15 @@ def link_statistics(rays: Rays) -> dict[str, np.ndarray]:
     return {name: values.ravel() for name, values in statistics.items()}
 
 
-def run(case: Case) -> Result:
+def run(case: Case, num_links: int = reference.NUM_LINKS) -> Result:
     """Draw one case from Sionna's generator."""
     from ..model import NYUSSCM
 
     model = NYUSSCM(case.carrier_ghz * 1e9, scenario=case.scenario, los=case.los)
-    rays = on_host(model.sample_rays(reference.NUM_LINKS))
+    batches = []
+    for _ in range(-(-num_links // _BATCH)):
+        rays = on_host(model.sample_rays(min(num_links, _BATCH)))
+        batches.append(link_statistics(rays))
 
     def finite(values: np.ndarray) -> np.ndarray:
         return values[np.isfinite(values)]
@@ -102,7 +108,7 @@ def run(case: Case) -> Result:
 
     return Result(
         case,
-        link_statistics(rays),
+        {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]},
         {
             mode: 1e9 * finite(rms_delay_spread(limit_path_loss(rays, mode=mode)))
             for mode in ("drop", "raise")

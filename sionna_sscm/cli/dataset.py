@@ -12,6 +12,8 @@ app = Typer(help="Write, summarise and check stored training sets.")
 
 Folder = Annotated[Path, Argument(help="The set's folder.")]
 
+_SPACING, _SYMBOLS = "120kHz", 14
+
 
 @app.command()
 @with_model_flags
@@ -26,8 +28,8 @@ def create(
     subcarriers: Annotated[
         int | None, Option(help="Also store frequency responses, on this many subcarriers.")
     ] = None,
-    subcarrier_spacing: Annotated[str, Option(help="Their spacing.")] = "120kHz",
-    symbols: Annotated[int, Option(help="Their OFDM symbols.")] = 14,
+    subcarrier_spacing: Annotated[str, Option(help="Their spacing.")] = _SPACING,
+    symbols: Annotated[int, Option(help="Their OFDM symbols.")] = _SYMBOLS,
     normalize: Annotated[bool, Option(help="Give each response unit mean power.")] = False,
 ) -> None:
     """Write a set, or resume it: the same command goes on where it stopped."""
@@ -42,6 +44,18 @@ def create(
         _checks.integer(name, value)
     spacing = parse_frequency("--subcarrier-spacing", subcarrier_spacing)
     _checks.number("--subcarrier-spacing", spacing, 1e3, 1e10, "Hz", "Write 120e3 or 120kHz.")
+    if subcarriers is None:
+        unused = {
+            "--normalize": normalize,
+            "--symbols": symbols != _SYMBOLS,
+            "--subcarrier-spacing": subcarrier_spacing != _SPACING,
+        }
+        for name in filter(unused.get, unused):
+            _checks.warn(f"{name} has no effect, as only rays are stored: give --subcarriers too.")
+    else:  # before Sionna builds a grid of this size
+        shape = [min(shard_size, num_samples), symbols, subcarriers]
+        reduce = "--shard-size, --symbols or --subcarriers"
+        _checks.fits("A shard's responses", shape, 8, _checks.size_limit(), reduce)
     model = flags.build(seed)
     from sionna.phy.ofdm import ResourceGrid
 
@@ -56,7 +70,7 @@ def create(
         workers=workers,
         scheduler=scheduler,
         resource_grid=None if subcarriers is None else ResourceGrid(symbols, subcarriers, spacing),
-        normalize_channel=normalize,
+        normalize_channel=normalize and subcarriers is not None,
     )
     print(dataset.summary())
 

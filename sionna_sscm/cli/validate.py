@@ -31,7 +31,7 @@ def validate(
         Path | None, Option(help="Write counterparts of the paper's figures into this folder.")
     ] = None,
 ) -> None:
-    """Compare 10,000 links a case with the paper and with its authors' simulator."""
+    """Compare 60,000 links a case with the paper and with its authors' simulator."""
     cases = validation.cases_for(scenario)
     if figures is not None:
         figures.mkdir(parents=True, exist_ok=True)

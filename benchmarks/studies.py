@@ -1,0 +1,100 @@
+"""Workloads without a peer in Sionna: worlds, stored sets and `max_paths`."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from measure import isolated, peak_mb
+from workloads import CARRIER, RECEIVER, SYMBOLS, Workload, arrays, grid, our_model, signal
+
+import sionna_sscm
+
+_MAST = [0.0, 0.0, 10.0]
+
+
+def scattered_rays(in_world):
+    model = sionna_sscm.NYUSSCM(CARRIER, scenario="umi", enable_spatial_consistency=in_world)
+    places = np.random.default_rng(0).uniform([10, -140, 1.5], [140, 140, 1.5], (1024, 1, 3))
+    model.set_topology(places, np.tile(_MAST, (1024, 1, 1)))
+    return model.sample_rays
+
+
+def track(in_world, length):
+    """A walk in steps of 1 cm, with a slot of 64 subcarriers on 4 × 1 antennas at each."""
+    load = Workload(1, (1, 1, 1), (1, 4, 1), 64)
+    model = sionna_sscm.NYUSSCM(
+        CARRIER, *arrays(load), "uplink", scenario="umi", enable_spatial_consistency=in_world
+    )
+    steps = np.arange(100 * length + 1)[None, :, None] * [0.0, 0.01, 0.0]
+    model.set_topology([40.0, -50.0, 1.5] + steps, [[_MAST]], ut_velocities=0 * steps + [0, 1.4, 0])
+    return sionna_sscm.GenerateOFDMChannel(model, grid(load))
+
+
+def write_read_and_train(num_samples):
+    with tempfile.TemporaryDirectory() as folder:
+        return *isolated(_write_and_read, folder, num_samples), *isolated(_train, folder)
+
+
+def _write_and_read(folder, num_samples):
+    """Links a second written and read, bytes a link, and the process's peak MB."""
+    from sionna_sscm.datasets import create_dataset
+
+    model = our_model(RECEIVER)
+    start = time.perf_counter()
+    dataset = create_dataset(folder, model, num_samples, progress=False)
+    written = time.perf_counter()
+    count = sum(len(rays.los) for rays in dataset.batches(128, shuffle_seed=1))
+    read = time.perf_counter()
+    size = sum(path.stat().st_size for path in Path(folder).iterdir())
+    return count / (written - start), count / (read - written), size / count, peak_mb()
+
+
+def _train(folder):
+    """Links a second, and the peak MB, as a shuffled epoch trains one gain for each subcarrier."""
+    from sionna_sscm.datasets import Dataset
+
+    load = RECEIVER
+    channel = sionna_sscm.OFDMChannel(our_model(load), grid(load), normalize_channel=True)
+    x = signal(load.batch_size, 1, 1, SYMBOLS, load.subcarriers)
+    if sionna_sscm.BACKEND == "tensorflow":
+        import tensorflow as tf
+
+        gains = tf.Variable(tf.ones(load.subcarriers))
+
+        @tf.function(jit_compile=True)
+        def step(rays):
+            with tf.GradientTape() as tape:
+                loss = tf.reduce_mean((gains * tf.abs(channel(x, 0.1, rays=rays)) - 1) ** 2)
+            gains.assign_sub(0.1 * tape.gradient(loss, gains))
+    else:
+        import torch
+
+        gains = torch.nn.Parameter(torch.ones(load.subcarriers))
+
+        def step(rays):
+            loss = ((gains * channel(x, 0.1, rays=rays).abs() - 1) ** 2).mean()
+            gains.data -= 0.1 * torch.autograd.grad(loss, gains)[0]
+
+    batches = iter(Dataset(folder).loader(load.batch_size, shuffle_seed=1, drop_remainder=True))
+    step(next(batches))
+    start = time.perf_counter()
+    count = sum(load.batch_size for rays in batches if step(rays) is None)
+    return count / (time.perf_counter() - start), peak_mb()
+
+
+def truncation(max_paths):
+    """Power lost (mean and worst, dB) and delay spread changed (median, 99th percentile, %)."""
+    from sionna.phy import config
+
+    from sionna_sscm.analysis import rms_delay_spread
+
+    def draw(**options):
+        config.seed = 1
+        return sionna_sscm.NYUSSCM(CARRIER, los=False, **options).sample_rays(10_000).to_numpy()
+
+    full, kept = draw(), draw(max_paths=max_paths)
+    lost = np.sort(full.powers.astype(float))[..., :-max_paths].sum(-1)
+    before, after = rms_delay_spread(full), rms_delay_spread(kept)
+    change = 100 * np.abs(after[before > 0] / before[before > 0] - 1)
+    return *(10 * np.log10([lost.mean(), lost.max()])), *np.percentile(change, [50, 99])
