@@ -12,6 +12,7 @@ from .scenarios.losses import Atmosphere, Foliage, HumanBlockage, Penetration
 if TYPE_CHECKING:
     from .antennas.beams import Beams
     from .antennas.codebooks import dft_weights, steering_weights
+    from .channels.covariances import channel_covariances
     from .channels.ofdm import GenerateOFDMChannel, OFDMChannel
     from .channels.ray_channel import BeamSweep
     from .channels.time import GenerateTimeChannel, TimeChannel
@@ -35,6 +36,7 @@ __all__ = [
     "Scenario",
     "TimeChannel",
     "__version__",
+    "channel_covariances",
     "cir_to_ofdm_channel",
     "cir_to_time_channel",
     "dft_weights",
@@ -48,6 +50,7 @@ _DEFERRED = {
     "Beams": ".antennas.beams",
     "dft_weights": ".antennas.codebooks",
     "steering_weights": ".antennas.codebooks",
+    "channel_covariances": ".channels.covariances",
     "BeamSweep": ".channels.ray_channel",
     "GenerateOFDMChannel": ".channels.ofdm",
     "OFDMChannel": ".channels.ofdm",

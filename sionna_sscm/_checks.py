@@ -12,16 +12,22 @@ import numpy as np
 
 _LIMIT_VARIABLE = "SIONNA_SSCM_MAX_GIB"
 _DEFAULT_LIMIT_GIB = 8.0
-_PACKAGE = os.path.dirname(__file__) + os.sep
 
 FARTHEST = 1e8  # m; well beyond it, gains leave the range of single precision
+
+
+def _is_ours(module: str) -> bool:
+    # TensorFlow wraps our entry points.
+    return module.partition(".")[0] == __package__ or module.startswith(
+        "tensorflow.python.autograph"
+    )
 
 
 def warn(message: str) -> None:
     """A warning that points at the user's own line."""
     frame: Any = sys._getframe()  # noqa: SLF001 (documented, despite its name)
     level = 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back is not None and _is_ours(frame.f_globals.get("__name__", "")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
 

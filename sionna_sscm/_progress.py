@@ -28,7 +28,8 @@ def progress_bar(
             now = time.monotonic()
             rate = (count - done) / max(now - started, 1e-9)
             left = (total - count) / rate
-            text = f"{count:,}/{total:,} {unit}, {rate:,.0f} {unit}/s, {left:,.0f} s left"
+            shown = f"{rate:,.0f}" if rate >= 10 else f"{rate:.1f}"
+            text = f"{count:,}/{total:,} {unit}, {shown} {unit}/s, {left:,.0f} s left"
             bar.update(task, completed=count, description=text)
             if bar.disable and (now - logged > _LOG_INTERVAL or count == total):
                 console.print(text, highlight=False)

@@ -10,6 +10,7 @@ from .power import (
 )
 from .spectra import Spectrum, joint_power_spectrum, power_spectrum
 from .spreads import Spreads, angular_spreads, lobe_spreads, rms_delay_spread
+from .structure import find_clusters_and_lobes
 
 __all__ = [
     "Profile",
@@ -18,6 +19,7 @@ __all__ = [
     "angular_spreads",
     "beam_sweep",
     "directional_power_delay_profile",
+    "find_clusters_and_lobes",
     "joint_power_spectrum",
     "limit_path_loss",
     "lobe_spreads",

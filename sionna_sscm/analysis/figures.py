@@ -1,4 +1,4 @@
-"""Whole figures: one link's sheet, and counterparts of the paper's figures."""
+"""Whole figures: a link's and a track's sheet, and counterparts of the paper's figures."""
 
 from collections.abc import Iterator
 
@@ -23,7 +23,21 @@ def link_sheet(rays: Rays, horn: Horn, title: str) -> Figure:
     plots.plot_power_spectrum(rays, "aod", ax=figure.add_subplot(2, 3, 4, projection="polar"))
     plots.plot_power_spectrum(rays, "aoa", ax=figure.add_subplot(2, 3, 5, projection="polar"))
     plots.plot_power_spectrum_3d(rays, "aoa", ax=figure.add_subplot(2, 3, 6, projection="3d"))
-    figure.suptitle(title)
+    figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def track_sheet(rays: Rays, ut_loc: np.ndarray, title: str) -> Figure:
+    """The first track's power, delays and angles."""
+    figure = Figure(figsize=(11, 10), layout="constrained")
+    power, delays, departures, arrivals = figure.subplots(4, sharex=True)
+    plots.plot_track_power(rays, ut_loc, ax=power)
+    plots.plot_track_delay_profile(rays, ut_loc, ax=delays)
+    plots.plot_track_angles(rays, ut_loc, end="aod", ax=departures)
+    plots.plot_track_angles(rays, ut_loc, end="aoa", ax=arrivals)
+    for ax in (power, delays, departures):
+        ax.set_xlabel("")
+    figure.suptitle(title, parse_math=False)
     return figure
 
 

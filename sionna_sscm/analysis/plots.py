@@ -14,9 +14,13 @@ from ..antennas.horn import Horn
 from ..propagation.rays import Rays
 from . import power, spreads
 from ._arrays import at_end, decibels, on_host
+from ._axes import axes_for
+from .beam_plots import plot_beam_patterns
+from .track_plots import plot_track_angles, plot_track_delay_profile, plot_track_power
 
 __all__ = [
     "plot_angular_spread_cdf",
+    "plot_beam_patterns",
     "plot_beam_sweep",
     "plot_cdf",
     "plot_delay_spread_cdf",
@@ -25,6 +29,9 @@ __all__ = [
     "plot_power_delay_profile",
     "plot_power_spectrum",
     "plot_power_spectrum_3d",
+    "plot_track_angles",
+    "plot_track_delay_profile",
+    "plot_track_power",
 ]
 
 Link = int | tuple[int, int, int]
@@ -44,7 +51,7 @@ def plot_power_delay_profile(
     With a `horn`, both ends point one at the strongest path.
     """
     one = _one_link(rays, link)
-    ax = _axes(ax)
+    ax = axes_for(ax)
     profile = power.directional_power_delay_profile(one, horn, horn, tx_power_dbm=tx_power_dbm)
     delays_ns, levels = 1e9 * profile.delays.ravel(), decibels(profile.powers_mw.ravel())
     floor = levels.max() - _checks.positive("range_db", range_db)
@@ -72,7 +79,7 @@ def plot_power_spectrum(
 ) -> Axes:
     """Each path's power against its azimuth at "aod" or "aoa", by lobe, on polar axes."""
     azimuth, _, lobe, levels = _directions(rays, end, link, tx_power_dbm)
-    polar = _axes(ax, "polar")
+    polar = axes_for(ax, "polar")
     floor = levels.max() - _checks.positive("range_db", range_db)
     for index, shown in _groups(lobe, levels > floor):
         polar.vlines(azimuth[shown], floor, levels[shown], color=f"C{index}", linewidth=0.8)
@@ -96,7 +103,7 @@ def plot_power_spectrum_3d(
 ) -> Axes:
     """Each path's power over its azimuth and elevation, by lobe, on 3-D axes."""
     azimuth, zenith, lobe, levels = _directions(rays, end, link, tx_power_dbm)
-    space = _axes(ax, "3d")
+    space = axes_for(ax, "3d")
     floor = levels.max() - _checks.positive("range_db", range_db)
     for index, shown in _groups(lobe, levels > floor):
         space.stem(
@@ -122,7 +129,7 @@ def plot_power_spectrum_3d(
 def plot_horn_pattern(horn: Horn, *, ax: Axes | None = None) -> Axes:
     """Gain against the azimuth offset from boresight, and the elevation's where that differs."""
     _checks.instance("horn", horn, Horn, "a Horn")
-    ax = _axes(ax)
+    ax = axes_for(ax)
     offsets = np.linspace(-90, 90, 721)
     across, up = horn.gain(np.radians(offsets)), horn.gain(0.0, np.radians(offsets))
     (line,) = ax.plot(offsets, decibels(across), label=f"{_width(horn)} horn")
@@ -137,7 +144,7 @@ def plot_horn_pattern(horn: Horn, *, ax: Axes | None = None) -> Axes:
 def plot_path_loss(rays: Rays, *, label: str = "", ax: Axes | None = None) -> Axes:
     """Each link's total loss against its distance, LOS and NLOS apart."""
     rays = on_host(rays)
-    ax = _axes(ax)
+    ax = axes_for(ax)
     loss_db = -power.received_power_dbm(rays)
     for state, shown in (("LOS", rays.los), ("NLOS", ~rays.los)):
         if shown.any():
@@ -153,7 +160,7 @@ def plot_path_loss(rays: Rays, *, label: str = "", ax: Axes | None = None) -> Ax
 
 def plot_cdf(values: Any, xlabel: str, *, label: str | None = None, ax: Axes | None = None) -> Axes:
     """The empirical CDF of any values, without their NaNs. `xlabel` should give the unit."""
-    ax = _axes(ax)
+    ax = axes_for(ax)
     levels = np.linspace(0, 1, 501)
     ax.plot(np.nanquantile(_checks.to_numpy(values), levels), levels, label=label)
     ax.set(xlabel=xlabel, ylabel="CDF", ylim=(0, 1))
@@ -173,7 +180,7 @@ def plot_delay_spread_cdf(
 
 def plot_angular_spread_cdf(rays: Rays, end: str = "aoa", *, ax: Axes | None = None) -> Axes:
     """The CDFs of the global azimuth and elevation spreads at "aod" or "aoa"."""
-    ax = _axes(ax)
+    ax = axes_for(ax)
     for angle, spread in spreads.angular_spreads(rays, end)._asdict().items():
         label = f"{end.upper()} {angle}"
         plot_cdf(np.degrees(spread), "RMS angular spread (°)", label=label, ax=ax)
@@ -192,19 +199,11 @@ def plot_beam_sweep(
     degrees = np.arange(0, 361, 2)
     one = _one_link(rays, link)
     levels = power.beam_sweep(one, horn, horn, np.radians(degrees), tx_power_dbm)[0, 0, 0]
-    ax = _axes(ax)
+    ax = axes_for(ax)
     mesh = ax.pcolormesh(degrees, degrees, levels.T, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="Received power (dBm)")
     ax.set(xlabel="BS azimuth (°)", ylabel="UT azimuth (°)", title=f"Sweep of {_width(horn)} horns")
     ax.set(xticks=range(0, 361, 90), yticks=range(0, 361, 90))
-    return ax
-
-
-def _axes(ax: Axes | None, projection: str = "rectilinear") -> Any:
-    if ax is None:
-        return plt.figure(layout="constrained").add_subplot(projection=projection)
-    if getattr(ax, "name", None) != projection:
-        raise ValueError(f"ax={ax!r} does not fit: give axes with projection={projection!r}.")
     return ax
 
 
@@ -216,6 +215,8 @@ def _one_link(rays: Rays, link: Link) -> Rays:
         _checks.integer("link", i, 0) >= size for i, size in zip(index, shape, strict=True)
     ):
         raise ValueError(f"link={link!r} is not in these rays: give indices under {shape}.")
+    if not rays.valid[index].any():
+        raise ValueError(f"link={link!r} has no paths to draw: choose another.")
     return Rays(*(field[index][None, None, None] for field in rays))
 
 

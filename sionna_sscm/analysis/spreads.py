@@ -20,9 +20,9 @@ class Spreads(NamedTuple):
 def rms_delay_spread(paths: Rays | Profile) -> np.ndarray:
     """`[batch, num_bs, num_ut]` in s, of rays or of a power delay profile."""
     if isinstance(paths, Profile):
-        return _rms(paths.delays, paths.powers_mw)
+        return weighted_rms(paths.delays, paths.powers_mw)
     rays = on_host(paths)
-    return _rms(rays.delays, relative_powers(rays))
+    return weighted_rms(rays.delays, relative_powers(rays))
 
 
 def angular_spreads(rays: Rays, end: str) -> Spreads:
@@ -30,7 +30,7 @@ def angular_spreads(rays: Rays, end: str) -> Spreads:
     rays = on_host(rays)
     azimuth, zenith, _ = at_end(rays, end)
     powers = relative_powers(rays)
-    return Spreads(_circular_rms(azimuth, powers), _rms(zenith, powers))
+    return Spreads(circular_rms(azimuth, powers), weighted_rms(zenith, powers))
 
 
 def lobe_spreads(rays: Rays, end: str, threshold_db: float | None = -10.0) -> Spreads:
@@ -47,7 +47,7 @@ def lobe_spreads(rays: Rays, end: str, threshold_db: float | None = -10.0) -> Sp
     for index in range(max(lobe.max(), 0) + 1):
         powers = np.where(lobe == index, all_powers, 0.0)
         powers = np.where(powers >= ratio * powers.max(-1, keepdims=True), powers, 0.0)
-        spreads.append((_circular_rms(azimuth, powers), _rms(zenith, powers)))
+        spreads.append((circular_rms(azimuth, powers), weighted_rms(zenith, powers)))
     return Spreads(*np.stack(spreads, -1))
 
 
@@ -56,13 +56,13 @@ def _weights(powers: np.ndarray) -> np.ndarray:
         return powers / powers.sum(-1, keepdims=True)
 
 
-def _rms(values: np.ndarray, powers: np.ndarray) -> np.ndarray:
+def weighted_rms(values: np.ndarray, powers: np.ndarray) -> np.ndarray:
     weights = _weights(powers)
     mean = (weights * values).sum(-1, keepdims=True)
     return np.sqrt((weights * (values - mean) ** 2).sum(-1))
 
 
-def _circular_rms(angles: np.ndarray, powers: np.ndarray) -> np.ndarray:
+def circular_rms(angles: np.ndarray, powers: np.ndarray) -> np.ndarray:
     """The least RMS over all rotations. It changes only as the cut passes a path."""
     angles = angles % (2 * np.pi)
     order = np.argsort(angles, -1)
@@ -76,4 +76,4 @@ def _circular_rms(angles: np.ndarray, powers: np.ndarray) -> np.ndarray:
         for n in (1, 2)
     )
     best_cut = np.argmin(second - first**2, -1)[..., None]
-    return _rms(np.where(np.arange(angles.shape[-1]) <= best_cut, lifted, angles), weights)
+    return weighted_rms(np.where(np.arange(angles.shape[-1]) <= best_cut, lifted, angles), weights)

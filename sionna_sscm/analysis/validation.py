@@ -6,7 +6,7 @@ import numpy as np
 
 from ..antennas.horn import Horn
 from ..propagation.rays import Rays
-from ..scenarios import get_scenario
+from ..scenarios import Scenario
 from . import reference
 from ._arrays import on_host
 from .power import directional_power_delay_profile, limit_path_loss
@@ -63,15 +63,6 @@ class Result(NamedTuple):
         return checks
 
 
-def cases_for(scenario: str | None) -> list[Case]:
-    """Every reference case, or both states of one scenario."""
-    if scenario is None:
-        return list(reference.CASES)
-    chosen = get_scenario(scenario)
-    carrier_ghz = max(28, chosen.band[0] / 1e9)
-    return [Case(chosen.name, los, carrier_ghz) for los in (True, False)]
-
-
 def cdf_gap(values: np.ndarray, percentiles: np.ndarray) -> float:
     """The furthest that our CDF is from its level at their percentiles. Ties span a range."""
     values = values.round(_DECIMALS)
@@ -90,11 +81,13 @@ def link_statistics(rays: Rays) -> dict[str, np.ndarray]:
     return {name: values.ravel() for name, values in statistics.items()}
 
 
-def run(case: Case, num_links: int = reference.NUM_LINKS) -> Result:
-    """Draw one case from Sionna's generator."""
+def run(
+    case: Case, num_links: int = reference.NUM_LINKS, scenario: Scenario | None = None
+) -> Result:
+    """Draw one case from Sionna's generator. `scenario` stands in for the one that it names."""
     from ..model import NYUSSCM
 
-    model = NYUSSCM(case.carrier_ghz * 1e9, scenario=case.scenario, los=case.los)
+    model = NYUSSCM(case.carrier_ghz * 1e9, scenario=scenario or case.scenario, los=case.los)
     batches = []
     for _ in range(-(-num_links // _BATCH)):
         rays = on_host(model.sample_rays(min(num_links, _BATCH)))

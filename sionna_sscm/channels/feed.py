@@ -1,6 +1,6 @@
-"""What the OFDM and time-domain blocks share: how they get a channel from their model."""
+"""How the blocks, the covariances and the datasets get a channel from their model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from sionna.phy import Block
@@ -8,7 +8,7 @@ from sionna.phy import Block
 from .. import _arguments, _checks
 from .. import backend as xp
 from ..backend import Tensor
-from ..propagation.rays import Rays
+from ..propagation.rays import Rays, require_angles
 from ..synthesis.synthesizer import Synthesizer
 from ..synthesis.time_grid import Clock, TimeGrid
 from .fixed_settings import FixedSettings
@@ -29,6 +29,21 @@ def placement_for(model: Any, precision: str | None, device: str | None) -> dict
                 f"out, or build the model with the same {name}."
             )
     return {name: getattr(model, name) for name in placement}
+
+
+def place(model: Any, topology: Callable[[int], Any] | None, batch_size: int) -> None:
+    """Give the model a new drop from the user's function, if there is one."""
+    if topology is None:
+        return
+    arguments = topology(batch_size)
+    wanted = "a function that returns the arguments of set_topology, as a tuple or a dict"
+    _checks.instance("topology(batch_size)", arguments, tuple | list | Mapping, wanted)
+    if hasattr(model, "reset_topology"):  # Sionna 1's models have none
+        model.reset_topology()
+    if isinstance(arguments, Mapping):
+        model.set_topology(**arguments)
+    else:
+        model.set_topology(*arguments)
 
 
 class Feed:
@@ -108,6 +123,8 @@ class ChannelBlock(FixedSettings, Block):
     def __call__(self, *args: Any, rays: Any = None, **kwargs: Any) -> Any:
         if rays is not None:
             _checks.instance("rays", rays, Rays, "the Rays that sample_rays returns")
+            if xp.runs_python():
+                require_angles(rays)
             kwargs["rays"] = rays._asdict()  # Sionna 2 cannot convert a named tuple
         return super().__call__(*args, **kwargs)
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option, Typer
 
 from .. import _checks
-from .flags import ModelFlags, Seed, parse_frequency, with_model_flags
+from .flags import ModelFlags, Seed, parse_frequency, with_flags
 
 app = Typer(help="Write, summarise and check stored training sets.")
 
@@ -16,7 +16,7 @@ _SPACING, _SYMBOLS = "120kHz", 14
 
 
 @app.command()
-@with_model_flags
+@with_flags(ModelFlags)
 def create(
     flags: ModelFlags,
     folder: Folder,

@@ -9,14 +9,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from typer import Option
 
 from .. import _checks
 from ..antennas.horn import Horn
-from ..scenarios import SCENARIOS, get_scenario
+from ..scenarios import SCENARIOS, Scenario
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _ANTENNA_FORMS = "ROWSxCOLS, ROWSxCOLSx2 (dual-polarised), horn, horn:DEGREES or isotropic"
+_BEAM_FORMS = "strongest, dft, or a .npy file of weights, ports by elements"
 _MOST_ELEMENTS = 16384
 
 
@@ -25,9 +27,11 @@ def _flag(text: str, *names: str) -> Any:
 
 
 Seed = Annotated[int, Option(help="Seed of all random draws.")]
-ScenarioName = Annotated[str, _flag(f"One of {', '.join(SCENARIOS)}.")]
+ScenarioName = Annotated[str, _flag(f"One of {', '.join(SCENARIOS)}, or a scenario's JSON file.")]
 Los = Annotated[bool | None, _flag("Fix the state. By default it is drawn.", "--los/--nlos")]
-Carrier = Annotated[str | None, _flag("As 28e9 or 28GHz. By default 28 GHz; for nyc-73, 73 GHz.")]
+Carrier = Annotated[
+    str | None, _flag("As 28e9 or 28GHz. By default 28 GHz; for nyc-73 or a fit, its own.")
+]
 Distance = Annotated[str | None, _flag("In m, as 100 or 60:200. By default the scenario's range.")]
 
 
@@ -43,30 +47,36 @@ class ModelFlags:
     pointing: Annotated[str, _flag("strongest (path), or fixed.")] = "strongest"
     direction: Annotated[str, _flag("uplink or downlink.")] = "uplink"
     max_paths: Annotated[int | None, _flag("Keep only the strongest paths.")] = None
+    ut_beams: Annotated[str | None, _flag(f"Put the array behind beams: {_BEAM_FORMS}.")] = None
+    bs_beams: Annotated[str | None, _flag("Likewise.")] = None
+
+    def chosen_scenario(self) -> Scenario:
+        return load_scenario("--scenario", self.scenario)
 
     @property
     def carrier_frequency(self) -> float:
         if self.carrier is None:
-            return max(28e9, get_scenario(self.scenario).band[0])
-        carrier = parse_frequency("--carrier", self.carrier)
-        return _checks.number("--carrier", carrier, 1e8, 1e12, "Hz", "Write 28e9 or 28GHz.")
+            return default_carrier(self.chosen_scenario())
+        return checked_carrier(self.carrier)
 
     def describe(self) -> str:
         state = {True: "LOS", False: "NLOS", None: "LOS drawn from the distance"}[self.los]
+        ends = ((self.ut_antennas, self.ut_beams), (self.bs_antennas, self.bs_beams))
+        ut, bs = (
+            array if beams is None else f"{array} with {beams} beams" for array, beams in ends
+        )
         return (
-            f"{self.scenario.lower()}, {state}, {self.carrier_frequency / 1e9:g} GHz, "
-            f"{self.direction.lower()}, UT {self.ut_antennas} at {self.speed:g} m/s, "
-            f"BS {self.bs_antennas}"
+            f"{self.chosen_scenario().name}, {state}, {self.carrier_frequency / 1e9:g} GHz, "
+            f"{self.direction.lower()}, UT {ut} at {self.speed:g} m/s, BS {bs}"
         )
 
     def build(self, seed: int) -> Any:
         """The model, with Sionna seeded. Every flag is checked before the framework loads."""
         carrier = self.carrier_frequency
-        _checks.choice("--scenario", self.scenario, SCENARIOS)
         strongest = _checks.choice("--pointing", self.pointing, ("strongest", "fixed")) != "fixed"
         options: dict[str, Any] = {
             "direction": _checks.choice("--direction", self.direction, ("uplink", "downlink")),
-            "scenario": self.scenario,
+            "scenario": self.chosen_scenario(),
             "los": self.los,
             "distance": None if self.distance is None else _parse_distance(self.distance),
             "min_speed": _checks.number("--speed", self.speed, 0, unit="m/s"),
@@ -77,16 +87,18 @@ class ModelFlags:
             options["max_paths"] = _checks.integer("--max-paths", self.max_paths)
         ut = _parse_antennas("--ut-antennas", self.ut_antennas)
         bs = _parse_antennas("--bs-antennas", self.bs_antennas)
+        ut_weights = _parse_beams("--ut-beams", self.ut_beams, ut)
+        bs_weights = _parse_beams("--bs-beams", self.bs_beams, bs)
         seed_sionna(seed)
         from ..model import NYUSSCM
 
-        return NYUSSCM(carrier, _array(ut, carrier), _array(bs, carrier), **options)
+        ends = _array(ut, ut_weights, carrier), _array(bs, bs_weights, carrier)
+        return NYUSSCM(carrier, *ends, **options)
 
 
-def with_model_flags(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Show Typer the fields of `ModelFlags` in place of the command's parameter `flags`."""
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]
-    fields = dataclasses.fields(ModelFlags)
+def with_flags(kind: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Show Typer the fields of a dataclass in place of the command's parameter `flags`."""
+    fields = dataclasses.fields(kind)
     shared = [
         inspect.Parameter(
             f.name, inspect.Parameter.KEYWORD_ONLY, default=f.default, annotation=f.type
@@ -94,14 +106,35 @@ def with_model_flags(command: Callable[..., Any]) -> Callable[..., Any]:
         for f in fields
     ]
 
-    @functools.wraps(command)
-    def wrapper(**values: Any) -> Any:
-        flags = ModelFlags(**{field.name: values.pop(field.name) for field in fields})
-        return command(flags=flags, **values)
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]
 
-    wrapper.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {p.name: p.annotation for p in (*own, *shared)}
-    return wrapper
+        @functools.wraps(command)
+        def wrapper(**values: Any) -> Any:
+            flags = kind(**{field.name: values.pop(field.name) for field in fields})
+            return command(flags=flags, **values)
+
+        wrapper.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {p.name: p.annotation for p in (*own, *shared)}
+        return wrapper
+
+    return decorate
+
+
+def load_scenario(name: str, text: str) -> Scenario:
+    """A built-in scenario by its name, or else the one in this file."""
+    if text.lower() not in SCENARIOS and (Path(text).suffix or Path(text).is_file()):
+        return Scenario.load(text)
+    return SCENARIOS[_checks.choice(name, text, SCENARIOS)]
+
+
+def default_carrier(scenario: Scenario) -> float:
+    return min(max(28e9, scenario.band[0]), scenario.band[1])
+
+
+def checked_carrier(text: str) -> float:
+    carrier = parse_frequency("--carrier", text)
+    return _checks.number("--carrier", carrier, 1e8, 1e12, "Hz", "Write 28e9 or 28GHz.")
 
 
 def seed_sionna(seed: int) -> None:
@@ -110,16 +143,6 @@ def seed_sionna(seed: int) -> None:
     from sionna.phy import config
 
     config.seed = seed
-
-
-def check_output(name: str, path: Path | None, picture: bool = False) -> None:
-    """Refuse now a file that could not be written after the work is done."""
-    if path is None:
-        return
-    if path.is_dir() or not path.parent.is_dir():
-        raise ValueError(f"{name}={str(path)!r} is not valid: name a file in a folder that exists.")
-    if picture and path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
-        raise ValueError(f"{name}={str(path)!r} is not valid: end it in .png, .pdf, .svg or .jpg.")
 
 
 def parse_frequency(name: str, text: str) -> float:
@@ -152,11 +175,34 @@ def _parse_antennas(name: str, text: str) -> Horn | tuple[int, int, int] | None:
     raise ValueError(f"{name}={text!r} is not valid: give {_ANTENNA_FORMS}.")
 
 
-def _array(form: Horn | tuple[int, int, int] | None, carrier: float) -> Any:
+def _parse_beams(name: str, text: str | None, form: Any) -> Any:
+    if text is None:
+        return None
+    if not isinstance(form, tuple):
+        raise ValueError(f"{name} needs an array at that end: give its antennas as ROWSxCOLS.")
+    if text.lower() in ("strongest", "dft"):
+        return text.lower()
+    try:
+        with open(text, "rb") as file:
+            weights = np.lib.format.read_array(file, allow_pickle=False)
+    except (OSError, ValueError):
+        raise ValueError(f"{name}={text!r} is not valid: give {_BEAM_FORMS}.") from None
+    if weights.ndim != 2 or weights.shape[1] != np.prod(form):
+        raise ValueError(f"{name} has shape {list(weights.shape)}: give [ports, {np.prod(form)}].")
+    return weights
+
+
+def _array(form: Horn | tuple[int, int, int] | None, weights: Any, carrier: float) -> Any:
     if not isinstance(form, tuple):
         return form
     from sionna.phy.channel.tr38901 import AntennaArray
 
+    from ..antennas.beams import Beams
+    from ..antennas.codebooks import dft_weights
+
     rows, columns, polarizations = form
     polarization = ("dual", "cross") if polarizations == 2 else ("single", "V")
-    return AntennaArray(rows, columns, *polarization, "38.901", carrier)
+    array = AntennaArray(rows, columns, *polarization, "38.901", carrier)
+    if isinstance(weights, str) and weights == "dft":
+        weights = dft_weights(array)
+    return array if weights is None else Beams(array, weights)

@@ -7,13 +7,14 @@ from typing import Annotated, Any
 from typer import Option
 
 from .. import _checks
+from .._files import check_output
 from .._progress import progress_bar
-from .flags import ModelFlags, Seed, check_output, with_model_flags
+from .flags import ModelFlags, Seed, with_flags
 
 _MOST_POINTS = 1000
 
 
-@with_model_flags
+@with_flags(ModelFlags)
 def link(
     flags: ModelFlags,
     snr_min: Annotated[float, Option(help="Lowest Eb/N0 in dB.")] = -6.0,
@@ -75,7 +76,7 @@ def _save_curves(points: list[Any], title: str, path: Path) -> None:
     if any(point.block_errors for point in points):
         ax.set_yscale("log")
     ax.set(xlabel="Eb/N0 (dB)", ylabel="Error rate")
-    ax.set_title(title, fontsize="small")
+    ax.set_title(title, fontsize="small", parse_math=False)
     ax.grid(True, which="both", alpha=0.3)
     ax.legend()
     figure.savefig(path, dpi=120)

@@ -6,8 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from .. import _checks
+from .._files import check_output
 from ..antennas.horn import Horn
-from .flags import Carrier, Distance, Los, ModelFlags, ScenarioName, Seed, check_output
+from .flags import Carrier, Distance, Los, ModelFlags, ScenarioName, Seed
 
 
 def plot(
@@ -27,7 +28,7 @@ def plot(
     from ..analysis.figures import link_sheet
 
     title = (
-        f"{scenario.lower()}, {'LOS' if rays.los.item() else 'NLOS'}, "
+        f"{flags.chosen_scenario().name}, {'LOS' if rays.los.item() else 'NLOS'}, "
         f"{flags.carrier_frequency / 1e9:g} GHz, {rays.distance.item():.0f} m, "
         f"{rays.link_loss_db.item():.0f} dB of loss, {rays.valid.sum()} paths"
     )

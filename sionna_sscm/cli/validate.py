@@ -11,7 +11,8 @@ from typer import Exit, Option
 
 from ..analysis import reference, validation
 from ..analysis.validation import Result
-from .flags import Seed, seed_sionna
+from ..scenarios import SCENARIOS, Scenario
+from .flags import Seed, default_carrier, load_scenario, seed_sionna
 
 _KNOWN_GAP = (
     "The authors' own simulator falls 12 to 19% short of the paper's simulated NLOS medians, and "
@@ -24,7 +25,8 @@ _KNOWN_GAP = (
 
 def validate(
     scenario: Annotated[
-        str | None, Option(help="One scenario. By default, every case that has a reference.")
+        str | None,
+        Option(help="One scenario or its file. By default, every case that has a reference."),
     ] = None,
     seed: Seed = 1,
     figures: Annotated[
@@ -32,14 +34,15 @@ def validate(
     ] = None,
 ) -> None:
     """Compare 60,000 links a case with the paper and with its authors' simulator."""
-    cases = validation.cases_for(scenario)
+    chosen = None if scenario is None else load_scenario("--scenario", scenario)
+    cases = reference.CASES if chosen is None else _cases_of(chosen)
     if figures is not None:
         figures.mkdir(parents=True, exist_ok=True)
     seed_sionna(seed)
     console = Console(highlight=False, markup=False)
     results = []
     for case in cases:
-        results.append(validation.run(case))
+        results.append(validation.run(case, scenario=chosen))
         console.print(_comparison(results[-1]))
     in_paper = [result for result in results if result.case in reference.PAPER_MEDIANS_NS]
     if in_paper:
@@ -60,6 +63,12 @@ def validate(
         console.print(f"All {len(compared)} comparisons agree with the authors' simulator.")
     else:
         console.print("Nothing was compared: there is no run of NYU's simulator for this scenario.")
+
+
+def _cases_of(scenario: Scenario) -> list[reference.Case]:
+    # A file may call itself "umi", but has no reference.
+    name = scenario.name if SCENARIOS.get(scenario.name) is scenario else "own"
+    return [reference.Case(name, los, default_carrier(scenario) / 1e9) for los in (True, False)]
 
 
 def _table(title: str, first: str, *others: str) -> Table:

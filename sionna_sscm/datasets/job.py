@@ -3,13 +3,14 @@
 import copy
 import hashlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sionna.phy import config
 
 from .. import _checks
+from ..channels.feed import place
 from ..channels.ofdm import GenerateOFDMChannel
 from ..model import NYUSSCM
 from ..propagation.rays import Rays
@@ -38,20 +39,6 @@ def check_recipe(model: Any, topology: Any, resource_grid: Any, normalize_channe
         raise TypeError("topology is not a function: give one from a batch size to a topology.")
     if _checks.switch("normalize_channel", normalize_channel) and resource_grid is None:
         _checks.warn("normalize_channel=True has no effect on rays: give a resource_grid too.")
-
-
-def place(model: NYUSSCM, topology: Callable[[int], Any] | None, batch_size: int) -> None:
-    """Give the model a new drop from the user's function, if there is one."""
-    if topology is None:
-        return
-    arguments = topology(batch_size)
-    wanted = "a function that returns the arguments of set_topology, as a tuple or a dict"
-    _checks.instance("topology(batch_size)", arguments, tuple | list | Mapping, wanted)
-    model.reset_topology()
-    if isinstance(arguments, Mapping):
-        model.set_topology(**arguments)
-    else:
-        model.set_topology(*arguments)
 
 
 class ShardJob:

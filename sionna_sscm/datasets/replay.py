@@ -10,7 +10,7 @@ from .. import backend as xp
 from .._checks import SizeLimit
 from ..backend import Tensor
 from ..channels.ray_channel import RayChannel
-from ..propagation.rays import REALS_PER_PATH, Rays, as_tensor
+from ..propagation.rays import REALS_PER_PATH, Rays, as_tensor, require_angles
 from . import samples, shard
 from .manifest import Manifest
 from .reader import Dataset
@@ -164,6 +164,7 @@ def _pack(rays: Rays, part: tuple[Any, Any, Any]) -> tuple[shard.Packed, int]:
             f"dataset.delays has shape {list(rays.delays.shape)}: keep the four axes "
             "[batch, num_bs, num_ut, num_paths]."
         )
+    require_angles(rays)
     chosen = samples.part_of(len(rays.delays), samples.DEFAULT_FRACTIONS, *part)
     samples.require(chosen, 1, *part)
     packed = shard.pack(Rays(*(field[chosen.start : chosen.stop] for field in rays)))

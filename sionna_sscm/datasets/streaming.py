@@ -9,10 +9,11 @@ from sionna.phy import config
 
 from .. import _checks
 from .. import backend as xp
+from ..channels.feed import place
 from ..channels.ofdm import GenerateOFDMChannel
 from ..model import NYUSSCM
 from . import seeds
-from .job import check_recipe, place
+from .job import check_recipe
 
 _MOST_WORKERS = 1024  # on one rank
 _DRAWING_METHODS = ("sample_rays", "__call__", "cir", "frequency_response")

@@ -13,35 +13,59 @@ Tensor = Any
 class Rays(NamedTuple):
     """The paths of a batch of links, always from BS to UT, in Sionna's global frame.
 
-    Every field starts with the axes `[batch, num_bs, num_ut]`; the comments give the rest. Paths
-    are in order of delay. Padding comes last, with zero power, the last real path's delay, and
-    -1 for its cluster and lobes. A path's power gain is `powers` less all six `*_db` losses of
-    its link and path; `polarization_loss_db` then weights each pair of field components.
+    A named tuple. Every field starts with the axes `[batch, num_bs, num_ut]`. Paths are in order of
+    delay, with the padding last. A path's power gain is `powers` less all six `*_db` losses of its
+    link and path; `polarization_loss_db` then weights each pair of field components.
+
+    Attributes:
+        delays: `[num_paths]` s, absolute. Padding repeats the last real path's.
+        powers: `[num_paths]` linear, summing to 1. Padding has 0.
+        aod: `[num_paths]` rad; azimuth at the BS, from -π to π.
+        zod: `[num_paths]` rad; zenith at the BS. Padding is level, at azimuth 0.
+        aoa: `[num_paths]` rad; azimuth at the UT.
+        zoa: `[num_paths]` rad; zenith at the UT.
+        valid: `[num_paths]` bool; False on padding.
+        cluster: `[num_paths]` int32, from 0. Padding has -1.
+        aod_lobe: likewise.
+        aoa_lobe: likewise.
+        phases: `[num_paths, 2, 2]` rad. Rows are the UT's θ and φ, and columns the BS's.
+        polarization_loss_db: laid out as `phases`. The model's θθ is 0.
+        blockage_loss_db: `[num_paths]`, from `HumanBlockage`.
+        distance: m, in 3D.
+        los: bool.
+        path_loss_db: without shadowing; 0 when switched off.
+        shadow_fading_db: added to the path loss; 0 when switched off.
+        penetration_loss_db: from walls.
+        foliage_loss_db: from `Foliage`.
+        atmospheric_loss_db: from `Atmosphere`.
+        velocity: `[3]` m/s; the UT's.
+        ut_orientation: `[3]` rad; used unless the model has an orientation of its own.
+        bs_orientation: likewise.
     """
 
-    delays: Tensor  # [num_paths] s, absolute
-    powers: Tensor  # [num_paths] linear, summing to 1
-    aod: Tensor  # [num_paths] rad, azimuth at the BS, from -π to π
-    zod: Tensor  # [num_paths] rad, zenith at the BS
-    aoa: Tensor  # [num_paths] rad, azimuth at the UT
-    zoa: Tensor  # [num_paths] rad, zenith at the UT
-    valid: Tensor  # [num_paths] bool, False on padding
-    cluster: Tensor  # [num_paths] int32, from 0
-    aod_lobe: Tensor  # [num_paths] int32, from 0
-    aoa_lobe: Tensor  # [num_paths] int32, from 0
-    phases: Tensor  # [num_paths, 2, 2] rad; rows are the UT's θ and φ, columns the BS's
-    polarization_loss_db: Tensor  # [num_paths, 2, 2], laid out as `phases`; θθ is 0
-    blockage_loss_db: Tensor  # [num_paths]
-    distance: Tensor  # m, in 3D
-    los: Tensor  # bool
-    path_loss_db: Tensor  # without shadowing; 0 when switched off
-    shadow_fading_db: Tensor  # added to the path loss; 0 when switched off
+    delays: Tensor
+    powers: Tensor
+    aod: Tensor
+    zod: Tensor
+    aoa: Tensor
+    zoa: Tensor
+    valid: Tensor
+    cluster: Tensor
+    aod_lobe: Tensor
+    aoa_lobe: Tensor
+    phases: Tensor
+    polarization_loss_db: Tensor
+    blockage_loss_db: Tensor
+    distance: Tensor
+    los: Tensor
+    path_loss_db: Tensor
+    shadow_fading_db: Tensor
     penetration_loss_db: Tensor
     foliage_loss_db: Tensor
     atmospheric_loss_db: Tensor
-    velocity: Tensor  # [3] m/s, the UT's
-    ut_orientation: Tensor  # [3] rad; used unless the model has an orientation of its own
-    bs_orientation: Tensor  # [3] rad; likewise
+    velocity: Tensor
+    ut_orientation: Tensor
+    bs_orientation: Tensor
 
     @property
     def link_loss_db(self) -> Tensor:
@@ -96,6 +120,17 @@ PADDING = {
     **dict.fromkeys(("zod", "zoa"), np.pi / 2),
     **dict.fromkeys(INDEX_FIELDS, -1),
 }
+
+
+def require_angles(rays: Rays) -> None:
+    """Refuse NumPy rays from a file that had no angles."""
+    for name in ("aod", "aoa"):
+        angles = getattr(rays, name)
+        if isinstance(angles, np.ndarray) and np.isnan(angles).any():
+            raise ValueError(
+                f"rays.{name} holds NaN, so their source had no angles at that end, and a channel "
+                "needs them: read a file that has them, or fit a scenario and draw from that."
+            )
 
 
 def as_tensor(name: str, value: Any, like: Tensor, xp: Any) -> Tensor:

@@ -5,7 +5,7 @@ from types import MappingProxyType
 from .. import _checks
 from . import nyc, nyusim
 from .carrier import Ramp, Switch
-from .counts import DiscreteUniform, FlooredExponential, Poisson, RoundedExponential
+from .counts import DiscreteUniform, FlooredExponential, Poisson, RoundedExponential, Tabulated
 from .laws import Exponential, Gamma, Laplace, Normal, SpacedDelays
 from .los import ExponentialLos, OfficeLos, UrbanLos
 from .records import Scenario, StateParameters
@@ -27,6 +27,7 @@ __all__ = [
     "SpacedDelays",
     "StateParameters",
     "Switch",
+    "Tabulated",
     "UrbanLos",
     "get_scenario",
 ]

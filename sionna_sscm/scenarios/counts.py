@@ -55,6 +55,27 @@ class DiscreteUniform(Count):
 
 
 @dataclass(frozen=True)
+class Tabulated(Count):
+    """1, 2, 3 and so on, in proportion to these `weights`."""
+
+    weights: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        _checks.instance("Tabulated.weights", self.weights, tuple | list | np.ndarray, "numbers")
+        weights = tuple(_checks.number("Tabulated.weights", each, 0) for each in self.weights)
+        if not any(weights) or len(weights) > _LONGEST_TABLE:
+            raise ValueError(
+                f"Tabulated.weights={weights!r:.80} is not valid: give up to {_LONGEST_TABLE}, "
+                "not all zero."
+            )
+        object.__setattr__(self, "weights", weights)
+
+    def _at_most(self, k: np.ndarray) -> np.ndarray:
+        running = np.cumsum(self.weights)
+        return running[np.minimum(k, len(running)) - 1] / running[-1]
+
+
+@dataclass(frozen=True)
 class Poisson(Count):
     """`shift` + Poisson(`mean`), raised to at least 1 and cut off at `high`, as Step 3 says."""
 

@@ -25,6 +25,7 @@ class UrbanLos(LosLaw):
     def __post_init__(self) -> None:
         check_field(self, "d1", check=_checks.positive)
         check_field(self, "d2", check=_checks.positive)
+        check_field(self, "tall_users", check=_checks.switch)
 
     def probability(self, distance: Any, ut_height: Any, xp: Any) -> Any:
         decay = xp.exp(-distance / self.d2)

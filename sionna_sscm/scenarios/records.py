@@ -1,6 +1,8 @@
 """The records that describe a scenario."""
 
+import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,10 @@ class StateParameters:
     """The parameters of the twelve steps in one state, LOS or NLOS.
 
     A number may be a `Ramp` and a law may be a `Switch`. "aod" is the BS's end and "aoa" the
-    UT's, in the uplink too.
+    UT's, in the uplink too. Each field is named for what its step draws, and ends in its unit.
+    `distance` is Step 1's range in m. `lone_cluster_subpaths` replaces `num_subpaths` on links of
+    one cluster. `exponent_height_slope` is the share by which the path loss exponent falls for each
+    35 m of BS above 35 m.
     """
 
     distance: tuple[float, float]  # Step 1, m
@@ -45,8 +50,8 @@ class StateParameters:
     aoa_elevation_offset_deg: Law | Switch
     xpd_db: float | Ramp  # cross-polarisation discrimination
     polarization_std_db: float | Ramp = 1.6
-    lone_cluster_subpaths: Count | Switch | None = None  # replaces Step 4 on one-cluster links
-    exponent_height_slope: float | Ramp = 0.0  # the exponent's fall for each 35 m of BS above 35 m
+    lone_cluster_subpaths: Count | Switch | None = None
+    exponent_height_slope: float | Ramp = 0.0
 
     def __post_init__(self) -> None:
         distance = _checks.distance_range("StateParameters.distance", self.distance)
@@ -81,24 +86,41 @@ class StateParameters:
 
 @dataclass(frozen=True)
 class Scenario:
-    """An environment. Make your own with `dataclasses.replace` on a built-in one."""
+    """An environment. Make your own with `dataclasses.replace` on a built-in one, or by a fit.
+
+    Attributes:
+        name: for messages and titles.
+        los: the parameters with line of sight.
+        nlos: and without.
+        los_probability: a law such as `UrbanLos`.
+        band: (min, max) in Hz; a carrier far outside it draws a warning.
+        description: free text.
+        source: free text.
+        direct_path: align the first LOS path even without a topology.
+        bs_height: m, used without a topology.
+        ut_height: m, likewise, and for the centres of a world's tiles.
+        indoor: the BS is indoors too, so `in_state` adds no wall.
+        tile_size: m, in a world.
+        tile_overlap: m, likewise.
+        los_correlation_distance: m, likewise.
+        shadow_correlation_distances: m, likewise, in LOS and in NLOS.
+    """
 
     name: str
     los: StateParameters
     nlos: StateParameters
     los_probability: LosLaw
-    band: tuple[float, float]  # Hz; a carrier far outside it draws a warning
+    band: tuple[float, float]
     description: str = ""
     source: str = ""
-    direct_path: bool = False  # align the first LOS path even without a topology
-    bs_height: float = 35.0  # m, used without a topology
+    direct_path: bool = False
+    bs_height: float = 35.0
     ut_height: float = 1.5
-    indoor: bool = added_field(False, True)  # the BS is indoors too, so `in_state` adds no wall
-    # For spatial consistency, in m:
+    indoor: bool = added_field(False, True)
     tile_size: float = added_field(15.0, True)
     tile_overlap: float = added_field(0.75, True)
     los_correlation_distance: float = added_field(50.0, True)
-    shadow_correlation_distances: tuple[float, float] = added_field((10.0, 13.0), True)  # LOS, NLOS
+    shadow_correlation_distances: tuple[float, float] = added_field((10.0, 13.0), True)
 
     def __post_init__(self) -> None:
         for name in ("los", "nlos"):
@@ -119,12 +141,27 @@ class Scenario:
             raise ValueError(f"{name}={distances!r} is not valid: give (LOS, NLOS) in m.")
         for distance in distances:
             _checks.positive(name, distance, unit="m")
+        for name in ("name", "description", "source"):
+            _checks.instance(f"Scenario.{name}", getattr(self, name), str, "text")
         if len(self.band) != 2 or not 0 < self.band[0] <= self.band[1]:
             raise ValueError(f"Scenario.band={self.band!r} is not valid: give (min, max) in Hz.")
 
     def at(self, carrier_frequency: float) -> "Scenario":
         """This scenario with every parameter fixed at a carrier (Hz)."""
         return at_carrier(self, _checks.carrier_frequency(carrier_frequency))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write this scenario as JSON. A law of your own class cannot be saved."""
+        from . import storage
+
+        storage.save(self, Path(path))
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Scenario":
+        """Read what `save` wrote. Every value is checked, and no code is run."""
+        from . import storage
+
+        return storage.load(Path(path))
 
 
 def check_tiling(prefix: str, size: Any, overlap: Any) -> tuple[float, float]:

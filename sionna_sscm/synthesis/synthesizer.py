@@ -9,7 +9,7 @@ from .._checks import SizeLimit
 from .._pairs import Pair
 from ..antennas.end import End
 from ..backend import Tensor
-from ..propagation.rays import Rays, as_tensors
+from ..propagation.rays import Rays, as_tensors, require_angles
 from .columns import Columns, unit_power_scale
 from .grouping import in_groups
 from .paths import PATH_INPUTS, Paths, trace_paths
@@ -39,6 +39,8 @@ class Synthesizer(NamedTuple):
                 f"rays.delays has shape {list(rays.delays.shape)}: keep the four axes "
                 "[batch, num_bs, num_ut, num_paths]."
             )
+        if xp.runs_python():
+            require_angles(rays)
         return as_tensors(rays, self.like, xp)
 
     def pair_shape(self, ray_shape: list[Any]) -> list[Any]:

@@ -1,0 +1,29 @@
+"""A user's output files: refused early if they cannot be written, and whole if they are."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+def check_output(name: str, path: Path | None, picture: bool = False) -> None:
+    """Refuse now a file that could not be written after the work is done."""
+    if path is None:
+        return
+    if path.is_dir() or not path.parent.is_dir():
+        raise ValueError(f"{name}={str(path)!r} is not valid: name a file in a folder that exists.")
+    if picture and path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
+        raise ValueError(f"{name}={str(path)!r} is not valid: end it in .png, .pdf, .svg or .jpg.")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yields a draft to write, which takes the place of `path` if nothing goes wrong."""
+    check_output("path", path)
+    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    try:
+        yield draft
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,132 @@
+"""`sionna-sscm track`."""
+
+import csv as csv_files
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Argument, Option
+
+from .. import _checks, analysis
+from .._files import check_output, replacing
+from ..propagation.rays import Rays
+from ..scenarios.losses import HumanBlockage
+from .flags import Carrier, Los, ModelFlags, ScenarioName, seed_sionna
+
+_MOST_POINTS = 20_001
+_POINTS_AT_ONCE = 1024
+
+
+def track(
+    file: Annotated[Path, Argument(help="The picture to write.")] = Path("track.png"),
+    start: Annotated[
+        str, Option(help="Where the walk begins: x,y in m. The BS is at 0,0.")
+    ] = "30,-40",
+    end: Annotated[str, Option(help="Where it ends.")] = "30,40",
+    via: Annotated[
+        list[str] | None, Option(help="A waypoint between them. Repeat for more.")
+    ] = None,
+    step: Annotated[float, Option(help="Between points, in m.")] = 0.1,
+    speed: Annotated[float, Option(help="In m/s. It sets the time, which moves blockers.")] = 1.4,
+    bs_height: Annotated[float | None, Option(help="In m. By default 10, or 3 indoors.")] = None,
+    ut_height: Annotated[float, Option(help="In m.")] = 1.5,
+    blockage: Annotated[bool, Option(help="Let people cross the paths.")] = False,
+    scenario: ScenarioName = "umi",
+    los: Los = None,
+    carrier: Carrier = None,
+    seed: Annotated[int, Option(help="The world's seed.")] = 1,
+    csv: Annotated[Path | None, Option(help="Save a row for each point to this file.")] = None,
+) -> None:
+    """Walk a user through a spatially consistent world, and draw its power, delays and angles."""
+    check_output("FILE", file, picture=True)
+    check_output("--csv", csv)
+    flags = ModelFlags(scenario, los, carrier)
+    chosen, carrier_frequency = flags.chosen_scenario(), flags.carrier_frequency
+    corners = [
+        _point("--start", start),
+        *(_point("--via", x) for x in via or ()),
+        _point("--end", end),
+    ]
+    walked, places = _walk(np.array(corners), _checks.positive("--step", step, unit="m"))
+    times = walked / _checks.number("--speed", speed, 1e-3, 1e4, "m/s")
+    mast = (3.0 if chosen.indoor else 10.0) if bs_height is None else bs_height
+    bs_loc = np.array([0.0, 0.0, _checks.number("--bs-height", mast, 0, 1e4, "m")])
+    height = _checks.number("--ut-height", ut_height, 0, 1e4, "m")
+    ut_loc = np.column_stack([places, np.full(len(places), height)])
+    if np.linalg.norm(ut_loc - bs_loc, axis=1).min() < 1:
+        raise ValueError("The walk comes within 1 m of the BS: move it, or raise --bs-height.")
+    seed_sionna(seed)
+    from ..analysis.figures import track_sheet
+    from ..model import NYUSSCM
+
+    options: dict[str, Any] = {
+        "scenario": chosen,
+        "los": los,
+        "losses": [HumanBlockage()] * blockage,
+    }
+    model = NYUSSCM(carrier_frequency, enable_spatial_consistency=True, **options)
+    model.set_topology(ut_loc[None], bs_loc[None, None], world_seed=seed, time=times)
+    rays = model.sample_rays().to_numpy()
+    title = (
+        f"{chosen.name}, {carrier_frequency / 1e9:g} GHz, world {seed}: {walked[-1]:.4g} m in "
+        f"{len(walked):,} points, {rays.los.mean():.0%} with line of sight"
+    )
+    if csv is not None:
+        _save_table(
+            csv,
+            {"walked_m": walked, "time_s": times, "x_m": places[:, 0], "y_m": places[:, 1]},
+            rays,
+        )
+    track_sheet(rays, ut_loc, title).savefig(file, dpi=90)
+    print(f"Wrote {file}: {title}")
+
+
+def _point(name: str, text: str) -> list[float]:
+    try:
+        x, y = (float(part) for part in text.split(","))
+    except ValueError:
+        raise ValueError(f"{name}={text!r} is not valid: write x,y in m, as 30,-40.") from None
+    return [_checks.number(name, value, -1e6, 1e6, "m") for value in (x, y)]
+
+
+def _walk(corners: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """The distance walked to each point, and its place."""
+    reached = np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1))])
+    steps = reached[-1] / step + 1e-9
+    if not 1 <= steps < _MOST_POINTS:
+        raise ValueError(
+            f"--step={step:g} does not suit a walk of {reached[-1]:g} m: choose the step and the "
+            f"ends for 2 to {_MOST_POINTS:,} points."
+        )
+    walked = step * np.arange(int(steps) + 1)
+    return walked, np.column_stack([np.interp(walked, reached, axis) for axis in corners.T])
+
+
+def _save_table(path: Path, columns: dict[str, np.ndarray], rays: Rays) -> None:
+    with replacing(path) as draft, draft.open("w", newline="") as file:
+        writer = csv_files.writer(file)
+        for at in range(0, rays.los.shape[2], _POINTS_AT_ONCE):
+            points = slice(at, at + _POINTS_AT_ONCE)
+            rows = {name: values[points] for name, values in columns.items()}
+            rows.update(_measured(Rays(*(field[:, :, points] for field in rays))))
+            if not at:
+                writer.writerow(rows)
+            writer.writerows(
+                zip(*([f"{x:.9g}" for x in v.ravel()] for v in rows.values()), strict=True)
+            )
+
+
+def _measured(rays: Rays) -> dict[str, np.ndarray]:
+    strongest = analysis.power_delay_profile(rays).powers_mw.argmax(-1)[..., None]
+    return {
+        "los": rays.los.astype(int),
+        "received_power_dbm": analysis.received_power_dbm(rays, 30),
+        "rms_delay_spread_ns": 1e9 * analysis.rms_delay_spread(rays),
+        "num_paths": rays.valid.sum(-1),
+        **{
+            f"strongest_{name}_deg": np.degrees(
+                np.take_along_axis(getattr(rays, name), strongest, -1)
+            )
+            for name in ("aod", "zod", "aoa", "zoa")
+        },
+    }

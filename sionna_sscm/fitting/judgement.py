@@ -1,0 +1,165 @@
+"""How well a scenario matches some links, beside the base that it was fitted from."""
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import stats
+
+from .. import _checks
+from ..analysis._arrays import on_host, relative_powers
+from ..propagation.rays import Rays
+from ..scenarios import Scenario, get_scenario
+from . import links
+from .links import DynamicRange, Statistics
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SIMULATED_LINKS = 8000
+_BATCH = 2000
+_FEWEST_LINKS = 5
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """Seven statistics of the data, of the fit and of the base.
+
+    Attributes:
+        values: each link's, by state ("LOS", "NLOS"), source ("data", "fit", "base") and name.
+        notes: what a reader should know of the data and the fit.
+    """
+
+    values: dict[str, dict[str, Statistics]]
+    notes: tuple[str, ...] = ()
+
+    def gaps(self, state: str, source: str = "fit") -> dict[str, float]:
+        """The largest distance between each CDF and the data's: 0 is a match, and 1 none."""
+        state = _checks.choice("state", state, [name.lower() for name in self.values]).upper()
+        data, ours = (
+            self.values[state][s]
+            for s in ("data", _checks.choice("source", source, ("fit", "base")))
+        )
+        return {
+            n: float(stats.ks_2samp(x, ours[n], method="asymp").statistic) for n, x in data.items()
+        }
+
+    def table(self) -> str:
+        """The medians and the gaps, as text."""
+        lines = []
+        for state, sources in self.values.items():
+            count = len(sources["data"][links.PATH_COUNT])
+            gaps = [self.gaps(state, source) for source in ("fit", "base")]
+            headers = ("Median: data", "fit", "base", "Gap: fit", "base")
+            lines.append(_row(f"{state}, {count:,} links", *headers))
+            for name in sources["data"]:
+                medians = (f"{np.median(values[name]):.3g}" for values in sources.values())
+                lines.append(_row(name, *medians, *(f"{each[name]:.3f}" for each in gaps)))
+            means = (f"{np.mean(list(each.values())):.3f}" for each in gaps)
+            lines.append(_row("mean gap", "", "", "", *means))
+            # The 95% point of Kolmogorov's law.
+            lines += [
+                f"With so many links, chance alone gives gaps up to {1.36 / count**0.5:.2f}.",
+                "",
+            ]
+        return "\n".join([*lines, *self.notes]).strip()
+
+    def figure(self) -> "Figure":
+        """The CDFs, with a row for each state."""
+        from matplotlib.figure import Figure
+
+        from ..analysis.plots import plot_cdf
+
+        count = max((len(sources["data"]) for sources in self.values.values()), default=1)
+        figure = Figure(
+            figsize=(2.4 * count + 0.6, 2.7 * len(self.values) + 0.2), layout="constrained"
+        )
+        rows = figure.subplots(max(len(self.values), 1), count, sharey=True, squeeze=False)
+        styles = {"data": ("k", "-"), "fit": ("C0", "-"), "base": ("C1", ":")}
+        for axes, (state, sources) in zip(rows, self.values.items(), strict=False):
+            for ax, (name, gap) in zip(axes, self.gaps(state).items(), strict=False):
+                for source, values in sources.items():
+                    plot_cdf(values[name], name, ax=ax)
+                    ax.lines[-1].set(
+                        color=styles[source][0], linestyle=styles[source][1], label=source
+                    )
+                reach = max(np.quantile(values[name], 0.98) for values in sources.values())
+                ax.set(xlim=(0, 1.03 * reach or 1), ylabel="CDF" if ax is axes[0] else "")
+                ax.set_title(f"{state}: gap {gap:.2f}", fontsize="medium")
+            axes[0].legend(fontsize="small", loc="lower right")
+        return figure
+
+
+def judge_scenario(
+    rays: Rays,
+    scenario: str | Scenario,
+    carrier_frequency: float,
+    *,
+    base: str | Scenario = "umi",
+    dynamic_range_db: float | None = None,
+    seed: int = 1,
+) -> Judgement:
+    """Compare a scenario with rays, which should not be those that it was fitted to.
+
+    The arguments are `fit_scenario`'s. A state with under five links is left out.
+    """
+    data, _ = links.usable_links(rays)
+    sources = {"fit": get_scenario(scenario), "base": get_scenario(base)}
+    carrier, seed = _checks.carrier_frequency(carrier_frequency), _checks.integer("seed", seed, 0)
+    dynamic_range = DynamicRange.of(data, dynamic_range_db)
+    return judged(data, sources, carrier, dynamic_range, seed, dynamic_range.notes())
+
+
+def judged(
+    data: Rays,
+    sources: dict[str, Scenario],
+    carrier: float,
+    dynamic_range: DynamicRange,
+    seed: int,
+    notes: list[str],
+) -> Judgement:
+    unknown, values = links.unknown_statistics(data), {}
+    for state, los in links.STATES.items():
+        own = links.chosen(data, data.los.ravel() == los)
+        if len(own.los) < _FEWEST_LINKS:
+            continue
+        gains_db = links.link_gains_db(own)
+        seen = dynamic_range.applied(relative_powers(own)[:, 0, 0], gains_db)
+        known = {n: x for n, x in links.statistics(own, seen).items() if n not in unknown}
+        values[state] = {"data": known}
+        for source, scenario in sources.items():
+            values[state][source] = _simulated(
+                scenario, carrier, los, dynamic_range, gains_db, seed
+            )
+    return Judgement(values, tuple(notes))
+
+
+def _simulated(
+    scenario: Scenario,
+    carrier: float,
+    los: bool,
+    dynamic_range: DynamicRange,
+    gains_db: np.ndarray,
+    seed: int,
+) -> Statistics:
+    """From the whole model, and with a generator of its own."""
+    from .. import backend as xp
+    from ..model import NYUSSCM
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "carrier_frequency=.* is far outside")
+        source = NYUSSCM(carrier, scenario=scenario, los=los).ray_source
+    source = source._replace(generator=xp.new_generator(seed, source.like))
+    batches = []
+    for _ in range(_SIMULATED_LINKS // _BATCH):
+        rays = on_host(source.draw(_BATCH))
+        batches.append(
+            links.statistics(rays, dynamic_range.applied(rays.powers[:, 0, 0], gains_db))
+        )
+    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+
+
+def _row(first: str, *cells: str) -> str:
+    widths = (13, 8, 8, 11, 8)
+    return f"{first:25}" + "".join(f"{cell:>{w}}" for cell, w in zip(cells, widths, strict=True))

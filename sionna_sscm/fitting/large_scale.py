@@ -1,0 +1,50 @@
+"""Path loss, shadowing and the probability of line of sight, by maximum likelihood."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import optimize, stats
+
+from .._units import SPEED_OF_LIGHT
+from ..scenarios import ExponentialLos, UrbanLos
+from ..scenarios.los import LosLaw
+
+
+def path_loss_law(
+    distance: np.ndarray, loss_db: np.ndarray, carrier_frequency: float, largest_db: float
+) -> tuple[float, float]:
+    """Step 2's exponent and σ in dB. Links that would lose over `largest_db` were never seen."""
+    first_metre_db = 20 * math.log10(4 * math.pi * carrier_frequency / SPEED_OF_LIGHT)
+    x, y = 10 * np.log10(distance), loss_db - first_metre_db
+    exponent = x @ y / (x @ x)
+    std_db = np.sqrt(np.mean((y - exponent * x) ** 2))
+    if np.isfinite(largest_db) and std_db > 0:
+
+        def cost(values: np.ndarray) -> float:
+            law = stats.norm(values[0] * x, np.exp(values[1]))
+            return -np.mean(law.logpdf(y) - law.logcdf(largest_db - first_metre_db))
+
+        best = optimize.minimize(cost, [exponent, np.log(std_db)], method="Nelder-Mead").x
+        exponent, std_db = best[0], np.exp(best[1])
+    return float(exponent), float(std_db)
+
+
+def los_law(distance: np.ndarray, los: np.ndarray) -> LosLaw:
+    """The likelier of NYU's squared law and an exponential one."""
+
+    def built(kind: Any, logs: np.ndarray) -> LosLaw:
+        return kind(*(float(f"{x:.4g}") for x in np.exp(logs)))
+
+    def cost(logs: np.ndarray, kind: Any) -> float:
+        chance = np.clip(kind(*np.exp(logs)).probability(distance, None, np), 1e-3, 1 - 1e-3)
+        return -np.mean(np.log(np.where(los, chance, 1 - chance)))
+
+    middle, bounds = np.median(distance), [(math.log(0.1), math.log(1e5))] * 2
+    tries = [
+        (optimize.minimize(cost, np.log(start), (kind,), "Nelder-Mead", bounds=bounds), kind)
+        for kind in (UrbanLos, ExponentialLos)
+        for start in np.clip([[middle / 4, middle], [middle, middle / 4]], 0.2, 5e4)
+    ]
+    result, kind = min(tries, key=lambda each: each[0].fun)
+    return built(kind, result.x)

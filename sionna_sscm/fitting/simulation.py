@@ -1,0 +1,74 @@
+"""Links of a trial scenario, from the model's own steps and always from the same uniforms.
+
+So a change in their statistics is due to the parameters, and not to chance.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sionna.phy import config
+
+from .. import _checks
+from .. import backend as xp
+from ..backend import Tensor
+from ..propagation import direct_path, spatial_lobes, time_clusters
+from ..propagation.draws import Draws, StateDraws, open_unit
+from ..propagation.sizes import Sizes
+from ..scenarios import Scenario, StateParameters
+
+_NUM_LINKS = 2500
+_BANDWIDTH = 400e6  # `NYUSSCM`'s default
+_HELD_SHARE = 0.99  # of the links, whose paths all get a slot
+
+
+class Simulation:
+    """It is its own pool of uniforms: the n-th call of `take` always reads the n-th table."""
+
+    def __init__(self, scenario: Scenario, los: bool, seed: int) -> None:
+        self.num_links = _NUM_LINKS
+        self.like = xp.scalar("single", getattr(config, "device", None))
+        self._scenario, self._los, self._seed = scenario, los, seed
+        self._tables: dict[tuple[int, int], Tensor] = {}
+        self._stage = self._call = 0
+
+    def take(self, count: int) -> Tensor:
+        key, self._call = (self._stage, self._call), self._call + 1
+        if key not in self._tables or self._tables[key].shape[1] < count:
+            # Drawn column by column, so that a wider table begins as the narrower did.
+            columns = np.random.default_rng([self._seed, *key]).random((count, self.num_links))
+            self._tables[key] = open_unit(xp.asarray(columns.T, self.like))
+        return self._tables[key][:, :count]
+
+    def delays_and_powers(self, state: StateParameters) -> tuple[np.ndarray, np.ndarray]:
+        """`[links, paths]`, in ns and as shares."""
+        draws = self._draws(state, 0)
+        sizes = Sizes(len(_law(state, "num_clusters").cdf), 0, 0, 0)
+        counts = time_clusters.draw_subpath_counts(draws, sizes)
+        slots = int(np.ceil(np.quantile(_host(counts).sum(1), _HELD_SHARE)))
+        layout = time_clusters.lay_out(counts, slots)
+        rho = time_clusters.draw_subpath_delays(draws, layout, _BANDWIDTH)
+        tau = time_clusters.draw_cluster_delays(draws, layout, rho)
+        cluster_powers = time_clusters.draw_cluster_powers(draws, layout, tau)
+        powers = time_clusters.draw_subpath_powers(draws, layout, rho, cluster_powers)
+        if self._los and self._scenario.direct_path:
+            powers = direct_path.put_strongest_first(draws.los_mask(), powers, layout.cluster)
+        return _host(xp.take_per_row(tau, layout.cluster) + rho), _host(powers)
+
+    def directions(self, state: StateParameters, end: str, num_paths: int) -> list[np.ndarray]:
+        """Azimuths and elevations `[links, paths]` in rad. No spread depends on the alignment."""
+        draws, num_lobes = self._draws(state, 1), len(_law(state, f"num_{end}_lobes").cdf)
+        paths = spatial_lobes.draw_directions(draws, end, num_lobes, num_paths)
+        return [_host(paths.azimuth), _host(paths.elevation)]
+
+    def _draws(self, state: StateParameters, stage: int) -> StateDraws:
+        self._stage, self._call = stage, 0
+        return StateDraws(Draws(self), replace(self._scenario, los=state, nlos=state), self._los)
+
+
+def _law(state: StateParameters, name: str) -> Any:
+    return getattr(state, name)
+
+
+def _host(x: Tensor) -> np.ndarray:
+    return _checks.to_numpy(x).astype(float)

@@ -1,0 +1,293 @@
+"""The paths in NYUSIM's output, from 2016 on.
+
+Its delays are in ns and its angles in degrees. An azimuth is a bearing, clockwise from +y, and the
+vertical angle is an elevation, even where it is called ZOD or ZOA.
+"""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from . import matlab, nyusim_folder
+from .nyusim_folder import File, Settings, files_in
+from .path_list import PathList
+from .text import Table, is_numbers
+
+DIRECTIONAL_HEADER = (
+    "Simulation Run Number",
+    "T-R Separation Distance (m)",
+    "Time Delay (ns)",
+    "Received Power (dBm)",
+    "Phase (rad)",
+    "Azimuth AoD (degree)",
+    "Elevation AoD (degree)",
+    "Azimuth AoA (degree)",
+    "Elevation AoA (degree)",
+    "Path Loss (dB)",
+    "RMS Delay Spread (ns)",
+)
+_PATH = ("delay", "power", "phase", "aod", "zod", "aoa", "zoa")
+_STRUCT = ("pathDelays", "pathPowers", "pathPhases", "AODs", "ZODs", "AOAs", "ZOAs")
+_STRUCT_KINDS = ("Results", "CIR_MIMO")
+_LOBE_KINDS = ("AODLobePowerSpectrum", "AOALobePowerSpectrum")
+_BEST_FIRST = ("DirPDPInfo", *_STRUCT_KINDS, "OmniPDP_Snap", *_LOBE_KINDS, "OmniPDP")
+_LACKS = {
+    "OmniPDPInfo": "has one row for each link, and no paths",
+    "SecondOrderStats": "has one row for each link, and no paths",
+    "BasicParameters": "has settings, and no paths",
+    "DirectionalPDP": "has the horns' gains in its powers, and no phases or angles",
+    "DirectionalPDP_Snap": "has the horns' gains in its powers",
+    "SmallScalePDP": "has no phases or angles",
+}
+_WHERE_PATHS_ARE = (
+    "Whole paths are in DirPDPInfo, in OmniPDP_Snap files, in both ends' LobePowerSpectrum files "
+    "and in Results files: name one of those, or their folder."
+)
+_METRES_PER_NS = 0.3  # NYUSIM's speed of light
+
+Rows = dict[str, np.ndarray]
+
+
+def is_nyusim(path: Path) -> bool:
+    if path.is_dir() or path.suffix.lower() == ".mat" or nyusim_folder.recognised(path):
+        return True
+    with path.open("rb") as file:
+        return DIRECTIONAL_HEADER[0].encode() in file.read(4096).replace(b"\0", b"")
+
+
+def read_nyusim(
+    path: Path, tx_power_dbm: float | None, polarization: str | None, decimal: str | None
+) -> PathList:
+    files = _chosen_files(path, polarization)
+    kind, folder = files[0].kind, files[0].path.parent
+    settings = nyusim_folder.settings_in(folder)
+    if kind == "DirPDPInfo":
+        rows = _directional(files[0], decimal)
+    elif kind in _STRUCT_KINDS:
+        rows, settings = _joined(_structs(files[0].path)), settings._replace(tx_power_dbm=None)
+    elif kind in _LOBE_KINDS:
+        runs = sorted({file.run for file in files})
+        rows = _joined([_lobes(folder, run, files[0].suffix, decimal) for run in runs])
+    else:
+        rows = _joined([_one_run(file, decimal) for file in files])
+
+    sent = rows.pop("tx_power", np.nan)
+    rows["power"] = rows["power"] - np.where(
+        np.isnan(sent), _sent(path, settings, tx_power_dbm, sent), sent
+    )
+    rows["delay"] = rows["delay"] * 1e-9
+    for name in rows.keys() & {"aod", "zod", "aoa", "zoa"}:
+        rows[name] = np.radians(90 - rows[name])
+    num_links = int(rows["link"].max()) + 1
+    if "los" not in rows and np.size(settings.los) in (1, num_links) and settings.los is not None:
+        rows["los"] = np.broadcast_to(settings.los, num_links)[rows["link"]]
+    hint = _WHERE_PATHS_ARE if kind == "OmniPDP" else ""
+    return PathList(
+        rows, (num_links, 1, 1), str(path), lambda name, row: f"{path}, row {row + 1}, {name}", hint
+    )
+
+
+def carrier_of(path: Path, polarization: str | None = None) -> float | None:
+    folder = path if path.is_dir() else path.parent
+    file = nyusim_folder.recognised(path)
+    if file and file.kind == "BasicParameters":
+        return nyusim_folder.read_settings(path).carrier_frequency
+    if path.is_dir() and files_in(path, "BasicParameters"):
+        return nyusim_folder.settings_in(path).carrier_frequency
+    first = _chosen_files(path, polarization)[0]
+    if first.kind in _STRUCT_KINDS:
+        # "2873_GHz" is a model pooled over two bands.
+        match = re.match(r"\d+\.?\d*", str(_links_in(first.path)[0].get("frequency")))
+        if match and float(match[0]) < 1000:
+            return float(match[0]) * 1e9
+    return nyusim_folder.settings_in(folder).carrier_frequency
+
+
+def _sent(path: Path, settings: Settings, given: float | None, own: Any) -> float:
+    """The power sent, for rows that do not have their `own`."""
+    stated = settings.tx_power_dbm if np.isnan(own).any() else float(np.ravel(own)[0])
+    if given is not None and stated is not None and abs(given - stated) > 0.051:
+        raise ValueError(f"tx_power_dbm={given:g} is not the {stated:g} of {path}: leave it out.")
+    if given is None and stated is None:
+        raise ValueError(
+            f"{path} has received powers, and the power sent is in BasicParameters: put that file "
+            "beside it, or give tx_power_dbm."
+        )
+    return float(stated if given is None else given)  # type: ignore[arg-type]
+
+
+def _chosen_files(path: Path, polarization: str | None) -> list[File]:
+    if not path.is_dir():
+        file = nyusim_folder.recognised(path) or _by_content(path)
+        if file.kind in _LACKS:
+            raise ValueError(f"{path} {_LACKS[file.kind]}. {_WHERE_PATHS_ARE}")
+        return [file]
+    has_snapshots = bool(files_in(path, "OmniPDP_Snap"))
+    for kind in _BEST_FIRST:
+        files = files_in(path, kind)
+        suffixes = sorted({file.suffix for file in files})
+        if kind in _STRUCT_KINDS and len(files) > 1:
+            names = ", ".join(file.path.name for file in files)
+            raise ValueError(f"{path} holds several results ({names}): name one of them.")
+        if polarization is not None and kind not in _STRUCT_KINDS:
+            files = [file for file in files if file.suffix.lower() == polarization.lower()]
+        if suffixes and (not files or len({file.suffix for file in files}) > 1):
+            raise ValueError(f"{path} has files for {suffixes}: give one of these as polarization.")
+        # With spatial consistency, NYUSIM 3.0's DirPDPInfo has five columns and no paths.
+        if files and not (
+            kind == "DirPDPInfo" and has_snapshots and _matrix(files[0]).shape[1] == 5
+        ):
+            return files
+    raise ValueError(f"{path} holds none of NYUSIM's files with paths. {_WHERE_PATHS_ARE}")
+
+
+def _by_content(path: Path) -> File:
+    """A file that has been renamed."""
+    kind, is_mat = "DirPDPInfo", path.suffix.lower() == ".mat"
+    if is_mat:
+        names = " ".join(matlab.variables(path))
+        kinds = {"dirpdp(info|_content)": "DirPDPInfo", r"cir_\w+": "Results"}
+        kind = next((k for name, k in kinds.items() if re.fullmatch(name, names, re.I)), "")
+        if not kind:
+            raise ValueError(f"{path} holds {names!r}, which is not NYUSIM's. {_WHERE_PATHS_ARE}")
+    return File(path, kind, 0, "", 0, is_mat)
+
+
+def _matrix(file: File, decimal: str | None = None) -> np.ndarray:
+    if file.is_mat:
+        return matlab.matrix(matlab.only_variable(file.path), file.path)
+    names = [name.lower() for name in DIRECTIONAL_HEADER]
+
+    def is_start(cells: list[str]) -> bool:
+        return is_numbers(cells) or set(names) <= {cell.lower() for cell in cells}
+
+    table = Table(file.path, is_start, decimal)
+    if not table.header:
+        if any(table.preamble):
+            raise ValueError(f"{file.path} has no rows of numbers, as NYUSIM's {file.kind} does.")
+        return np.zeros((0, 0))  # an empty lobe
+    header = [cell.lower() for cell in table.header]
+    filled = [column for column, cell in enumerate(header) if cell]
+    columns = range(filled[0], filled[-1] + 1) if is_numbers(header) else map(header.index, names)
+    return np.column_stack(list(table.columns({str(c): c for c in columns}).values()))
+
+
+def _named(values: np.ndarray, names: tuple[str, ...], path: Path) -> Rows:
+    values = values if values.size else np.zeros((0, len(names)))
+    if values.ndim != 2 or values.shape[1] != len(names):
+        raise ValueError(
+            f"{path} has {values.shape[-1]} columns, where NYUSIM writes {len(names)}."
+        )
+    return dict(zip(names, values.T, strict=True))
+
+
+def _directional(file: File, decimal: str | None) -> Rows:
+    values = _matrix(file, decimal)
+    if values.shape[1] == 5:
+        raise ValueError(
+            f"{file.path} has NYUSIM 3.0's five columns for a moving user, and no paths: they are "
+            "in the OmniPDP_Snap files, so name their folder."
+        )
+    rows = _named(values, ("link", "distance", *_PATH, "loss", "spread"), file.path)
+    if not len(values) or np.isnan(rows["link"]).any():
+        raise ValueError(f"{file.path} lacks a run number in column 1: give one in every row.")
+    runs, rows["link"] = np.unique(rows["link"], return_inverse=True)
+    if (skipped := runs[-1] - runs[0] + 1 - len(runs)) >= 1:
+        _checks.warn(
+            f"{file.path} skips {skipped:,.0f} runs, and the links are counted without them."
+        )
+    return rows
+
+
+def _one_run(file: File, decimal: str | None) -> Rows:
+    values = _matrix(file, decimal)
+    if file.kind == "OmniPDP":
+        return _with_distance(_named(values, _PATH[:2], file.path))
+    return _with_distance(_in_dbm(_named(values, _PATH, file.path)))
+
+
+def _lobes(folder: Path, run: int, suffix: str, decimal: str | None) -> Rows:
+    """Each end's file lists the same paths, lobe by lobe."""
+    ends = []
+    for kind, end in zip(_LOBE_KINDS, "da", strict=True):
+        files = [f for f in files_in(folder, kind) if (f.run, f.suffix) == (run, suffix)]
+        if not files:
+            raise ValueError(f"{folder} lacks {kind}{run}, which has the angles at that end.")
+        tables = {file.lobe: _matrix(file, decimal) for file in files if not file.is_mat}
+        if files[0].is_mat:
+            lobes = _numbered_fields(matlab.only_variable(files[0].path), files[0].path)
+            tables = {n: matlab.matrix(table, files[0].path) for n, table in lobes.items()}
+        names = (*_PATH[:3], f"ao{end}", f"zo{end}")
+        parts = [_named(table, names, files[0].path) for table in tables.values()]
+        rows = {name: np.concatenate([part[name] for part in parts]) for name in names}
+        rows[f"ao{end}_lobe"] = np.repeat(list(tables), [len(p["delay"]) for p in parts]) - 1
+        order = np.lexsort((rows["power"], rows["delay"]))
+        ends.append({name: values[order] for name, values in rows.items()})
+    departing, arriving = (end["delay"] for end in ends)
+    if departing.shape != arriving.shape or not np.allclose(departing, arriving):
+        raise ValueError(f"In {folder}, the AOD and AOA lobes of run {run} list different paths.")
+    return _with_distance(_in_dbm({**ends[0], **ends[1]}))
+
+
+def _numbered_fields(struct: Any, path: Path) -> dict[int, Any]:
+    found = (
+        {re.search(r"\d+$", name): v for name, v in struct.items()}
+        if isinstance(struct, dict)
+        else {}
+    )
+    if not found or None in found:
+        raise ValueError(
+            f"{path} does not hold a struct of numbered fields, as NYUSIM's file does."
+        )
+    return dict(sorted(((int(m[0]), v) for m, v in found.items() if m), key=lambda item: item[0]))
+
+
+def _links_in(path: Path) -> list[dict[str, Any]]:
+    struct = matlab.only_variable(path)
+    is_one = isinstance(struct, dict) and _STRUCT[0] in struct
+    links = [struct] if is_one else list(_numbered_fields(struct, path).values())
+    for number, link in enumerate(links, 1):
+        if missing := [name for name in _STRUCT if not isinstance(link, dict) or name not in link]:
+            raise ValueError(
+                f"Link {number} of {path} lacks {', '.join(missing)}. {_WHERE_PATHS_ARE}"
+            )
+    return links
+
+
+def _structs(path: Path) -> list[Rows]:
+    stated = nyusim_folder.settings_in(path.parent).tx_power_dbm
+    links: list[Rows] = []
+    for link in _links_in(path):
+        columns = [matlab.matrix(link[name], path).ravel() for name in _STRUCT]
+        if len({len(column) for column in columns}) > 1:
+            raise ValueError(
+                f"In link {len(links) + 1} of {path}, the paths' fields differ in length."
+            )
+        rows = _with_distance(_in_dbm(dict(zip(_PATH, columns, strict=True))), link.get("TRSep"))
+        state = nyusim_folder.state_of(link.get("environment"))
+        for name, value in (("tx_power", link.get("TXPower", stated)), ("los", state)):
+            rows[name] = np.full(len(rows["delay"]), np.nan if value is None else float(value))
+        links.append(rows)
+    return links
+
+
+def _in_dbm(rows: Rows) -> Rows:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {**rows, "power": 10 * np.log10(rows["power"])}
+
+
+def _with_distance(rows: Rows, distance: Any = None) -> Rows:
+    """One link's rows. A link without any gets one of NaN, which stands for it."""
+    if not len(rows["delay"]):
+        rows = {name: np.full(1, -1 if name.endswith("lobe") else np.nan) for name in rows}
+    if distance is None:
+        distance = _METRES_PER_NS * np.fmin.reduce(rows["delay"])
+    return {**rows, "distance": np.full(len(rows["delay"]), float(distance))}
+
+
+def _joined(links: list[Rows]) -> Rows:
+    rows = {name: np.concatenate([link[name] for link in links]) for name in links[0]}
+    return {**rows, "link": np.repeat(np.arange(len(links)), [len(x["delay"]) for x in links])}

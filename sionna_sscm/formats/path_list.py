@@ -1,0 +1,190 @@
+"""Every outside format ends in a list of paths, and this turns such a list into `Rays`."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from .._units import SPEED_OF_LIGHT, wrap
+from ..analysis.structure import find_clusters_and_lobes
+from ..propagation.rays import INDEX_FIELDS, LINK_FIELDS, PADDING, REALS_PER_PATH, Rays
+
+NO_COUPLING_DB = 300.0
+_ALIGNED = np.radians(0.5)
+
+
+class PathList(NamedTuple):
+    """Rows in any order. One without a gain is no path, but still tells of its link.
+
+    `rows` has "link", an index into `shape`, "delay" in s and "power", the gain in dB. It may have
+    "phase", "aod", "zod", "aoa" and "zoa" in rad, "distance" in m, "los" as 1 or 0, and, under
+    their own names, the lobes and the two 2 × 2 fields of `Rays`.
+    """
+
+    rows: dict[str, np.ndarray]
+    shape: tuple[int, int, int]
+    name: str  # of the source, for messages
+    where: Callable[[str, int], str]  # names a row's value
+    hint: str = ""  # where to find what is missing
+
+
+def as_rays(paths: PathList, los: Any = None, seed: int = 0, void_ns: float = 25.0) -> Rays:
+    """What is assumed, and how many links have no paths, is told in one warning each."""
+    rows, num_links = paths.rows, int(np.prod(paths.shape))
+    is_path = np.isfinite(rows["power"])
+    if not is_path.any():
+        raise ValueError(f"{paths.name} holds no path with a power: give at least one.")
+    _check_complete(paths, is_path)
+    order = np.flatnonzero(is_path)
+    order = order[np.lexsort((rows["delay"][order], rows["link"][order]))]
+    counts = np.bincount(rows["link"][order], minlength=num_links)
+    shape = [num_links, int(counts.max())]
+    reduce = "the links, or the paths of the longest, to which all are padded"
+    _checks.fits(
+        f"The rays of {paths.name}", shape, 8 * REALS_PER_PATH, _checks.size_limit(), reduce
+    )
+    valid = np.arange(shape[1]) < counts[:, None]
+
+    def padded(values: np.ndarray, filler: float) -> np.ndarray:
+        result = np.full([*shape, *values.shape[1:]], filler, values.dtype)
+        result[valid] = values
+        return result
+
+    assumed: list[str] = []
+    fields = {
+        name: padded(values, PADDING[name])
+        for name, values in _path_fields(rows, order, seed, assumed).items()
+    }
+    fields["valid"], fields["blockage_loss_db"] = valid, np.zeros(shape)
+    fields["delays"] = np.maximum.accumulate(padded(rows["delay"][order], 0.0), 1)
+    gain_db = padded(rows["power"][order], -np.inf)
+    peak_db = np.where(counts > 0, gain_db.max(1), 0.0)
+    powers = 10 ** ((gain_db - peak_db[:, None]) / 10)
+    total = np.where(counts > 0, powers.sum(1), 1.0)
+    fields["powers"] = powers / total[:, None]
+
+    fields.update({name: np.zeros(num_links) for name in LINK_FIELDS})
+    fields["path_loss_db"] = -peak_db - 10 * np.log10(total)
+    fields["distance"] = _distances(paths, fields, assumed)
+    fields["los"] = _states(paths, fields, los, assumed)
+    fields["velocity"], fields["bs_orientation"] = np.zeros((2, num_links, 3))
+    fields["ut_orientation"] = np.tile([np.pi, 0.0, 0.0], (num_links, 1))
+
+    given = [name for name in INDEX_FIELDS if name in fields]
+    fields.update({name: np.zeros(shape, np.int32) for name in INDEX_FIELDS if name not in given})
+    rays = Rays(**{name: x.reshape(*paths.shape, *x.shape[1:]) for name, x in fields.items()})
+    rays = find_clusters_and_lobes(rays, void_ns)._replace(**{n: getattr(rays, n) for n in given})
+    if assumed:
+        _checks.warn(f"{paths.name} has no {'; no '.join(assumed)}. {paths.hint}".rstrip())
+    if empty := int((counts == 0).sum()):
+        _checks.warn(
+            f"{empty:,} of the {num_links:,} links of {paths.name} have no paths. They are kept, "
+            "and their channel is zero: rays.valid.any(-1) marks the others."
+        )
+    return rays
+
+
+def _check_complete(paths: PathList, is_path: np.ndarray) -> None:
+    rows = paths.rows
+    for name in ("phase", "aod", "zod", "aoa", "zoa"):
+        if name in rows and np.isnan(rows[name][is_path]).all():
+            del rows[name]  # an empty column is a missing one
+    gaps = {"power": np.isnan(rows["power"]) & ~np.isnan(rows["delay"])}
+    for name in ("delay", "phase", "aod", "zod", "aoa", "zoa"):
+        if name in rows:
+            gaps[name] = is_path & np.isnan(rows[name])
+    for name, missing in gaps.items():
+        if missing.any():
+            raise ValueError(
+                f"{paths.where(name, int(missing.argmax()))} is empty, though the path has other "
+                "values: fill it in, or remove the path."
+            )
+
+
+def _path_fields(
+    rows: dict[str, np.ndarray], order: np.ndarray, seed: int, assumed: list[str]
+) -> dict[str, np.ndarray]:
+    fields = {name: rows[name][order].astype(np.int32) for name in INDEX_FIELDS if name in rows}
+    for azimuth, zenith in (("aod", "zod"), ("aoa", "zoa")):
+        if azimuth in rows:
+            fields[azimuth] = wrap(rows[azimuth][order], np)
+        else:
+            fields[azimuth] = np.full(len(order), np.nan)
+            assumed.append(f"{azimuth}, which is NaN: that serves a fit, but not a channel")
+        if zenith in rows:
+            fields[zenith] = rows[zenith][order].clip(0, np.pi)
+        else:
+            fields[zenith] = np.full(len(order), np.pi / 2)
+            assumed.append(f"{zenith}, so paths are level")
+    if "phases" in rows:
+        return {**fields, **{n: rows[n][order] for n in ("phases", "polarization_loss_db")}}
+    if "phase" in rows:
+        phase = rows["phase"][order]
+    else:
+        phase = np.random.default_rng(seed).uniform(0, 2 * np.pi, len(order))
+        assumed.append(f"phases, so they are drawn with seed={seed}")
+    # Only θθ is known. φφ gets the same gain, with the sign of a direct path, and nothing leaks.
+    fields["phases"] = (phase[:, None, None] + [[0.0, 0.0], [0.0, np.pi]]) % (2 * np.pi)
+    leaks = NO_COUPLING_DB * (1 - np.eye(2))
+    return {**fields, "polarization_loss_db": np.broadcast_to(leaks, (len(order), 2, 2))}
+
+
+def _per_link(paths: PathList, name: str) -> np.ndarray:
+    """NaN where no row of a link gives it."""
+    result = np.full(int(np.prod(paths.shape)), np.nan)
+    if name not in paths.rows:
+        return result
+    values, link = paths.rows[name].astype(float), paths.rows["link"]
+    given = np.flatnonzero(~np.isnan(values))
+    result[link[given[::-1]]] = values[given[::-1]]
+    differs = ~np.isclose(values[given], result[link[given]], rtol=1e-3)
+    if differs.any():
+        row = int(given[differs.argmax()])
+        raise ValueError(
+            f"{paths.where(name, row)}: {values[row]:g} differs from the {result[link[row]]:g} of "
+            f"an earlier row of that link: give the link's own {name} in all its rows."
+        )
+    return result
+
+
+def _distances(paths: PathList, fields: dict[str, np.ndarray], assumed: list[str]) -> np.ndarray:
+    distance = _per_link(paths, "distance")
+    missing, flown = np.isnan(distance), SPEED_OF_LIGHT * fields["delays"][:, 0]
+    if (missing & fields["valid"][:, 0]).any():
+        assumed.append("distance, so it is the first path's length, or NaN if that is under 1 m")
+    return np.where(missing & (flown >= 1), flown, distance)
+
+
+def _states(
+    paths: PathList, fields: dict[str, np.ndarray], los: Any, assumed: list[str]
+) -> np.ndarray:
+    states = _per_link(paths, "los")
+    if los is not None:
+        states = np.where(np.isnan(states), _checks.flag("los", los), states)
+    missing = np.isnan(states)
+    if (missing & fields["valid"][:, 0]).any():
+        assumed.append(
+            "LOS state, so a link is LOS if its first path leaves and arrives along one line"
+        )
+    aligned = is_aligned(*(fields[name][:, 0] for name in ("aod", "zod", "aoa", "zoa")))
+    return np.where(missing, aligned & fields["valid"][:, 0], states > 0)
+
+
+def is_aligned(aod: Any, zod: Any, aoa: Any, zoa: Any) -> np.ndarray:
+    """Whether paths leave and arrive along one line."""
+    cosine = np.sin(zod) * np.sin(zoa) * np.cos(aod - aoa) + np.cos(zod) * np.cos(zoa)
+    return cosine < -np.cos(_ALIGNED)
+
+
+def flat_links(rays: Rays) -> Rays:
+    """NumPy rays with one leading axis of links, in C order."""
+    _checks.instance("rays", rays, Rays, "the Rays that sample_rays or read_rays returns")
+    return Rays(*(x.reshape(-1, *x.shape[3:]) for x in rays.to_numpy()))
+
+
+def path_gains_db(links: Rays) -> np.ndarray:
+    """Each path's gain between vertical isotropic antennas, with all losses."""
+    with np.errstate(divide="ignore"):
+        gain_db = 10 * np.log10(links.powers.astype(float)) - links.polarization_loss_db[..., 0, 0]
+    return gain_db - links.link_loss_db[..., None] - links.blockage_loss_db

@@ -1,0 +1,60 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import DATA, FC
+
+from sionna_sscm import NYUSSCM, Scenario, get_scenario
+from sionna_sscm.scenarios import SCENARIOS, Normal, Tabulated
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_a_scenario_survives_its_file(name, tmp_path):
+    scenario = replace(get_scenario(name), name='Straße "7"\n')
+    scenario.save(tmp_path / "site.json")
+    assert Scenario.load(tmp_path / "site.json") == scenario
+    (tmp_path / "site.json").write_text((tmp_path / "site.json").read_text(), "utf-16")
+    assert Scenario.load(tmp_path / "site.json") == scenario
+
+
+def test_format_1_opens():
+    scenario = Scenario.load(DATA / "scenario-format-1.json")
+    assert scenario.nlos.num_clusters == Tabulated((3.0, 0.0, 1.0))
+    assert scenario.los == get_scenario("umi").los
+    clusters = (
+        NYUSSCM(FC, scenario=scenario, los=False).sample_rays(2000).to_numpy().cluster.max(-1)
+    )
+    np.testing.assert_allclose(np.bincount(clusters.ravel()) / 2000, [0.75, 0, 0.25], atol=0.04)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"format_version": 1', '"format_version": 2', "format_version=2.*upgrade"),
+        ('"type": "UrbanLos"', '"type": "os.system"', "scenario.los_probability: type='os.system'"),
+        ('"void_ns": 25.0', '"void_ns": -1', "scenario.los: .*void_ns=-1"),
+        ('"void_ns": 25.0', '"void_ns": NaN', "void_ns=nan"),
+        ('"void_ns"', '"viod_ns"', "viod_ns"),
+        ('"d1": 22.0', '"d1": 22.0, "d1": 5', "'d1' is given twice"),
+        ('"d1": 22.0', '"d1": 22,0', "not valid JSON.*line"),
+        ("sionna-sscm scenario", "other", "not a scenario's file"),
+    ],
+)
+def test_a_bad_file(old, new, message, tmp_path):
+    text = (DATA / "scenario-format-1.json").read_text()
+    assert old in text and json.loads(text)
+    (tmp_path / "bad.json").write_text(text.replace(old, new))
+    with pytest.raises(ValueError, match=message):
+        Scenario.load(tmp_path / "bad.json")
+
+
+def test_code_is_not_saved_and_the_old_file_stays(tmp_path):
+    class Mine(Normal):
+        pass
+
+    umi, path = get_scenario("umi"), tmp_path / "site.json"
+    umi.save(path)
+    with pytest.raises(TypeError, match="scenario.los.aod_azimuth_offset_deg"):
+        replace(umi, los=replace(umi.los, aod_azimuth_offset_deg=Mine(1.0))).save(path)
+    assert Scenario.load(path) == umi and len(list(tmp_path.iterdir())) == 1
