@@ -7,13 +7,14 @@ TORCH ?=
 VENV := .venv-$(BACKEND)
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-torch lint bench tutorials
+.PHONY: demo test test-torch lint bench acceptance tutorials docs check-wheel
 
 demo: $(VENV)/installed
 	$(BIN)/sionna-sscm link $(ARGS)
 
+# Each of the two workers has a core, and spare threads would only spin.
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n 2 $(ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 $(ARGS)
 
 test-torch:
 	$(MAKE) test BACKEND=torch
@@ -25,6 +26,15 @@ lint: $(VENV)/installed-dev
 
 bench: $(VENV)/installed
 	$(BIN)/python benchmarks/run.py $(ARGS)
+
+acceptance: $(VENV)/installed
+	$(BIN)/python tests/acceptance.py
+
+docs: .venv-docs/installed
+	.venv-docs/bin/mkdocs build $(ARGS)
+
+check-wheel: $(VENV)/installed
+	$(BIN)/python tests/check_wheel.py
 
 tutorials: $(VENV)/installed-dev
 	$(BIN)/python tutorials/run.py $(ARGS)
@@ -38,4 +48,10 @@ $(VENV)/installed: pyproject.toml
 
 $(VENV)/installed-dev: $(VENV)/installed
 	$(BIN)/pip install --quiet --editable '.[$(BACKEND),dev]'
+	touch $@
+
+# The reference is read from the source, so the site needs no framework.
+.venv-docs/installed: docs/requirements.txt
+	$(PYTHON) -m venv .venv-docs
+	.venv-docs/bin/pip install --quiet --requirement $<
 	touch $@

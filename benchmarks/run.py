@@ -4,6 +4,7 @@ import argparse
 import importlib.util
 from importlib import metadata
 
+import fits
 import outside
 import studies
 import workloads as w
@@ -128,6 +129,22 @@ def datasets(modes):
         row(f"{count:,}", *(f"{value:,.0f}" for value in studies.write_read_and_train(count)))
 
 
+def fitting(modes):
+    headers = ("Largest gap: LOS", "NLOS", "Exponent missed by", "Seconds")
+    table("Fits to 5,000 links of a known scenario", "Scenario", *headers)
+    for name, ghz in fits.KNOWN:
+        *misses, seconds = isolated(fits.known_scenario, name, ghz)
+        row(f"{name}, {ghz} GHz", *(f"{value:.3f}" for value in misses), f"{seconds:.0f}")
+
+
+def munich(modes):
+    if BACKEND != "tensorflow":
+        return
+    table("A fit to ray traces of Munich", "State", "Delay spread's gap", "Mean gap", "That of umi")
+    for state, gaps in fits.munich().items():  # a ray tracer reserves more than `isolated` allows
+        row(state, *(f"{value:.2f}" for value in gaps))
+
+
 SECTIONS = {
     "headline": lambda modes: compare("Against Sionna's models", w.HEADLINE, modes),
     "routes": lambda modes: compare("Through (a, tau), against CDL-C", w.ROUTES, modes),
@@ -138,6 +155,8 @@ SECTIONS = {
     "motion": motion,
     "max-paths": max_paths,
     "datasets": datasets,
+    "fitting": fitting,
+    "munich": munich,
 }
 
 

@@ -12,6 +12,7 @@ from sionna.phy.channel import gen_single_sector_topology
 from sionna.phy.channel.tr38901 import AntennaArray
 
 from sionna_sscm import BACKEND, NYUSSCM, Rays
+from sionna_sscm.world import hashing
 
 if BACKEND == "torch":
     import torch
@@ -35,7 +36,7 @@ def tensor(x):
 
 
 def variable(x):
-    x = np.asarray(x, float)
+    x = np.asarray(x) + 0.0
     return torch.nn.Parameter(torch.tensor(x)) if BACKEND == "torch" else tf.Variable(x)
 
 
@@ -117,3 +118,16 @@ def assert_same_rays(ours, theirs):
 
 def python(code, **options):
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+
+
+def million_fractions(xp, convert):
+    """Draws of the worlds' hash, in the operations of `xp`."""
+    origin = [convert(np.int32([word])) for word in hashing.ORIGIN]
+    words = convert(np.arange(-500, 500, dtype=np.int32)[:, None] * 4_000_037)
+    key = hashing.fold(origin, [words, 3], xp)
+    return hashing.fractions(key, convert(np.arange(1000, dtype=np.int32)), xp)
+
+
+def walk(count, step, start=(40.0, 10.0, 1.5)):
+    """`ut_loc` and `bs_loc` of a straight track."""
+    return start + np.arange(count)[None, :, None] * np.array([0, step, 0]), [[[0.0, 0.0, 10.0]]]

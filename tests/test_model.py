@@ -13,7 +13,7 @@ from sionna.phy.ofdm import ResourceGrid
 
 import sionna_sscm
 from sionna_sscm import BACKEND, NYUSSCM, Foliage, Horn, Penetration, Rays, get_scenario
-from sionna_sscm.scenarios import DiscreteUniform, Normal, Ramp
+from sionna_sscm.scenarios import DiscreteUniform, Normal, Ramp, Switch
 
 NAN = float("nan")
 NLOS = get_scenario("nyc").nlos
@@ -76,6 +76,10 @@ def test_wrong_sionna(stand_in, found):
         ({"direction": "up"}, "direction='up'.*uplink"),
         ({"distance": (200, 60)}, r"distance=\(200, 60\) is reversed: give \(60, 200\)"),
         ({"distance": 0.5}, "distance=0.5.*at least 1 m"),
+        ({"distance": 1e40}, r"distance=1e\+40"),
+        ({"max_speed": 1e40}, r"max_speed=1e\+40"),
+        ({"always_generate_lsp": "no"}, "always_generate_lsp='no'"),
+        ({"ut_orientation": (tensor(NAN), 0, 0)}, "ut_orientation=nan"),
         ({"distance": (1, 2, 3)}, "distance="),
         ({"distance": (10, float("inf"))}, "distance=inf"),
         ({"min_speed": -1}, "min_speed=-1"),
@@ -128,6 +132,13 @@ def test_bad_arguments(options, message):
         ),
         (lambda m: sionna_sscm.TimeChannel(m, 1e8, 10, l_min=5, l_max=2), "l_max=2"),
         (lambda m: m(10**5, 10**5, 1.0), "limit of 8 GiB. Reduce batch_size, num_time_steps"),
+        (lambda m: Penetration().mean_and_std_db(28), "carrier_frequency=28 "),
+        (lambda m: sionna_sscm.TimeChannel(m, 1e8, 100, 100), "maximum_delay_spread=100"),
+        (lambda m: sionna_sscm.TimeChannel(m, 1e8, 10**12), "Reduce num_time_samples"),
+        (
+            lambda m: sionna_sscm.TimeChannel(m, 1e8, 9, normalize_channel="no"),
+            "normalize_channel='no'",
+        ),
         (lambda m: m.sample_rays(10**9), "Reduce batch_size"),
         (
             lambda m: sionna_sscm.GenerateOFDMChannel(m, ResourceGrid(14, 4096, 1e5))(10**5),
@@ -155,3 +166,55 @@ def test_a_far_carrier_warns_once_and_a_near_one_not_at_all():
         model(1, 1, 1.0)
     ours = [warning for warning in caught if "far outside" in str(warning.message)]
     assert [warning.filename for warning in ours] == [__file__]
+
+
+@pytest.mark.parametrize(
+    ("action", "message"),
+    [
+        (lambda: NYUSSCM(FC, baseband_bandwidth=20e6), "baseband_bandwidth=2e.07 distorts"),
+        (lambda: NYUSSCM(FC, baseband_bandwidth=2e9), "baseband_bandwidth"),
+        (lambda: Horn(np.radians(30)), "looks like radians: give degrees, here 30"),
+        (lambda: Horn(30, tensor(np.radians(90))), "elevation_hpbw_deg=1.571 looks like"),
+        (lambda: sionna_sscm.HumanBlockage(0.2), "beamwidth_deg=0.2 looks like"),
+        (lambda: NYUSSCM(FC, bs_orientation=(120, 10, 0)), "looks like degrees"),
+        (lambda: NYUSSCM(39e9, None, array(2, 2)), "bs_array was built for 28 GHz"),
+        (lambda: NYUSSCM(FC, scenario=replace(get_scenario("rma"), bs_height=400)), "bs_height"),
+        (lambda: Ramp((28, 73), (1, 2)), "28e9"),
+        (lambda: Switch(100, 1, 2), "28e9"),
+        (lambda: sionna_sscm.TimeChannel(NYUSSCM(FC), 100, 10), "100e6"),
+        (
+            lambda: NYUSSCM(FC).frequency_response(NYUSSCM(FC).sample_rays(1), [FC], 1, 1.0),
+            "offsets",
+        ),
+    ],
+)
+def test_a_likely_slip_warns(action, message):
+    with pytest.warns(UserWarning, match=message):
+        action()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_their_honest_neighbours_do_not():
+    NYUSSCM(FC, Horn(2), array(3, 2), bs_orientation=(2 * np.pi, 0, 0))
+    NYUSSCM(28.5e9, array(1, 1), array(1, 4), scenario="inh", baseband_bandwidth=20e6)
+
+
+def test_settings_read_back_and_refuse_to_be_assigned():
+    horn = Horn()
+    model = NYUSSCM(FC, horn, scenario="umi", min_speed=3)
+    for name, default in inspect.signature(NYUSSCM).parameters.items():
+        assert name == "device" or hasattr(model, name), default
+    assert (model.carrier_frequency, model.ut_array, model.scenario) == (FC, horn, "umi")
+    assert (model.max_speed, model.direction, model.los) == (3, "downlink", None)
+    block = sionna_sscm.TimeChannel(model, 1e7, 10)
+    for target, name in (
+        *(
+            (model, name)
+            for name in ("return_rays", "delay_spread", "max_speed", "los", "bs_array")
+        ),
+        *((block, name) for name in ("l_max", "bandwidth", "normalize_channel")),
+    ):
+        with pytest.raises(AttributeError, match=f"{name}=True would have no effect"):
+            setattr(target, name, True)
+    model.return_rays, model.carrier_frequency, model.note = False, FC, "mine"
+    assert model.note == "mine" and block.l_tot == block.l_max - block.l_min + 1

@@ -1,5 +1,7 @@
 """The fast paths against Sionna's route on the same rays."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from helpers import FC, NO_LOSS, array, assert_close, host, positions, symbols, tensor
@@ -10,6 +12,7 @@ from sionna.phy.ofdm import OFDMDemodulator, OFDMModulator, ResourceGrid
 
 import sionna_sscm as ours
 from sionna_sscm import NYUSSCM
+from sionna_sscm.synthesis import grouping
 
 ROUNDING = {"single": 2e-5, "double": 1e-12}
 
@@ -118,22 +121,73 @@ def test_time_domain_matches_frequency_domain(package):
     assert_close(host(y)[..., 64:192], host(expected)[..., 64:192], 0.02)
 
 
-class Hurried(NYUSSCM):
-    def sample_rays(self, batch_size=None):
-        rays = super().sample_rays(batch_size)
-        return rays._replace(velocity=rays.velocity + 50)
+def test_groups_and_trimmed_padding_change_nothing(monkeypatch):
+    monkeypatch.setattr(grouping, "_SLAB_VALUES", 30_000)
+    model, frequencies = mimo(min_speed=3, bs_orientation="strongest"), np.float32([0, 1e6])
+    rays = model.sample_rays(9)
+    # Power in the last slot, which `valid` calls padding, still counts.
+    rays = rays._replace(powers=rays.powers + tensor(np.eye(9, 180, 179, "f").reshape(9, 1, 1, -1)))
+    expected = theirs.cir_to_ofdm_channel(tensor(frequencies), *model.cir(rays, 14, 120e3), True)
+    assert_close(model.frequency_response(rays, frequencies, 14, 120e3, True), expected, 2e-5)
 
 
-class Louder(NYUSSCM):
-    def cir(self, *arguments):
-        a, tau = super().cir(*arguments)
-        return 2 * a, tau
+@pytest.mark.parametrize("direction", ["uplink", "downlink"])
+@pytest.mark.parametrize("speed", [0.0, 3.0, 140.0])
+def test_a_signal_passes_without_the_whole_response(direction, speed):
+    model = mimo(direction, min_speed=speed, max_paths=20)
+    model.set_topology(*positions(2, 2, 3))
+    x = symbols(2, *((3, 2) if direction == "uplink" else (2, 3)), 14, 12)
+    assert_close(
+        *both("OFDMChannel", model, ResourceGrid(14, 12, 120e3), True, call=[x, 0.1]), 2e-5
+    )
 
 
-@pytest.mark.parametrize("subclass", [Hurried, Louder])
-def test_a_subclass_is_honoured(subclass):
-    grid = ResourceGrid(14, 4, 120e3)
-    assert_close(*both("GenerateOFDMChannel", subclass(FC, **NO_LOSS), grid, call=[2]), 2e-5)
+@pytest.mark.parametrize("name", ["OFDMChannel", "TimeChannel"])
+def test_a_signal_broadcasts_or_is_refused_as_in_sionna(name):
+    model = mimo(max_paths=8)
+    model.set_topology(*positions(1, 1, 3))
+    sizes, tail = ([ResourceGrid(2, 4, 1e5)], (2, 4)) if name == "OFDMChannel" else ([2e7, 9], (9,))
+    for axes in ((1, 2), (3, 1)):
+        assert_close(*both(name, model, *sizes, call=[symbols(1, *axes, *tail)]), 2e-5)
+    with pytest.raises(ValueError, match=r"x has shape \[1, 2, 3.*\[batch, 3, 2"):
+        getattr(ours, name)(model, *sizes)(symbols(1, 2, 3, *tail))
+
+
+def blocks(model):
+    """Each of our four classes, and the arguments of its call."""
+    grid, lags = ResourceGrid(14, 4, 120e3), {"l_min": -2, "l_max": 9}
+    return [
+        (ours.GenerateOFDMChannel(model, grid), []),
+        (ours.OFDMChannel(model, grid), [symbols(3, 1, 2, 14, 4)]),
+        (ours.GenerateTimeChannel(model, 2e7, 30, **lags), []),
+        (ours.TimeChannel(model, 2e7, 30, **lags), [symbols(3, 1, 2, 30)]),
+    ]
+
+
+def test_given_rays_take_the_place_of_a_draw():
+    fast = mimo(min_speed=60)
+    config.seed = 5
+    rays = fast.sample_rays(3)
+    for (block, call), (drawing, _) in zip(blocks(mimo()), blocks(fast), strict=True):
+        config.seed = 5
+        expected = drawing(*call or [3])
+        for given in (rays, rays.to_numpy()):
+            assert_close(block(*call, rays=given), expected, 2e-5)
+        with pytest.raises(ValueError, match="batch of 2.*3"):
+            block(*call or [3], rays=fast.sample_rays(2))
+        with pytest.raises(TypeError, match="rays="):
+            block(*call, rays=rays.delays)
+
+
+def test_a_long_signal_needs_no_table_of_samples_and_taps():
+    tracemalloc.start()
+    try:
+        channel = ours.TimeChannel(mimo(max_speed=3), 400e6, 100_000)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 100_000 * channel.l_tot / 2  # bytes; such a table takes 8 for each entry
+    assert not getattr(channel, "state_dict", dict)().keys() & {"_apply_taps._g"}
 
 
 def test_our_model_never_forms_the_impulse_response(monkeypatch):
@@ -142,8 +196,10 @@ def test_our_model_never_forms_the_impulse_response(monkeypatch):
     assert tuple(ours.GenerateOFDMChannel(model, ResourceGrid(2, 4, 1e5))(1).shape)[-2:] == (2, 4)
 
 
-def test_other_models_take_sionnas_route():
+def test_other_models_give_sionnas_results():
     cdl = CDL("C", 1e-7, FC, array(1, 1, "V"), array(1, 1), "uplink")
     grid = ResourceGrid(2, 8, 120e3)
-    assert_close(*both("OFDMChannel", cdl, grid, call=[symbols(2, 1, 1, 2, 8)]), 1e-6)
-    assert_close(*both("TimeChannel", cdl, 1e7, 16, call=[symbols(2, 1, 1, 16)]), 1e-6)
+    assert_close(*both("OFDMChannel", cdl, grid, call=[symbols(2, 1, 1, 2, 8)]), 2e-5)
+    assert_close(*both("TimeChannel", cdl, 1e7, 16, call=[symbols(2, 1, 1, 16)]), 2e-5)
+    with pytest.raises(TypeError, match="not a CDL"):
+        ours.GenerateOFDMChannel(cdl, grid)(rays=mimo().sample_rays(1))

@@ -1,12 +1,16 @@
 import csv
+import functools
 from dataclasses import replace
 
+import numpy as np
 import pytest
-from helpers import python
+from helpers import FC, python, walk
 from matplotlib.image import imread
 
-from sionna_sscm import scenarios
-from sionna_sscm.cli import flags, main
+from sionna_sscm import NYUSSCM, analysis, formats, scenarios
+from sionna_sscm.analysis import validation
+from sionna_sscm.cli import flags, main, validate
+from sionna_sscm.datasets import Dataset
 
 QUICK = ["--batches", "1", "--batch-size", "8"]
 
@@ -69,6 +73,20 @@ def test_frequencies(text):
         ("validate --scenario paris", "scenario='paris'"),
         ("dataset info no-such-set", "manifest.json"),
         ("dataset create set --num-samples 0", "--num-samples=0"),
+        ("dataset create set --num-samples 1000000000000000", "GB free"),
+        ("dataset create set --num-samples 9 --subcarriers 1000000000", "--subcarriers"),
+        ("dataset create set", "--num-samples"),
+        ("dataset info", "Missing argument"),
+        ("link --distance 1e40", "--distance=1e+40"),
+        ("link --scenario site.json", "site.json"),
+        ("link --bs-beams widest", "strongest, dft"),
+        ("link --bs-antennas horn --bs-beams dft", "--bs-beams needs an array"),
+        ("track --start 5", "--start='5'"),
+        ("track --step 0.00001", "20,001 points"),
+        ("track --end 30,-40", "walk of 0 m"),
+        ("track --start 0,-5 --end 0,5 --bs-height 2", "within 1 m"),
+        ("fit none.csv", "none.csv"),
+        ("convert none.csv out.xlsx", ".csv or .tsv"),
     ],
 )
 def test_bad_input_is_one_line(words, message, capsys, monkeypatch, tmp_path):
@@ -82,15 +100,22 @@ def test_bad_input_is_one_line(words, message, capsys, monkeypatch, tmp_path):
 def test_validate_fails_on_a_wrong_model(monkeypatch, capsys, tmp_path):
     right = scenarios.get_scenario("nyc-28")
     wrong = replace(right, nlos=replace(right.nlos, cluster_decay_ns=70.0))
-    monkeypatch.setattr(scenarios, "SCENARIOS", {"nyc-28": wrong})
+    for module in (flags, validate):
+        monkeypatch.setattr(module, "SCENARIOS", {"nyc-28": wrong})
+    monkeypatch.setattr(validation, "run", functools.partial(validation.run, num_links=10_000))
     assert main(["validate", "--scenario", "nyc-28", "--figures", str(tmp_path)]) == 1
     out = " ".join(capsys.readouterr().out.split())
     assert "FAILED" in out and "GHz: rms_delay_spread_ns" in out and "180 dB" in out
     assert len(list(tmp_path.glob("*.png"))) == 7
 
 
-def test_validate_says_when_there_is_no_reference(capsys):
+def test_validate_compares_the_outdoor_scenarios_and_says_when_there_is_no_reference(
+    capsys, tmp_path
+):
     assert main(["validate", "--scenario", "RMa"]) == 0
+    assert "All 14 comparisons agree" in capsys.readouterr().out
+    scenarios.get_scenario("rma").save(tmp_path / "rma.json")
+    assert main(["validate", "--scenario", str(tmp_path / "rma.json")]) == 0
     assert "Nothing was compared" in capsys.readouterr().out
 
 
@@ -115,3 +140,65 @@ def test_dataset_commands(tmp_path, capsys):
     (tmp_path / "shard-000001.h5").unlink()
     assert main(["dataset", "verify", str(tmp_path)]) == 1
     assert "shard-000001.h5 is missing" in capsys.readouterr().out
+
+
+def test_flags_that_need_subcarriers_say_so(tmp_path, capsys):
+    words = [
+        "dataset",
+        "create",
+        str(tmp_path),
+        "--num-samples",
+        "2",
+        "--normalize",
+        "--symbols",
+        "2",
+    ]
+    assert main(words) == 0
+    assert capsys.readouterr().err.count("has no effect") == 2
+
+
+def test_beams_in_a_link_and_in_a_set(tmp_path, capsys):
+    words = "--bs-antennas 8x8x2 --bs-beams strongest --snr-min 30 --snr-max 30"
+    assert main(["link", *QUICK, *words.split()]) == 0
+    out = capsys.readouterr().out
+    assert "8x8x2 with strongest beams" in out and "2 stream(s)" in out
+    np.save(tmp_path / "weights.npy", np.ones((3, 8)))
+    beams = [
+        "--bs-beams",
+        str(tmp_path / "weights.npy"),
+        "--ut-antennas",
+        "1x4",
+        "--ut-beams",
+        "dft",
+    ]
+    sizes = ["--num-samples", "2", "--subcarriers", "5"]
+    assert main(["dataset", "create", str(tmp_path / "set"), *sizes, *beams]) == 0
+    h = next(Dataset(tmp_path / "set").batches(2, content="frequency_response"))
+    assert h.shape == (2, 1, 3, 1, 4, 14, 5)
+
+
+def test_track_walks_through_its_waypoints(tmp_path):
+    picture, table = tmp_path / "walk.png", tmp_path / "walk.csv"
+    words = "--start 40,10 --via 40,20 --end 45,20 --step 0.5 --seed 7"
+    assert main(["track", str(picture), "--csv", str(table), *words.split()]) == 0
+    rows = np.genfromtxt(table, delimiter=",", names=True)
+    assert len(rows) == 31 and (rows["x_m"][-1], rows["y_m"][-1]) == (45, 20)
+    model = NYUSSCM(FC, scenario="umi", enable_spatial_consistency=True)
+    model.set_topology(*walk(21, 0.5), world_seed=7)
+    expected = analysis.received_power_dbm(model.sample_rays(), 30).ravel()
+    np.testing.assert_allclose(rows["received_power_dbm"][:21], expected, atol=1e-3)
+    assert imread(picture).std() > 0
+
+
+def test_convert_fit_and_use_the_result(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    formats.write_rays(NYUSSCM(6e9, scenario="rma", los=False).sample_rays(300), "paths.csv")
+    assert main(["convert", "paths.csv", "out"]) == 2 and "--carrier" in capsys.readouterr().err
+    assert main(["convert", "paths.csv", "out", "--carrier", "6GHz"]) == 0
+    assert main(["convert", "out", "paths.csv"]) == 2 and "exists" in capsys.readouterr().err
+    assert main(["fit", "out", "--name", "$field$ \\x"]) == 0
+    out, err = capsys.readouterr()
+    assert "NLOS, 60 links" in out and "mean gap" in out and "stay as in 'umi'" in err
+    assert imread("scenario.png").std() > 0
+    assert main(["plot", "--scenario", "scenario.json", "--nlos"]) == 0
+    assert "$field$ \\x, NLOS, 6 GHz" in capsys.readouterr().out

@@ -1,14 +1,29 @@
+import warnings
+
 import links
 import numpy as np
 import pytest
 import tensorflow as tf
-from helpers import FC, NO_LOSS, array, assert_close, gradients, host, positions, symbols
+from helpers import (
+    FC,
+    NO_LOSS,
+    array,
+    assert_close,
+    gradients,
+    host,
+    million_fractions,
+    positions,
+    symbols,
+    walk,
+)
 from sionna.phy import channel, config
 from sionna.phy.ofdm import ResourceGrid
 
 import sionna_sscm
-from sionna_sscm import NYUSSCM, Horn, HumanBlockage, Penetration
+from sionna_sscm import NYUSSCM, Beams, Horn, HumanBlockage, Penetration, backend
 from sionna_sscm.datasets import ReplayChannel, create_dataset
+from sionna_sscm.synthesis import grouping
+from sionna_sscm.world import world
 
 both_modes = pytest.mark.parametrize("jit", [False, True], ids=["graph", "xla"])
 ANY_BATCH = [tf.TensorSpec([], tf.int32)]
@@ -131,3 +146,175 @@ def test_replay_moves_on(jit, tmp_path):
     draw = tf.function(ReplayChannel(dataset).sample_rays, ANY_BATCH, jit_compile=jit)
     distance = np.concatenate([draw(4).distance, draw(4).distance])
     np.testing.assert_array_equal(distance, next(dataset.batches(8)).distance)
+
+
+NEAR, FAR = [[[20.0, 0.0, 0.0]]], [[[2000.0, 0.0, 0.0]]]
+
+
+def placed():
+    model = NYUSSCM(FC, scenario="rma", enable_pathloss=False)
+    model.set_topology(NEAR, [[[0.0, 0.0, 0.0]]])
+    return model
+
+
+def distance(model):
+    return tf.reshape(model.sample_rays().distance, [])
+
+
+def after_a_branch(model, place):
+    if place[0, 0, 0] > 100.0:
+        model.set_topology(place)
+    model.set_topology(los=True)
+    return distance(model)
+
+
+def after_a_helper(model, place):
+    tf.function(model.set_topology)(place)
+    return distance(model)
+
+
+def after_a_loop(model, place):
+    for _ in tf.range(2):
+        model.set_topology(place)
+    return distance(model)
+
+
+def before_the_next_round(model, place):
+    found = 0.0
+    for _ in tf.range(2):
+        found = distance(model)
+        model.set_topology(place)
+    return found
+
+
+@pytest.mark.parametrize(
+    "step", [after_a_branch, after_a_helper, after_a_loop, before_the_next_round]
+)
+def test_a_move_that_a_draw_would_miss_is_refused(step):
+    with pytest.raises(ValueError, match="set_topology"):
+        tf.function(step)(placed(), tf.constant(FAR))
+
+
+def test_moves_beside_their_draws_work_in_branches_and_loops():
+    model = placed()
+
+    @tf.function
+    def step(place):
+        if place[0, 0, 0] > 100.0:
+            model.set_topology(place)
+            found = distance(model)
+        else:
+            found = distance(model)
+        for _ in tf.range(2):
+            model.set_topology(2 * place)
+            found += distance(model)
+        return found
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the second branch does keep the first topology
+        assert step(tf.constant(FAR)) == 10_000 and step(tf.constant([[[50.0, 0, 0]]])) == 220
+    assert distance(model) == 20
+
+
+def test_a_compiled_move_without_a_draw_is_not_lost_in_silence():
+    model = placed()
+    tf.function(model.set_topology)(tf.constant(FAR))
+    with pytest.raises(ValueError, match="ut_loc"):
+        model.sample_rays()
+    model.set_topology(FAR)
+    assert distance(model) == 2000
+
+
+def test_a_move_after_tracing_warns():
+    model = placed()
+    compiled = tf.function(lambda: distance(model))
+    assert compiled() == 20
+    with pytest.warns(UserWarning, match="already been traced"):
+        model.set_topology(FAR)
+
+
+def test_a_reset_lasts_for_its_graph():
+    model = placed()
+
+    @tf.function
+    def draw():
+        model.reset_topology()
+        return model.sample_rays(5).distance
+
+    assert draw().shape == (5, 1, 1) and distance(model) == 20
+
+
+@both_modes
+def test_hidden_speeds_are_safe_on_either_side_of_the_bound(jit):
+    weights = tf.Variable(np.arange(8).reshape(2, 4).astype(np.complex64))
+    model = NYUSSCM(FC, None, Beams(array(1, 2), weights), "uplink", max_paths=8, **NO_LOSS)
+    ofdm, x = sionna_sscm.OFDMChannel(model, ResourceGrid(14, 8, 120e3)), symbols(3, 1, 1, 14, 8)
+    compiled, frequencies = (
+        tf.function(lambda r: ofdm(x, rays=r), jit_compile=jit),
+        (np.arange(8) - 4) * 120e3,
+    )
+    drawn = model.sample_rays(3)
+    for speed in (1.0, 80.0):
+        rays = drawn._replace(velocity=drawn.velocity + speed)
+
+        def plain(rays=rays):
+            h = channel.cir_to_ofdm_channel(np.float32(frequencies), *model.cir(rays, 14, 120e3))
+            return h[:, :, :, 0, 0] * x
+
+        assert_close(compiled(rays), plain(), 2e-5)
+        assert_close(
+            *(gradients(f, [weights])[0] for f in (lambda r=rays: compiled(r), plain)), 1e-4
+        )
+
+
+@both_modes
+def test_our_conversions_with_an_unknown_batch(jit):
+    a, tau = small(max_paths=40)(3, 2, 1e5)
+    frequencies = channel.subcarrier_frequencies(9, 1e6)
+
+    def convert(package, a, tau):
+        lags = channel.time_lag_discrete_time_channel(2e7, 3e-7)
+        taps = package.cir_to_time_channel(2e7, a, tau, *lags, True)
+        return package.cir_to_ofdm_channel(frequencies, a, tau, True), taps
+
+    signature = [tf.TensorSpec([None, *x.shape[1:]], x.dtype) for x in (a, tau)]
+    compiled = tf.function(lambda a, tau: convert(sionna_sscm, a, tau), signature, jit_compile=jit)
+    for ours, theirs in zip(compiled(a, tau), convert(channel, a, tau), strict=True):
+        assert_close(ours, theirs, 2e-5)
+
+
+@both_modes
+def test_a_compiled_world_in_slabs_equals_the_eager_one(jit, monkeypatch):
+    options = {"losses": [HumanBlockage()], "spherical_wavefronts": True, "precision": "double"}
+    bs = Beams(array(1, 2, precision="double"), "strongest")
+    model = NYUSSCM(FC, None, bs, scenario="rma", enable_spatial_consistency=True, **options)
+    generate = sionna_sscm.GenerateOFDMChannel(model, ResourceGrid(1, 4, 1e6, precision="double"))
+
+    def respond(ut, bs, seed):
+        model.set_topology(ut, bs, world_seed=seed, time=ut[..., 1])
+        return generate()
+
+    ut, bs = (tf.constant(x, tf.float64) for x in walk(23, 1.7))
+    seed = tf.constant(2**40, tf.int64)
+    expected = respond(ut, bs, seed)
+    monkeypatch.setattr(world, "_SLAB_SLOTS", 60)
+    monkeypatch.setattr(grouping, "_SLAB_VALUES", 4000)
+    assert_close(tf.function(respond, jit_compile=jit)(ut, bs, seed), expected, 1e-8)
+
+
+def test_xla_hashes_as_numpy_does():
+    compiled = tf.function(
+        lambda zero: million_fractions(backend, lambda x: x + zero), jit_compile=True
+    )
+    np.testing.assert_array_equal(compiled(tf.constant(0)), million_fractions(np, np.asarray))
+
+
+def test_a_keras_variable_is_checked_and_read():
+    with pytest.raises(ValueError, match="bs_orientation.*not finite"):
+        NYUSSCM(FC, bs_orientation=tf.keras.Variable([0.0, np.nan, 0.0]))
+    width = tf.keras.Variable(30.0)
+    model = NYUSSCM(FC, Horn(width))
+    model(1, 1, 1.0)
+    width.assign(np.nan)
+    with pytest.raises(ValueError, match="hpbw_deg holds NaN"):
+        model(1, 1, 1.0)

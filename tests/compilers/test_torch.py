@@ -1,13 +1,26 @@
 import numpy as np
 import pytest
 import torch
-from helpers import FC, NO_LOSS, array, assert_close, gradients, host, positions, symbols, variable
+from helpers import (
+    FC,
+    NO_LOSS,
+    array,
+    assert_close,
+    gradients,
+    host,
+    million_fractions,
+    positions,
+    symbols,
+    variable,
+    walk,
+)
 from sionna.phy import channel, config
 from sionna.phy.ofdm import ResourceGrid
 
 import sionna_sscm
-from sionna_sscm import NYUSSCM, Horn, HumanBlockage, Penetration
+from sionna_sscm import NYUSSCM, Beams, Horn, HumanBlockage, Penetration, backend
 from sionna_sscm.datasets import ReplayChannel, create_dataset
+from sionna_sscm.world import hashing
 
 pytestmark = pytest.mark.filterwarnings("ignore:Torchinductor does not support")
 
@@ -114,3 +127,101 @@ def test_every_tensor_is_made_on_the_models_device():
         outputs.append(sionna_sscm.GenerateOFDMChannel(model, grid)(2))
         outputs.append(sionna_sscm.GenerateTimeChannel(model, 1e7, 8, -2, 5)(2))
     assert model.device == "cpu" and {x.device.type for x in outputs} == {"cpu"}
+
+
+@pytest.mark.parametrize("dtype", [torch.bfloat16, torch.float16])
+def test_mixed_precision_changes_nothing(dtype):
+    model = NYUSSCM(FC, None, Beams(array(1, 2), "strongest"), "uplink", max_speed=3)
+    rays, grid = model.sample_rays(4), ResourceGrid(14, 32, 120e3)
+    calls = [
+        lambda: sionna_sscm.OFDMChannel(model, grid)(symbols(4, 1, 1, 14, 32), rays=rays),
+        lambda: sionna_sscm.GenerateOFDMChannel(model, grid, True)(rays=rays),
+        lambda: sionna_sscm.TimeChannel(model, 20e6, 100)(symbols(4, 1, 1, 100), rays=rays),
+        lambda: sionna_sscm.cir_to_time_channel(2e7, *model.cir(rays, 2, 1e5), -2, 9),
+        lambda: model.sweep_beams(rays).gains,
+    ]
+    for call in calls:
+        expected = call()
+        with torch.autocast("cpu", dtype=dtype):
+            assert_close(call(), expected, 1e-6)
+
+
+def trainable(value):
+    ut = Horn(variable(30 + value))
+    bs = Beams(array(1, 2), variable([[1, value, 1j, 2]]))
+    angles = {
+        "ut_orientation": (variable(value), 0.1, 0.0),
+        "bs_orientation": variable([value, 0, 0]),
+    }
+    return NYUSSCM(FC, ut, bs, losses=[HumanBlockage()], **angles, **NO_LOSS)
+
+
+def test_replaced_parameters_are_the_ones_read():
+    trained, restored = trainable(2.0), trainable(0.0)
+    assert len(list(trained.parameters())) == 4
+    grid = ResourceGrid(2, 4, 120e3)
+    blocks = [sionna_sscm.OFDMChannel(model, grid) for model in (trained, restored)]
+    x = symbols(40, 1, 1, 2, 4)
+
+    def seeded(call):
+        config.seed = 2
+        return call()
+
+    expected = seeded(lambda: blocks[0](x))
+    parameters = dict(blocks[0].named_parameters())
+    assert_close(
+        seeded(lambda: torch.func.functional_call(blocks[1], parameters, x)), expected, 1e-6
+    )
+    restored.load_state_dict(trained.state_dict(), assign=True)
+    assert_close(seeded(lambda: blocks[1](x)), expected, 1e-6)
+    assert torch.equal(restored.bs_orientation, trained.bs_orientation)
+
+
+def test_a_checkpoint_holds_the_replays_position_and_older_ones_load(tmp_path):
+    dataset = create_dataset(tmp_path, NYUSSCM(FC), 8, progress=False)
+    first, second = (sionna_sscm.TimeChannel(ReplayChannel(dataset), 1e7, 4) for _ in range(2))
+    first.channel_model.sample_rays(3)
+    second.load_state_dict(first.state_dict())
+    assert torch.equal(*(block.channel_model.sample_rays(2).distance for block in (first, second)))
+    assert not second.load_state_dict({"_apply_taps._g": torch.zeros(1)}).missing_keys
+
+
+def test_beams_and_given_rays_in_a_compiled_step():
+    weights = variable([[1, 2j, 3, 4]])
+    model = NYUSSCM(FC, None, Beams(array(1, 2), weights), "uplink", min_speed=3, **NO_LOSS)
+    ofdm, x = sionna_sscm.OFDMChannel(model, ResourceGrid(14, 8, 120e3)), symbols(3, 1, 1, 14, 8)
+    rays, frequencies = model.sample_rays(3), channel.subcarrier_frequencies(8, 120e3)
+
+    def step(rays):
+        h = sionna_sscm.cir_to_ofdm_channel(frequencies, *model.cir(rays, 14, 120e3))
+        return ofdm(x, rays=rays) + h[:, :, :, 0, 0] + model.sweep_beams(rays).gains.sum()
+
+    compiled = traced(step)
+    assert_close(compiled(rays), step(rays), 2e-5)
+    assert_close(*(gradients(lambda f=f: f(rays), [weights])[0] for f in (compiled, step)), 1e-4)
+
+
+def test_a_compiled_world_equals_the_eager_one():
+    options = {"losses": [HumanBlockage()], "spherical_wavefronts": True, "precision": "double"}
+    bs = Beams(array(1, 2, precision="double"), "strongest")
+    model = NYUSSCM(FC, None, bs, scenario="rma", enable_spatial_consistency=True, **options)
+    generate = sionna_sscm.GenerateOFDMChannel(model, ResourceGrid(1, 4, 1e6, precision="double"))
+
+    def respond(ut, bs, seed):
+        model.set_topology(ut, bs, world_seed=seed, time=ut[..., 1])
+        return generate()
+
+    arguments = *(torch.tensor(x).double() for x in walk(23, 1.7)), torch.tensor(2**40)
+    assert_close(traced(respond)(*arguments), respond(*arguments), 1e-8)
+
+
+def test_generated_code_hashes_as_numpy_does():
+    given = []
+    expected = million_fractions(np, lambda x: given.append(torch.tensor(x)) or x)
+    compiled = torch.compile(
+        lambda a, b, words, numbers: hashing.fractions(
+            hashing.fold((a, b), [words, 3], backend), numbers, backend
+        ),
+        fullgraph=True,
+    )
+    np.testing.assert_array_equal(compiled(*given), expected)

@@ -4,7 +4,18 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import DATA, FC, array, assert_close, assert_same_rays, host, python, symbols
+from helpers import (
+    DATA,
+    FC,
+    array,
+    assert_close,
+    assert_same_rays,
+    host,
+    python,
+    symbols,
+    tensor,
+    three_users,
+)
 from sionna.phy import channel, config
 from sionna.phy.ofdm import ResourceGrid
 
@@ -188,3 +199,43 @@ def test_a_stream_of_responses_follows_its_rays():
     assert_close(
         h, channel.cir_to_ofdm_channel(frequencies, *model.cir(rays, 14, 120e3), True), 2e-5
     )
+
+
+@pytest.mark.parametrize("convert", [np.array, tensor])
+def test_sizes_may_be_scalar_tensors(dataset, convert):
+    size, options = convert(30), {"rank": 1, "world_size": 2, "shuffle_seed": 1, "epochs": 1}
+    batches = list(dataset.batches(size, **{name: convert(x) for name, x in options.items()}))
+    assert [len(rays.los) for rays in batches] == [30, 20] and size == 30
+    assert distances(batches) == distances(dataset.batches(30, **options))
+
+
+def test_fractions_in_single_precision(dataset):
+    single = Dataset(dataset.folder, np.float32([0.7, 0.2, 0.1]))
+    assert single.fractions == (0.7, 0.2, 0.1) and len(distances(single.batches(99, "test"))) == 10
+
+
+def test_a_manifest_without_versions(copy):
+    path = copy / "manifest.json"
+    path.write_text(json.dumps({**json.loads(path.read_text()), "versions": None}))
+    assert "unknown versions" in Dataset(copy).summary()
+
+
+def test_a_stream_may_draw_a_drop_for_each_batch():
+    model = NYUSSCM(FC, scenario="rma", enable_pathloss=False)
+
+    def take(**options):
+        return distances(itertools.islice(stream(model, 2, topology=three_users, **options), 3))
+
+    first = take()
+    untouched = distances([model.sample_rays(1)])
+    config.seed = 1
+    assert distances([model.sample_rays(1)]) == untouched
+    assert take() == first and len({*first, *take(seed=2), *take(rank=1)}) == 54
+
+
+def test_a_loader_feeds_the_fast_path(dataset):
+    ofdm = sionna_sscm.OFDMChannel(NYUSSCM(FC), ResourceGrid(14, 4, 120e3), True)
+    replayed = sionna_sscm.OFDMChannel(ReplayChannel(dataset), ResourceGrid(14, 4, 120e3), True)
+    x = symbols(50, 1, 1, 14, 4)
+    for rays in dataset.loader(50):
+        assert_close(ofdm(x, rays=rays), replayed(x), 2e-5)

@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -10,15 +11,16 @@ import time
 import h5py
 import numpy as np
 import pytest
-from helpers import FC, array, assert_close, host, positions, three_users
+from helpers import DATA, FC, array, assert_close, host, positions, three_users
 from sionna.phy import config
 from sionna.phy.channel import (
     cir_to_ofdm_channel,
+    gen_single_sector_topology,
     subcarrier_frequencies,
 )
 from sionna.phy.ofdm import ResourceGrid
 
-from sionna_sscm import NYUSSCM
+from sionna_sscm import BACKEND, NYUSSCM, Atmosphere
 from sionna_sscm.cli import main
 from sionna_sscm.datasets import Dataset, DatasetError, create_dataset, files
 
@@ -212,7 +214,79 @@ def test_bad_arguments_leave_no_folder(tmp_path):
         ({"shard_size": 10**8, "num_samples": 10**9}, "Reduce shard_size"),
         ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "workers=2"),
         ({"topology": lambda n: None}, "topology"),
+        ({"num_samples": 10**15}, "num_samples=1000000000000000 needs .* free"),
     ):
         with pytest.raises((ValueError, TypeError), match=message):
             write(tmp_path / "set", **options)
     assert not (tmp_path / "set").exists()
+
+
+def two_sectors(count):
+    ut, bs = [[50.0, 0, 1.5], [0, 90, 1.5]], [[0, 0, 10.0]] * 2
+    return {"ut_loc": [ut] * count, "bs_loc": [bs] * count, "in_state": [[True, False]] * count}
+
+
+def first_release(name, tmp_path):
+    """A copy of a set of two shards that the first release wrote, and the call that wrote it."""
+    folder = shutil.copytree(DATA / f"first-release-{BACKEND}" / name, tmp_path / name)
+    model = NYUSSCM(FC if name == "inf" else 140e9, scenario=name)
+    topology = two_sectors if name == "umi" else None
+    return folder, lambda: write(folder, model, 2, shard_size=1, topology=topology)
+
+
+def test_an_older_set_resumes_with_the_same_draws(tmp_path):
+    folder, again = first_release("umi", tmp_path)
+    expected = next(Dataset(folder).batches(2))
+    (folder / "shard-000001.h5").unlink()
+    resumed = next(again().batches(2))
+    for ours, theirs in zip(resumed, expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1e-5 * np.abs(theirs).max())
+
+
+@pytest.mark.parametrize("name", ["inh", "inf"])
+def test_an_older_set_whose_draws_would_differ_opens_but_is_not_resumed(tmp_path, name):
+    folder, again = first_release(name, tmp_path)
+    assert len(next(again().batches(2)).los) == 2
+    (folder / "shard-000001.h5").unlink()
+    before = contents(folder)
+    with pytest.raises(DatasetError, match="earlier release.*drawn again"):
+        again()
+    assert contents(folder) == before
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("options", "z", "revision"),
+    [
+        ({"scenario": "rma"}, 35, None),
+        ({"scenario": "rma"}, 300, "mast"),
+        ({"carrier_frequency": 7e8, "losses": Atmosphere(5)}, 35, "rain"),
+    ],
+)
+def test_a_manifest_names_only_the_revisions_that_touch_it(tmp_path, options, z, revision):
+    model = NYUSSCM(**{"carrier_frequency": FC, **options})
+    model.set_topology([[[100.0, 0, 1]]], [[[0, 0, z]]])
+    named = write(tmp_path, model, 1).configuration.get("revisions")
+    assert named is None if revision is None else revision in named[0]
+
+
+def test_a_finished_set_is_only_read(tmp_path, monkeypatch):
+    write(tmp_path)
+    for name in ("locked", "write_draft"):
+        monkeypatch.setattr(files, name, None)
+    assert len(write(tmp_path, workers=2)) == 25
+
+
+def test_a_huge_set_begins_at_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "free_bytes", lambda folder: 10**30)
+    monkeypatch.setattr("sionna_sscm.datasets.job.write_draft", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        write(tmp_path, num_samples=10**18)
+
+
+def test_a_varying_number_of_users_is_refused(tmp_path):
+    def drop(batch_size):
+        return gen_single_sector_topology(batch_size, int(config.np_rng.integers(2, 9)), "umi")
+
+    with pytest.raises(ValueError, match="topology gave rays of shape"):
+        write(tmp_path, shard_size=2, topology=drop)

@@ -84,3 +84,7 @@ def test_blockage_follows_lobes():
     offsets = np.where(same_lobe, np.degrees(wrapped(rays.aoa - rays.aoa[:, :1])), 0)
     widths = np.ptp(offsets, axis=1).clip(7)
     assert_blocked_alike(rays.blockage_loss_db[:, 0], blockers(np.tile(widths, 5)))
+
+
+def test_rain_is_negligible_below_its_laws_range():
+    assert 0 < Atmosphere(25).db_per_km(1e8) - Atmosphere().db_per_km(1e8) < 0.01

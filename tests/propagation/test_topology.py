@@ -1,8 +1,13 @@
+import warnings
+
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import FC, NO_LOSS, C, array, assert_follows, host, positions, tensor, wrapped
 from scipy import stats
-from sionna.phy.channel import gen_single_sector_topology
+from sionna import sys as sionna_sys
+from sionna.phy import config
+from sionna.phy.channel import gen_single_sector_topology, gen_single_sector_topology_interferers
 from sionna.sys import gen_hexgrid_topology
 
 from sionna_sscm import NYUSSCM, Penetration
@@ -173,6 +178,16 @@ def test_every_form_of_the_call():
         ({"ut_velocities": np.full((3, 4, 3), np.nan)}, "ut_velocities holds NaN"),
         ({"bs_loc": positions(3, 2, 4)[0][:, :2]}, r"ut_loc\[0, 0\] is 0 m from BS 0"),
         ({"bs_loc": "mast"}, "bs_loc='mast'"),
+        ({"los": 0.3}, "los holds 0.3.*booleans"),
+        ({"los": np.nan}, "los holds nan"),
+        ({"in_state": tensor(np.full((3, 4), 0.2))}, "in_state holds 0.2"),
+        ({"in_car": np.full((3, 4), 2)}, "in_car holds 2"),
+        ({"ut_loc": np.full((3, 4, 3), 1e30)}, "ut_loc holds 1e"),
+        ({"ut_loc": np.full((3, 4, 3), 9j)}, "real numbers"),
+        ({"bs_site_ids": [0.5, 1]}, "bs_site_ids holds 0.5"),
+        ({"bs_site_ids": [0, 1, 2]}, r"bs_site_ids has shape \[3\]"),
+        ({"spatial_consistency_track_ids": [0]}, "spatial_consistency_track_ids has shape"),
+        ({"distance_2d_in": np.ones((3, 2))}, "distance_2d_in has shape"),
     ],
 )
 def test_a_bad_topology_is_refused_and_the_old_one_kept(arguments, message):
@@ -186,3 +201,115 @@ def test_a_bad_topology_is_refused_and_the_old_one_kept(arguments, message):
 def test_locations_are_required_once():
     with pytest.raises(ValueError, match="bs_loc=None"):
         NYUSSCM(FC).set_topology(tensor(np.ones((1, 1, 3))))
+
+
+HELPERS = {
+    "sector": lambda: gen_single_sector_topology(2, 2, "uma"),
+    "interferers": lambda: gen_single_sector_topology_interferers(2, 2, 2, "umi"),
+    "hexgrid": lambda: gen_hexgrid_topology(1, 1, 1, "rma"),
+}
+if hasattr(sionna_sys, "gen_tr38901_multicell_topology"):
+    HELPERS |= {
+        "multicell": lambda: sionna_sys.gen_tr38901_multicell_topology("umi", 1, 1, FC, 1),
+        "office": lambda: sionna_sys.gen_tr38901_indoor_office_topology(1, 1),
+        "factory": lambda: sionna_sys.gen_tr38901_indoor_factory_topology("SL", 1, 3),
+    }
+
+
+@pytest.mark.parametrize("helper", HELPERS)
+@pytest.mark.parametrize("in_world", [False, True])
+def test_every_helper_of_sionna_is_taken_whole(helper, in_world):
+    topology = HELPERS[helper]()
+    model = NYUSSCM(140e9, scenario="inh", enable_spatial_consistency=in_world)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        model.set_topology(*topology)
+    bs = host(topology[7]) if len(topology) > 7 else host(topology[1])[:, :, None]
+    distance = np.linalg.norm(host(topology[0])[:, None] - bs, axis=-1)
+    np.testing.assert_allclose(host(model.sample_rays().distance), distance, rtol=1e-5)
+
+
+def test_shorter_forms_of_the_mask_and_the_virtual_places():
+    model, offset = placed()
+    mask, (_, bs) = np.array([[1, 0, 0, 1], [0, 0, 1, 1]]), positions(3, 2, 4)
+    model.set_topology(los=mask, bs_virtual_loc=bs[:, :, None] - [100, 0, 0])
+    rays = model.sample_rays().to_numpy()
+    np.testing.assert_array_equal(rays.los, [mask] * 3)
+    np.testing.assert_allclose(
+        rays.distance, np.linalg.norm(offset + [100, 0, 0], axis=-1), rtol=1e-5
+    )
+
+
+def test_unequal_site_ids_never_share_rays():
+    model = NYUSSCM(FC)
+    model.set_topology([[[50.0, 0, 1]]], np.tile([0, 0, 10.0], (1, 3, 1)), bs_site_ids=[3, 8, 3])
+    first, second, third = host(model.sample_rays().phases)[0, :, 0, 0, 0, 0]
+    assert first == third != second
+
+
+def test_large_scale_draws_may_last_until_the_next_topology():
+    slow = ("los", "shadow_fading_db", "penetration_loss_db")
+    model = NYUSSCM(FC, scenario="umi", always_generate_lsp=False)
+    ut = np.tile([60, 0, 1.5], (1, 2000, 1))
+    model.set_topology(ut, np.tile([0, 0, 10.0], (1, 2, 1)), in_state=np.ones((1, 2000), bool))
+    first, second = (model.sample_rays().to_numpy() for _ in range(2))
+    model.set_topology(ut)
+    third = model.sample_rays().to_numpy()
+    for name in slow:
+        np.testing.assert_array_equal(getattr(first, name), getattr(second, name))
+        np.testing.assert_array_equal(*getattr(first, name)[0])
+        assert (getattr(first, name) != getattr(third, name)).mean() > 0.3
+    assert (first.phases[..., 0, 0, 0] != second.phases[..., 0, 0, 0]).mean() > 0.99
+    assert_follows(first.shadow_fading_db[:, 0][~first.los[:, 0]], stats.norm(0, 7))
+    assert_follows(first.penetration_loss_db[0, 0], stats.norm(14.55, 4))
+
+
+@pytest.mark.parametrize("scenario", ["inh", "inf"])
+def test_indoor_scenarios_have_a_wall_only_if_asked(scenario):
+    for losses, has_wall in (((), False), ([Penetration()], True)):
+        model, _ = placed(scenario=scenario, losses=losses)
+        model.set_topology(in_state=np.ones((3, 4), bool))
+        assert host(model.sample_rays().penetration_loss_db).any() == has_wall
+
+
+@pytest.mark.parametrize(("z", "held"), [(835.0, 150), (2.0, 10)])
+def test_a_rural_mast_is_held_to_its_range(z, held):
+    model = NYUSSCM(FC, scenario="rma", los=False)
+    with pytest.warns(UserWarning, match=f"bs_loc's z is {z:g} m"):
+        model.set_topology([[[1000.0, 0, z]]], [[[0.0, 0, z]]])
+    expected = 20 * np.log10(4 * np.pi * FC / C) + 30 * 3.07 * (1 - 0.049 * (held - 35) / 35)
+    assert host(model.sample_rays().path_loss_db).item() == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"in_car": np.ones((3, 4), bool)}, "in_car has no effect"),
+        ({"bs_orientations": np.full((3, 2, 3), 120.0)}, "looks like degrees"),
+        ({"ut_loc": np.full((3, 4, 3), 5e6)}, "rounded to about"),
+    ],
+)
+def test_a_doubtful_topology_warns_once(arguments, message):
+    model, _ = placed()
+    with pytest.warns(UserWarning, match=message) as caught:
+        model.set_topology(**arguments)
+        model.set_topology(**arguments)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    ("options", "labels"),
+    [({}, ["BS", "UT indoor", "UT"]), ({"los": False}, ["BS", "UT indoor", "UT NLOS"])],
+)
+def test_show_topology_marks_what_is_fixed_and_draws_nothing(options, labels):
+    model, _ = placed(**options)
+    model.set_topology(in_state=np.eye(3, 4, dtype=bool))
+    config.seed = 2
+    expected = host(model.sample_rays().phases)
+    config.seed = 2
+    assert model.show_topology(bs_index=1, batch_index=2) is None
+    assert plt.gca().get_legend_handles_labels()[1] == labels
+    plt.close()
+    np.testing.assert_array_equal(host(model.sample_rays().phases), expected)
+    with pytest.raises(ValueError, match="bs_index=2"):
+        model.show_topology(2)

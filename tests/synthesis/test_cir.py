@@ -249,3 +249,49 @@ def test_stored_rays_replay_on_either_framework(drawn_by):
     for ours, theirs in zip(host(a), stored["a"], strict=True):
         assert_close(ours, theirs, 2e-5)
     assert_close(tau, stored["tau"], 1e-6)
+
+
+@pytest.mark.skipif(not hasattr(tr38901, "InH"), reason="only Sionna 2.2 takes given phases")
+@pytest.mark.parametrize("direction", ["downlink", "uplink"])
+def test_coefficients_equal_those_of_sionnas_generator(direction):
+    ut, bs, is_up = antennas("panels"), antennas("cross"), direction == "uplink"
+    model = NYUSSCM(FC, ut, bs, direction, max_paths=6, **NO_LOSS, **DOUBLE)
+    rng = np.random.default_rng(1)
+    ut_angles, bs_angles, velocities = (tensor(rng.uniform(-1, 1, (2, n, 3))) for n in (3, 2, 3))
+    model.set_topology(*positions(2, 2, 3), ut_angles, bs_angles, 20 * velocities)
+    rays = model.sample_rays()
+    rays = rays._replace(polarization_loss_db=0 * rays.phases + tensor(10 * (1 - np.eye(2))))
+
+    def from_tx(x):  # Sionna's axes are [batch, tx, rx, cluster, ray]
+        return x.transpose(1, 2) if is_up else x
+
+    at_ut, at_bs = (
+        [from_tx(x)[..., None] for x in end] for end in ((rays.aoa, rays.zoa), (rays.aod, rays.zod))
+    )
+    (aoa, zoa), (aod, zod) = (at_bs, at_ut) if is_up else (at_ut, at_bs)
+    phases = from_tx(rays.phases.mT if is_up else rays.phases).flatten(-2)[..., None, :]
+    given = tr38901.Rays(
+        from_tx(rays.delays), from_tx(rays.powers), aoa, aod, zoa, zod, 0 * aoa + 10, phases
+    )
+    zero, ends = 0 * from_tx(rays.distance), ((ut, ut_angles), (bs, bs_angles))
+    (tx, tx_angles), (rx, rx_angles) = ends if is_up else ends[::-1]
+    moving = "tx" if is_up else "rx"
+    topology = tr38901.Topology(
+        20 * velocities, moving, *[zero] * 4, zero > 0, zero, tx_angles, rx_angles
+    )
+    generator = tr38901.ChannelCoefficientsGenerator(FC, tx, rx, False, **DOUBLE)
+    theirs, _ = generator(3, 1e4, zero, given, topology)
+    assert_close(model.cir(rays, 3, 1e4)[0], theirs.permute(0, 2, 4, 1, 5, 3, 6), 1e-9)
+
+
+def test_a_later_slot_can_be_asked_for_alone():
+    model = NYUSSCM(FC, array(1, 1), min_speed=3, **NO_LOSS)
+    rays, later = model.sample_rays(3), {"start_time": 14 / 120e3}
+    both = host(model.cir(rays, 28, 120e3)[0])
+    assert_close(model.cir(rays, 14, 120e3, **later)[0], both[..., 14:], 1e-6)
+    both = host(model.frequency_response(rays, [0.0, 1e6], 28, 120e3))
+    assert_close(
+        model.frequency_response(rays, [0.0, 1e6], 14, 120e3, **later), both[..., 14:, :], 2e-5
+    )
+    with pytest.raises((ValueError, TypeError), match="start_time"):
+        model.cir(rays, 1, 1.0, start_time=np.ones(3))

@@ -1,0 +1,115 @@
+"""Every route honours every method that a subclass overrides."""
+
+import functools
+
+import numpy as np
+import pytest
+from helpers import FC, NO_LOSS, array, assert_close, host, symbols, tensor
+from sionna.phy import channel, config
+from sionna.phy.ofdm import ResourceGrid
+
+import sionna_sscm
+from sionna_sscm import NYUSSCM, Rays
+from sionna_sscm.datasets import create_dataset, stream
+
+GRID = ResourceGrid(14, 4, 120e3)
+
+
+class Hurried(NYUSSCM):
+    @functools.wraps(NYUSSCM.sample_rays)
+    def sample_rays(self, batch_size=None):
+        rays = super().sample_rays(batch_size)
+        return rays._replace(velocity=rays.velocity + 50)
+
+
+class Louder(NYUSSCM):
+    def cir(self, rays, num_time_steps, sampling_frequency):
+        a, tau = super().cir(rays, num_time_steps, sampling_frequency)
+        return 2 * a, tau
+
+
+class Later(NYUSSCM):
+    def __call__(self, *arguments):
+        a, tau = super().__call__(*arguments)
+        return a, tau + 1e-7
+
+
+class Filtered(NYUSSCM):
+    def frequency_response(self, *arguments):
+        return 2 * super().frequency_response(*arguments)
+
+
+class LouderTwice(Louder, Filtered):
+    pass
+
+
+@pytest.mark.parametrize("subclass", [Hurried, Louder, Later])
+@pytest.mark.parametrize(
+    ("name", "sizes", "call"),
+    [
+        ("GenerateOFDMChannel", [GRID], 2),
+        ("OFDMChannel", [GRID], (2, 1, 1, 14, 4)),
+        ("GenerateTimeChannel", [1e6, 20, -2, 5], 2),
+        ("TimeChannel", [1e6, 20], (2, 1, 1, 20)),
+    ],
+)
+def test_our_blocks_give_what_sionnas_do(subclass, name, sizes, call):
+    model, results = subclass(FC, **NO_LOSS), []
+    for package in (sionna_sscm, channel):
+        block = getattr(package, name)(model, *sizes)
+        config.seed = 5
+        results.append(block(call if call == 2 else symbols(*call)))
+    assert_close(*results, 2e-5)
+
+
+@pytest.mark.parametrize("subclass", [Louder, Filtered, LouderTwice])
+def test_responses_of_given_stored_and_streamed_rays(subclass, tmp_path):
+    model, plain = subclass(FC, **NO_LOSS), NYUSSCM(FC, **NO_LOSS)
+    frequencies = channel.subcarrier_frequencies(4, 120e3)
+    stored = create_dataset(tmp_path, model, 3, resource_grid=GRID, progress=False)
+    rays, h = next(stored.batches(3, content="both"))
+    expected = 2 * host(plain.frequency_response(rays, frequencies, 14, 120e3))
+    assert_close(h, expected, 2e-5)
+    assert_close(model.frequency_response(rays, frequencies, 14, 120e3), expected, 2e-5)
+    assert_close(sionna_sscm.GenerateOFDMChannel(model, GRID)(rays=rays), expected, 2e-5)
+    rays, h = (next(iter(stream(model, 3, grid))) for grid in (None, GRID))
+    assert_close(h, 2 * host(plain.frequency_response(rays, frequencies, 14, 120e3)), 2e-5)
+
+
+def test_a_sweep_and_a_stream_follow_their_overrides():
+    rays = next(iter(stream(Hurried(FC, **NO_LOSS), 3)))
+    assert (host(rays.velocity) == 50).all()
+    np.testing.assert_allclose(host(Louder(FC).sweep_beams(rays).gains), 4, rtol=1e-5)
+
+
+def test_rays_cannot_pass_through_an_overridden_call(tmp_path):
+    with pytest.raises(TypeError, match="Later.__call__"):
+        sionna_sscm.GenerateOFDMChannel(Later(FC), GRID)(rays=NYUSSCM(FC).sample_rays(1))
+    with pytest.raises(TypeError, match="overrides __call__"):
+        create_dataset(tmp_path, Later(FC), 1, resource_grid=GRID)
+
+
+def test_a_subclass_with_more_paths_is_stored_whole(tmp_path):
+    class Doubled(NYUSSCM):
+        def sample_rays(self, batch_size=None):
+            rays = super().sample_rays(batch_size).to_numpy()
+            return Rays(*(np.repeat(x, 2, 3) for x in rays[:13]), *rays[13:])
+
+    stored = create_dataset(tmp_path, Doubled(FC, scenario="rma"), 20, progress=False)
+    np.testing.assert_allclose(next(stored.batches(20)).powers.sum(-1), 2, rtol=1e-5)
+
+
+def test_a_subclass_keeps_attributes_that_are_named_as_settings():
+    class Scaled(NYUSSCM):
+        def __init__(self, panel):
+            self.distance = "mine"
+            super().__init__(FC, distance=50)
+            self.delay_spread, self.bs_array, self.source = 1e-7, panel, tensor(1.0)
+
+    panel = array(1, 1)
+    model = Scaled(panel)
+    model.delay_spread, model.bs_array = 2e-7, panel
+    assert (model.distance, model.delay_spread, model.bs_array) == ("mine", 2e-7, panel)
+    assert host(model.sample_rays(1).distance) == 50
+    with pytest.raises(AttributeError, match="max_speed"):
+        model.max_speed = 3
