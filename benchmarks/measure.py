@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from sionna_sscm import BACKEND
 
 MODES = ("eager", "graph", "xla") if BACKEND == "tensorflow" else ("eager", "compile")
-_TIMED_SECONDS = 3.0
+_TURNS, _TURN_SECONDS = 6, 0.5
 _MEMORY_CAP = 12 * 2**30  # a contender that needs more fails, and spares the machine
 
 
@@ -52,25 +52,36 @@ def _capped(function: Callable[..., Any], *arguments: Any) -> Any:
         raise
 
 
-def time_call(build: Callable[..., Callable[[], Any]], mode: str, *arguments: Any) -> Timing:
-    """`build(*arguments)` returns the call to time."""
+def time_calls(builds: list[Callable[[], Callable[[], Any]]], mode: str) -> list[Timing]:
+    """Each of `builds` returns a call to time. Only the first's memory is its own.
+
+    The calls take short turns, so that a drift in the machine's speed touches all alike.
+    """
     from sionna.phy import config
 
     config.seed = 1  # also makes Sionna 1's generator, which otherwise costs a second trace
     with tempfile.TemporaryDirectory() as cache:
         os.environ["TORCHINDUCTOR_CACHE_DIR"] = cache  # so that a first call is a real one
-        call = _in_mode(build(*arguments), mode)
-        first_call_s, output = _timed(call)
-        output_mb = _size(output) / 1e6
-        del output
-        process_peak_mb = peak_mb()
-        call_peak_mb = max(_resident_peak_mb(call), _pooled_peak_mb(call))
-        times: list[float] = []
-        while len(times) < 3 or sum(times) < _TIMED_SECONDS:
-            times.append(_timed(call)[0])
-    process_peak_mb = max(process_peak_mb, peak_mb())
-    median_ms = 1e3 * statistics.median(times)
-    return Timing(median_ms, first_call_s, call_peak_mb, process_peak_mb, output_mb)
+        calls, figures = [], []
+        for build in builds:
+            calls.append(_in_mode(build(), mode))
+            figures.append(_first_calls(calls[-1]))
+        times: list[list[float]] = [[] for _ in calls]
+        for _ in range(_TURNS):
+            for call, own in zip(calls, times, strict=True):
+                end = time.perf_counter() + _TURN_SECONDS
+                while time.perf_counter() < end:
+                    own.append(_timed(call)[0])
+    return [Timing(1e3 * statistics.median(t), *f) for t, f in zip(times, figures, strict=True)]
+
+
+def _first_calls(call: Callable[[], Any]) -> tuple[float, ...]:
+    first_call_s, output = _timed(call)
+    output_mb = _size(output) / 1e6
+    del output
+    process_peak_mb = peak_mb()
+    call_peak_mb = max(_resident_peak_mb(call), _pooled_peak_mb(call))
+    return first_call_s, call_peak_mb, max(process_peak_mb, peak_mb()), output_mb
 
 
 def peak_mb() -> float:

@@ -2,13 +2,14 @@
 
 import argparse
 import importlib.util
+from functools import partial
 from importlib import metadata
 
 import fits
 import outside
 import studies
 import workloads as w
-from measure import MODES, isolated, time_call
+from measure import MODES, isolated, time_calls
 
 from sionna_sscm import BACKEND
 
@@ -27,15 +28,15 @@ def table(title, *headers):
 
 
 def compare(title, workloads, modes):
-    """Each workload's peer and ours are timed back to back, as the machine's speed drifts."""
     for mode in modes:
         headers = ("Peer ms", "Ours ms", "× peer", "First call s: peer, ours")
         table(f"{title}, {mode}", "Workload", *headers, "Our peak MB: call, process")
         for name, build in workloads.items():
-            peer, ours = (isolated(time_call, build, mode, is_ours) for is_ours in (False, True))
-            if not (peer and ours):
-                row(name, *(f"{t.median_ms:.1f}" if t else "no memory" for t in (peer, ours)))
+            timings = isolated(time_calls, [partial(build, True), partial(build, False)], mode)
+            if timings is None:
+                row(name, "no memory")
                 continue
+            ours, peer = timings
             row(
                 name,
                 *(f"{t.median_ms:.1f}" for t in (peer, ours)),
@@ -49,7 +50,7 @@ def single_runs(title, cases, modes):
     for mode in modes:
         table(f"{title}, {mode}", "Case", "ms", "Call peak MB", "Process peak MB", "Output MB")
         for name, (build, *arguments) in cases.items():
-            t = isolated(time_call, build, mode, *arguments)
+            (t,) = isolated(time_calls, [partial(build, *arguments)], mode) or [None]
             if t is None:
                 row(name, "no memory")
                 continue

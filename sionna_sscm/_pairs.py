@@ -42,12 +42,5 @@ def product(a: Pair, b: Pair) -> Pair:
     )
 
 
-def real_product(rows: Pair, *matrices: Tensor) -> list[Pair]:
-    """`rows`, `[links, m, n]`, times each of some real matrices."""
-    both, half = xp.concatenate([rows.real, rows.imag], 1), xp.shape(rows)[1]
-    products = [xp.matmul(both, matrix) for matrix in matrices]
-    return [xp.pair(x[:, :half], x[:, half:]) for x in products]
-
-
 def total(terms: list[Any]) -> Any:
     return sum(terms[1:], terms[0])

@@ -1,7 +1,7 @@
 """The tensor operations that the physics is written against, imported as `xp`.
 
-Both implementations define the same names. Where NumPy has an operation, it has NumPy's name
-and meaning. An argument called `like` is a tensor that lends its dtype and device.
+Both define the same names, but for those behind `CAN_BRANCH`. Where NumPy has an operation, it
+has NumPy's name and meaning. An argument called `like` lends its dtype and device.
 """
 
 from typing import TYPE_CHECKING
@@ -12,6 +12,8 @@ from .split import Split, each, from_parts, parts, times  # noqa: F401
 if TYPE_CHECKING or BACKEND == "tensorflow":
     from .tensorflow_ops import *  # noqa: F403
     from .tensorflow_runtime import *  # noqa: F403
+    from .tensorflow_slabs import *  # noqa: F403
 else:
     from .torch_ops import *  # noqa: F403
     from .torch_runtime import *  # noqa: F403
+    from .torch_slabs import *  # noqa: F403

@@ -1,6 +1,6 @@
 """Tensor operations on TensorFlow."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -185,50 +185,6 @@ def cos_sin(angle: Tensor) -> Sequence[Tensor]:
     if angle.dtype == tf.float32 and _under_xla():
         return computed_once(*cos_sin_series(angle, tf.floor))
     return computed_once(tf.cos(angle), tf.sin(angle))
-
-
-def in_slabs(function: Callable[[Any], Any], rows: dict[str, Tensor], size: int) -> list[Tensor]:
-    """`function(rows)`, about `size` rows at a time, for a function that treats each row alone.
-
-    The rows are the first axis of each tensor given, and of each in the list that is returned.
-    """
-    count = next(iter(rows.values())).shape[0]
-    if count is None or count <= size:
-        return function(rows)
-    num_slabs = -(-count // size)
-    if tf.executing_eagerly():
-        slabs = (
-            function({name: x[start : start + size] for name, x in rows.items()})
-            for start in range(0, count, size)
-        )
-        return merge_rows(slabs, None, count)
-    # The last slab is filled up with repeats of the last row.
-    index = np.minimum(np.arange(num_slabs * -(-count // num_slabs)), count - 1)
-    index = index.reshape(num_slabs, -1)
-
-    @tf.function(autograph=False)
-    def slab(chosen: Tensor) -> Any:
-        return function({name: tf.gather(x, chosen) for name, x in rows.items()})
-
-    traced = slab.get_concrete_function(tf.TensorSpec(index.shape[1:], tf.int64))
-    specs = [tf.TensorSpec(x.shape, x.dtype) for x in traced.structured_outputs]
-    results = tf.map_fn(slab, tf.constant(index), parallel_iterations=1, fn_output_signature=specs)
-    return [tf.reshape(x, [-1, *x.shape[2:]])[:count] for x in results]
-
-
-def merge_rows(groups: Iterable[Any], order: np.ndarray | None, count: int) -> list[Tensor]:
-    """Lists of tensors joined along their first axis. Row i of the groups goes to `order[i]`."""
-    columns = [list(column) for column in zip(*groups, strict=True)]
-    merged = []
-    while columns:  # each is freed as soon as it is joined
-        x = tf.concat(columns.pop(0), 0)
-        merged.append(x if order is None else tf.gather(x, np.argsort(order)))
-    return merged
-
-
-def either(condition: Tensor, shortcut: Callable[[], Any], general: Callable[[], Any]) -> Any:
-    """`general()`, or where the scalar `condition` holds the equal but quicker `shortcut()`."""
-    return tf.cond(condition, shortcut, general)
 
 
 def sum_of_squares(x: Any) -> Tensor:

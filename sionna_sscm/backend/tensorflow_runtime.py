@@ -11,9 +11,6 @@ from sionna.phy import config
 
 Tensor = Any
 
-# Whether `either` takes its shortcut in compiled code.
-CAN_BRANCH = True
-
 # Our code has no control flow on tensors, and converting it would only slow the tracing. This
 # reaches all that it calls, so keep it away from Sionna's models, which need AutoGraph.
 entry_point = tf.autograph.experimental.do_not_convert

@@ -1,6 +1,6 @@
 """Tensor operations on PyTorch. Their TensorFlow twins carry the descriptions."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,7 @@ from .split import Split, times
 
 Tensor = Any
 
-CALL_COST = 5_000
-_MOST_COMPILED_SLABS = 4  # the compiler unrolls them
+CALL_COST = 2_000
 
 abs = torch.abs
 argmax = torch.argmax
@@ -193,44 +192,6 @@ def cos_sin(angle: Tensor) -> Sequence[Tensor]:
     if angle.dtype == torch.float32 and torch.compiler.is_compiling():
         return computed_once(*cos_sin_series(angle, torch.floor))
     return torch.cos(angle), torch.sin(angle)
-
-
-def in_slabs(function: Callable[[Any], Any], rows: dict[str, Tensor], size: int) -> list[Tensor]:
-    count = next(iter(rows.values())).shape[0]
-    if count <= size:
-        return function(rows)
-    if torch.compiler.is_compiling():
-        cut = {name: x.tensor_split(_MOST_COMPILED_SLABS) for name, x in rows.items()}
-        results = [
-            function({name: x[index] for name, x in cut.items()})
-            for index in range(_MOST_COMPILED_SLABS)
-        ]
-        return [torch.cat(column) for column in zip(*results, strict=True)]
-    slabs = (
-        function({name: x[start : start + size] for name, x in rows.items()})
-        for start in range(0, count, size)
-    )
-    return merge_rows(slabs, None, count)
-
-
-def merge_rows(groups: Iterable[Any], order: np.ndarray | None, count: int) -> list[Tensor]:
-    merged: list[Tensor] = []
-    start = 0
-    for group in groups:
-        merged = merged or [x.new_empty([count, *x.shape[1:]]) for x in group]
-        stop = start + len(group[0])
-        for target, x in zip(merged, group, strict=True):
-            if order is None:
-                target[start:stop] = x
-            else:
-                target.index_copy_(0, asint64(order[start:stop], x), x)
-        start = stop
-    return merged
-
-
-def either(condition: Tensor, shortcut: Callable[[], Any], general: Callable[[], Any]) -> Any:
-    # Only compiled code asks, and `torch.cond` is still a prototype.
-    return general()
 
 
 def sum_of_squares(x: Any) -> Tensor:

@@ -12,8 +12,6 @@ from torch.utils.data import IterableDataset, default_convert, get_worker_info
 
 Tensor = Any
 
-CAN_BRANCH = False
-
 
 def entry_point(function: Callable[..., Any]) -> Callable[..., Any]:
     return function

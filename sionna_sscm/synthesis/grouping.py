@@ -13,6 +13,8 @@ from .paths import PATH_INPUTS
 _SLAB_VALUES = 2**24  # complex working values in one group
 _CALLS_PER_GROUP = 200  # tensor operations
 _ALIGNMENT = 4  # paths
+# A loop in a graph takes longer to compile and to differentiate, so it waits for a gigabyte.
+_WORTH_A_LOOP = 2**27  # complex working values
 
 
 def in_groups(
@@ -35,6 +37,8 @@ def in_groups(
         return function(rows)
     powers = xp.known(rows["powers"]) if xp.is_eager() else None
     if powers is None or count == 0:
+        if count * width * values_per_path <= _WORTH_A_LOOP:
+            return function(rows)
         size = max(_SLAB_VALUES // (width * values_per_path), 1)
         return xp.from_parts(xp.in_slabs(in_parts, rows, size))
 

@@ -33,6 +33,12 @@ class Paths(NamedTuple):
     gains: Pair  # [links, rx antennas · tx antennas, paths] at time zero
     doppler: Tensor  # [links, paths] rad/s
     delays: Tensor  # [links, paths] s
+    powers: Tensor  # [links, paths]; zero on padding
+
+    def lengths(self) -> Tensor:
+        """`[links]`: the slots up to each link's last path with any power."""
+        slots = xp.indices(xp.shape(self.powers)[1], self.powers) + 1
+        return xp.max(xp.where(self.powers != 0, slots, 0), 1)
 
 
 def trace_paths(
@@ -62,7 +68,9 @@ def trace_paths(
 
     (velocity,) = xp.computed_once(rows["velocity"] * (2 * math.pi / wavelength))
     doppler = dot(at_ut.basis.radial, components(velocity))
-    return Paths(gains, *xp.computed_once(doppler, rows["delays"] - rows["first_delay"]))
+    return Paths(
+        gains, *xp.computed_once(doppler, rows["delays"] - rows["first_delay"]), rows["powers"]
+    )
 
 
 def _response(end: End, view: View) -> Response:

@@ -90,7 +90,7 @@ class Synthesizer(NamedTuple):
             rows = _pairs.stored(paths.gains)[:, :, None] * _pairs.stored(rotation)[:, None]
             num_links, num_paths = xp.shape(paths.delays)
             rows = _pairs.reshape(rows, [num_links, num_pairs * num_nodes, num_paths])
-            h = columns.sums(rows, paths.delays)
+            h = columns.sums(rows, paths.delays, None if xp.is_eager() else paths.lengths())
             return xp.times(h, unit_power_scale(h, columns)) if normalize else h
 
         h = self.for_each_link(sums, rays, not normalize, num_pairs * num_nodes, columns.size)

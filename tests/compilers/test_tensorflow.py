@@ -22,7 +22,7 @@ from sionna.phy.ofdm import ResourceGrid
 import sionna_sscm
 from sionna_sscm import NYUSSCM, Beams, Horn, HumanBlockage, Penetration, backend
 from sionna_sscm.datasets import ReplayChannel, create_dataset
-from sionna_sscm.synthesis import grouping
+from sionna_sscm.synthesis import columns, grouping
 from sionna_sscm.world import world
 
 both_modes = pytest.mark.parametrize("jit", [False, True], ids=["graph", "xla"])
@@ -298,8 +298,11 @@ def test_a_compiled_world_in_slabs_equals_the_eager_one(jit, monkeypatch):
     seed = tf.constant(2**40, tf.int64)
     expected = respond(ut, bs, seed)
     monkeypatch.setattr(world, "_SLAB_SLOTS", 60)
-    monkeypatch.setattr(grouping, "_SLAB_VALUES", 4000)
-    assert_close(tf.function(respond, jit_compile=jit)(ut, bs, seed), expected, 1e-8)
+    compiled, place = tf.function(respond, jit_compile=jit), tf.Variable(ut)
+    assert_close(compiled(ut, bs, seed), expected, 1e-8)
+    if not jit:  # XLA would take another half minute
+        calls = (lambda f=f: 1e6 * f(tf.identity(place), bs, seed) for f in (compiled, respond))
+        assert_close(*(gradients(call, [place])[0] for call in calls), 1e-6)
 
 
 def test_xla_hashes_as_numpy_does():
@@ -318,3 +321,31 @@ def test_a_keras_variable_is_checked_and_read():
     width.assign(np.nan)
     with pytest.raises(ValueError, match="hpbw_deg holds NaN"):
         model(1, 1, 1.0)
+
+
+@both_modes
+@pytest.mark.parametrize("shortcut", ["widths", "loop"])
+def test_shortcuts_for_large_work_change_neither_results_nor_gradients(jit, shortcut, monkeypatch):
+    variables = angles, width, gain = [tf.Variable(x) for x in ([2.0, 0.1, 0.2], 90.0, 1.0)]
+    model = NYUSSCM(FC, Horn(width), ut_orientation=angles, **NO_LOSS)
+    rays = model.sample_rays(5)
+    assert len(set((host(rays.valid).sum(-1).ravel() - 1) // 30)) > 2  # several widths are used
+    if shortcut == "widths":
+        monkeypatch.setattr(columns, "_WORTH_BRANCHING", 0)
+    else:
+        monkeypatch.setattr(grouping, "_WORTH_A_LOOP", 0)
+        monkeypatch.setattr(grouping, "_SLAB_VALUES", 25_000)
+
+    def respond():
+        later = rays._replace(delays=gain * rays.delays)
+        return model.frequency_response(later, np.arange(6) * 1e6, 1, 1.0)
+
+    def with_gradients(function):
+        with tf.GradientTape() as tape:
+            h = function()
+            loss = tf.reduce_sum(tf.abs(h) ** 2)
+        return h, *tape.gradient(loss, variables)
+
+    found = with_gradients(tf.function(respond, jit_compile=jit))
+    for ours, expected in zip(found, with_gradients(respond), strict=True):
+        assert_close(ours, expected, 1e-3)
