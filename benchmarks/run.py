@@ -130,6 +130,19 @@ def datasets(modes):
         row(f"{count:,}", *(f"{value:,.0f}" for value in studies.write_read_and_train(count)))
 
 
+def tables(modes):
+    table("Reading a path table", "Paths", "Seconds", "MB above the process at rest")
+    for num_links in (1850, 18_500):
+        paths, seconds, peak = studies.read_a_table(num_links)
+        row(f"{paths:,}", f"{seconds:.1f}", f"{peak:.0f}")
+
+
+def covariances(modes):
+    table("channel_covariances on 792 subcarriers", "Antennas of", "Seconds")
+    for name, load in (("receiver", w.RECEIVER), ("mimo", w.MIMO)):
+        row(name, f"{isolated(studies.covariance_seconds, load):.1f}")
+
+
 def fitting(modes):
     headers = ("Largest gap: LOS", "NLOS", "Exponent missed by", "Seconds")
     table("Fits to 5,000 links of a known scenario", "Scenario", *headers)
@@ -156,6 +169,8 @@ SECTIONS = {
     "motion": motion,
     "max-paths": max_paths,
     "datasets": datasets,
+    "tables": tables,
+    "covariances": covariances,
     "fitting": fitting,
     "munich": munich,
 }

@@ -1,4 +1,4 @@
-"""Workloads without a peer in Sionna: worlds, stored sets and `max_paths`."""
+"""Workloads without a peer in Sionna: worlds, stored sets, files, covariances and `max_paths`."""
 
 import tempfile
 import time
@@ -81,6 +81,35 @@ def _train(folder):
     start = time.perf_counter()
     count = sum(load.batch_size for rays in batches if step(rays) is None)
     return count / (time.perf_counter() - start), peak_mb()
+
+
+def read_a_table(num_links):
+    """The paths in a table of `nyc` links, the seconds that reading takes, and the peak MB."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "paths.csv"
+        isolated(_write_table, path, num_links)
+        return isolated(_read_table, path)
+
+
+def _write_table(path, num_links):
+    from sionna_sscm import formats
+
+    formats.write_rays(our_model(RECEIVER).sample_rays(num_links), path)
+
+
+def _read_table(path):
+    from sionna_sscm import formats
+
+    before_mb, start = peak_mb(), time.perf_counter()
+    rays = formats.read_rays(path)
+    return rays.valid.sum(), time.perf_counter() - start, peak_mb() - before_mb
+
+
+def covariance_seconds(load):
+    model, resource_grid = our_model(load), grid(load._replace(subcarriers=792))
+    start = time.perf_counter()
+    sionna_sscm.channel_covariances(model, resource_grid)
+    return time.perf_counter() - start
 
 
 def truncation(max_paths):
