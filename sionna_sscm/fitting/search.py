@@ -5,6 +5,7 @@ least-squares fit of CDFs, from several starts, over steps away from the first e
 """
 
 import functools
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -26,7 +27,8 @@ _PULL = 0.01  # toward the estimates, which decides what the statistics leave op
 _MOST_ROUNDS = 12
 _PATHS_FOR_ANGLES = 48  # the strongest, which hold next to all of a link's power
 
-SEARCHES_PER_STATE = 4 + 2 * 4
+_SEARCHES_PER_END = 5
+SEARCHES_PER_STATE = 4 + 2 * _SEARCHES_PER_END
 
 Build = Callable[[np.ndarray], StateParameters]
 
@@ -60,7 +62,7 @@ def fit_state(
     for end in ("aod", "aoa"):
         known = [name in wanted for name in links.spread_names(end)]
         if not any(known):
-            advance(4)
+            advance(_SEARCHES_PER_END)
             continue
 
         def spreads(trial: StateParameters, end: str = end) -> Statistics:
@@ -70,11 +72,10 @@ def fit_state(
         found = estimates.angle_estimates(data, end)
         # Lobes that lie close are found as one, so a second start has more, and narrower.
         finer = found._replace(lobes=found.lobes.mean() + 0 * np.arange(5), azimuth_offset_deg=5.0)
-        builds = [
-            functools.partial(_with_angle_laws, state, end, known, start, law)
-            for start in (found, finer)
-            for law in (Normal, Laplace)
-        ]
+        # Steps are factors, which never reach lobes with no height, as NYU found at 140 GHz.
+        flat = found._replace(elevation_offset_deg=0.0)
+        tries = [*itertools.product((found, finer), (Normal, Laplace)), (flat, Normal)]
+        builds = [functools.partial(_with_angle_laws, state, end, known, *each) for each in tries]
         state = _best(builds, 5, spreads, wanted, advance)
     return state
 

@@ -56,6 +56,14 @@ def test_a_known_scenario_is_recovered(tmp_path, capsys):
     )
 
 
+def test_lobes_with_no_height_are_recovered():
+    data, fresh = (unlabelled("umi", 2000, 140e9, los=False) for _ in range(2))
+    fitted = fit_scenario(data, 140e9, base="inh", holdout=0, progress=False)
+    wanted, found = (seven(x)[4] for x in (fresh, unlabelled(fitted, 2000, 140e9, los=False)))
+    assert np.mean(wanted == 0) > 0.3
+    assert stats.ks_2samp(wanted, found).statistic <= 0.08
+
+
 def test_a_fit_repeats_spares_the_generator_and_leaves_unknown_angles_alone():
     rays = unlabelled("rma", 400, los=True)
     rays = rays._replace(
