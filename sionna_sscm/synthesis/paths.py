@@ -68,9 +68,8 @@ def trace_paths(
 
     (velocity,) = xp.computed_once(rows["velocity"] * (2 * math.pi / wavelength))
     doppler = dot(at_ut.basis.radial, components(velocity))
-    return Paths(
-        gains, *xp.computed_once(doppler, rows["delays"] - rows["first_delay"]), rows["powers"]
-    )
+    doppler, delays = xp.computed_once(doppler, rows["delays"] - rows["first_delay"])
+    return Paths(gains, doppler, delays, rows["powers"])
 
 
 def _response(end: End, view: View) -> Response:
