@@ -13,8 +13,9 @@ demo: $(VENV)/installed
 	$(BIN)/sionna-sscm link $(ARGS)
 
 # Each of the two workers has a core, and spare threads would only spin.
+# The slow tests lie together, so an idle worker takes over some of the other's.
 test: $(VENV)/installed-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 $(ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 test-torch:
 	$(MAKE) test BACKEND=torch
