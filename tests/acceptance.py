@@ -191,7 +191,7 @@ def _report():
     yield "1-3 delay, azimuth, elevation", np.max(gaps, 0)
     for case in (("umi", 28), ("inh", 140)):
         drifting = [spread_gaps(*case, los, drifting_delays=True)[0] for los in (True, False)]
-        yield f"1 with drifting delays, {case}", max(drifting)
+        yield f"1 with drifting delays, {case}: LOS, NLOS", drifting
     steps = [step_errors(*case) for case in cases if case[0] not in ("nyc", "uma")]
     yield "4 largest, 99th percentile", np.max(steps, 0)
     yield "5 double, single; 6", repeat_errors()
