@@ -1,5 +1,6 @@
 """Tracing, random state and data pipelines on TensorFlow."""
 
+import builtins
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,11 @@ Tensor = Any
 # Our code has no control flow on tensors, and converting it would only slow the tracing. This
 # reaches all that it calls, so keep it away from Sionna's models, which need AutoGraph.
 entry_point = tf.autograph.experimental.do_not_convert
+
+# AutoGraph knows the builtins by the addresses that they had as it loaded, and a notebook frees its
+# `input` after each cell. A method that later lands there goes unconverted, so that Sionna's models
+# fail at random. Holding the builtins keeps their addresses taken.
+_BUILTINS = tuple(vars(builtins).values())
 
 
 def placement(precision: str | None, device: str | None) -> dict[str, Any]:

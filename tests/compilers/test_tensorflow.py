@@ -13,6 +13,7 @@ from helpers import (
     host,
     million_fractions,
     positions,
+    python,
     symbols,
     walk,
 )
@@ -349,3 +350,26 @@ def test_shortcuts_for_large_work_change_neither_results_nor_gradients(jit, shor
     found = with_gradients(tf.function(respond, jit_compile=jit))
     for ours, expected in zip(found, with_gradients(respond), strict=True):
         assert_close(ours, expected, 1e-3)
+
+
+def test_autograph_takes_no_method_for_a_notebooks_old_input():
+    result = python(
+        """
+import builtins
+
+class Kernel:
+    def raw_input(self): ...
+
+kernel, original = Kernel(), builtins.input
+builtins.input = kernel.raw_input  # as a notebook does for the length of a cell
+from sionna_sscm import NYUSSCM
+from tensorflow.python.autograph.pyct.inspect_utils import isbuiltin
+
+methods = [None] * 1_000_000
+builtins.input = original
+for index in range(len(methods)):
+    methods[index] = kernel.raw_input
+print(sum(map(isbuiltin, methods)))
+"""
+    )
+    assert result.stdout == "0\n", result.stderr
