@@ -5,7 +5,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +21,8 @@ _BYTE_ORDER_MARKS = (
 )
 _DELIMITERS = "\t;|, "
 _LINES_BEFORE_THE_TABLE = 50
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 500  # few enough to stay in the processor's cache
+_ROWS_TO_FIND_THE_DECIMAL = 20_000
 _MEMORY_PER_BYTE = 8  # of a file, roughly, while it is read
 _MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none"))
 _TRUTH = {
@@ -74,7 +75,8 @@ class Table:
         self.preamble: list[str] = []
         self.lines = np.zeros(0, int)  # of the rows, once they are read
         self._decimal = decimal
-        self._lines = io.StringIO(decoded(path), newline=None)
+        # A StringIO would take four bytes for each character.
+        self._lines = io.TextIOWrapper(io.BytesIO(decoded(path).encode()), "utf-8")
         for line in itertools.islice(self._lines, _LINES_BEFORE_THE_TABLE):
             for self._delimiter in _DELIMITERS:
                 cells = [cell.strip() for cell in next(self._split([line.lstrip("#%")]), [])]
@@ -91,9 +93,12 @@ class Table:
         parts: dict[str, list[np.ndarray]] = {name: [] for name in wanted}
         all_lines = []
         rows = self._rows()
-        while chunk := list(itertools.islice(rows, _ROWS_AT_ONCE)):
+        while chunk := list(
+            itertools.islice(rows, _ROWS_AT_ONCE if self._decimal else _ROWS_TO_FIND_THE_DECIMAL)
+        ):
             lines = [line for line, _ in chunk]
-            cells = {name: [row[column] for _, row in chunk] for name, column in wanted.items()}
+            by_column = list(zip(*(row for _, row in chunk), strict=False))
+            cells = {name: by_column[column] for name, column in wanted.items()}
             if self._decimal is None:
                 self._find_decimal([x for name, x in cells.items() if name not in labels])
             for name, column in wanted.items():
@@ -136,7 +141,7 @@ class Table:
         except csv.Error as error:
             raise ValueError(f"{self.path} is not a table ({error}): check its quotes.") from error
 
-    def _find_decimal(self, columns: list[list[str]]) -> None:
+    def _find_decimal(self, columns: list[Sequence[str]]) -> None:
         """From cells that can be read in one way only."""
         text = "\n".join(itertools.chain.from_iterable(columns))
         if "," not in text:
@@ -152,7 +157,7 @@ class Table:
             self._decimal = max(votes, key=votes.__getitem__)
 
     def _numbers(
-        self, cells: list[str], lines: list[int], column: int, is_flag: bool
+        self, cells: Sequence[str], lines: list[int], column: int, is_flag: bool
     ) -> np.ndarray:
         text = "\n".join(cells)
         if not is_flag and "_" not in text and not (self._decimal == "," and "." in text):

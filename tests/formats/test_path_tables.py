@@ -108,6 +108,16 @@ def test_what_is_wrong_or_ambiguous_is_named(read, old, new, message):
         read(TABLE.replace(old, new))
 
 
+def test_a_long_table_is_read_whole_and_its_last_line_can_be_named(read):
+    delays_ns = 100.5 + np.arange(21_234)
+    rows = [f"{n // 10},{delay},-100,0,0,90,0,90,20,0\n" for n, delay in enumerate(delays_ns)]
+    text = "".join([HEADER + "\n", *rows])
+    rays = read(text)
+    np.testing.assert_allclose(1e9 * rays.delays[rays.valid], delays_ns)
+    with pytest.raises(ValueError, match="line 21236, column 3 .*'weak'"):
+        read(text + "0,1,weak,0,0,90,0,90,20,0\n")
+
+
 def test_a_comma_that_may_group_thousands_is_not_guessed(read):
     text = "link\tdelay_ns\tpower_db\n0\t1,200\t-100\n"
     with pytest.raises(ValueError, match="line 2, column 2 .*decimal="):
