@@ -33,6 +33,10 @@ def draw_directions(draws: StateDraws, end: str, max_lobes: int, num_slots: int)
     lobe = xp.minimum(xp.floor(draws.uniform(num_slots) * num_lobes), num_lobes - 1)
     azimuth_offsets = draws.sample(f"{end}_azimuth_offset_deg", num_slots)
     elevation_offsets = draws.sample(f"{end}_elevation_offset_deg", num_slots)
+    # Or a compiler works each lobe out again for each of its paths, and does not vectorise that.
+    lobe_azimuths, lobe_elevations, azimuth_offsets, elevation_offsets = xp.computed_once(
+        lobe_azimuths, lobe_elevations, azimuth_offsets, elevation_offsets
+    )
     azimuth = xp.take_per_row(lobe_azimuths, lobe) + azimuth_offsets
     elevation = xp.take_per_row(lobe_elevations, lobe) + elevation_offsets
     elevation = xp.clip(elevation, -_ELEVATION_LIMIT_DEG, _ELEVATION_LIMIT_DEG)
