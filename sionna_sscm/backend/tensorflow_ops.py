@@ -193,33 +193,37 @@ def sum_of_squares(x: Any) -> Tensor:
 
 
 def mix_rows(weights: Tensor, rows: Any) -> Tensor:
-    """Real `[T, K]` weights times a pair `[N, K, F]`: complex `[N, T, F]`."""
+    """Real `[T, K]` weights times a pair `[..., K, F]`: complex `[..., T, F]`."""
     num_rows = weights.shape[1]
     if not _under_xla() or num_rows > 8:
-        return tf.matmul(ascomplex(weights), joined(rows))
+        *outer, _, width = shape(rows)
+        mixed = tf.matmul(ascomplex(weights), tf.reshape(joined(rows), [-1, num_rows, width]))
+        return tf.reshape(mixed, [*outer, weights.shape[0], width])
 
-    # XLA fuses a short sum into the one pass that writes the result.
+    # XLA fuses a short sum into the one pass that writes the result. A reshape after it would
+    # cost a copy.
     def mix(part: Tensor) -> Tensor:
-        return tf.add_n([weights[:, k, None] * part[:, k, None] for k in range(num_rows)])
+        return tf.add_n([weights[:, k, None] * part[..., k : k + 1, :] for k in range(num_rows)])
 
     return tf.complex(mix(rows.real), mix(rows.imag))
 
 
 def apply_rows(weights: Tensor, rows: Any, x: Any) -> Tensor:
-    """Complex `[B, O, T, F]`: the sum over I of `mix_rows` of `[B, O, I, K, F]`, times `x`.
+    """Complex `[B, R, A, T, F]`: the sum over I of `mix_rows` of `[B, R, A, I, K, F]`, times `x`.
 
     `x` is a pair `[B, I, T, F]`.
     """
-    num_inputs, num_rows = rows.shape[2:4]
+    num_inputs, num_rows = rows.shape[3:5]
     if not _under_xla() or num_inputs is None or num_inputs * num_rows > 32:
         weighted = times(x[:, :, None], tf.transpose(weights)[:, :, None])
-        return tf.einsum("boikf,biktf->botf", joined(rows), joined(weighted))
+        return tf.einsum("braikf,biktf->bratf", joined(rows), joined(weighted))
     total = None
     for i in range(num_inputs):
-        h = times(rows[:, :, i, 0, None], weights[:, 0, None])
+        h = times(rows[:, :, :, i, 0, None], weights[:, 0, None])
         for k in range(1, num_rows):
-            h = h + times(rows[:, :, i, k, None], weights[:, k, None])
-        total = h * x[:, None, i] if total is None else total + h * x[:, None, i]
+            h = h + times(rows[:, :, :, i, k, None], weights[:, k, None])
+        term = h * x[:, None, None, i]
+        total = term if total is None else total + term
     return joined(total)
 
 

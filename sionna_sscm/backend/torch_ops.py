@@ -206,10 +206,10 @@ def mix_rows(weights: Tensor, rows: Any) -> Tensor:
         rows = torch.stack([rows.real, rows.imag], -1)
     else:
         rows = torch.view_as_real(rows)
-    mixed = matmul(weights.expand(rows.shape[0], -1, -1), rows.flatten(-2))
+    mixed = matmul(weights.expand(*rows.shape[:-3], -1, -1), rows.flatten(-2))
     return torch.view_as_complex(mixed.unflatten(-1, (-1, 2)))
 
 
 def apply_rows(weights: Tensor, rows: Any, x: Any) -> Tensor:
     weighted = times(x[:, :, None], weights.T[:, :, None])
-    return einsum("boikf,biktf->botf", joined(rows), joined(weighted)).contiguous()
+    return einsum("braikf,biktf->bratf", joined(rows), joined(weighted)).contiguous()

@@ -15,9 +15,8 @@ def through_subcarriers(x: Tensor, nodal: Pair, weights: Tensor) -> Tensor:
     batch_size, num_rx, num_rx_ant, num_tx, num_tx_ant, num_nodes, width = xp.shape(nodal)
     num_symbols, inputs = weights.shape[0], num_tx * num_tx_ant
     x = _pairs.reshape(_pairs.as_pair(x), [batch_size, inputs, num_symbols, width])
-    nodal = _pairs.reshape(nodal, [batch_size, num_rx * num_rx_ant, inputs, num_nodes, width])
-    y = xp.apply_rows(weights, nodal, x)
-    return xp.reshape(y, [batch_size, num_rx, num_rx_ant, num_symbols, width])
+    nodal = _pairs.reshape(nodal, [batch_size, num_rx, num_rx_ant, inputs, num_nodes, width])
+    return xp.apply_rows(weights, nodal, x)
 
 
 def through_nodal_taps(x: Tensor, taps: Tensor, weights: Tensor, fft_size: int) -> Tensor:

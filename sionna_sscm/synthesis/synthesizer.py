@@ -168,11 +168,7 @@ class Synthesizer(NamedTuple):
 
 def at_every_step(nodal: Pair, grid: TimeGrid) -> Tensor:
     """Complex `[..., steps, columns]`, from a pair `[..., nodes, columns]`."""
-    if grid.weights is None:
-        return xp.joined(nodal)
-    *outer, num_nodes, num_columns = xp.shape(nodal)
-    mixed = xp.mix_rows(grid.weights, _pairs.reshape(nodal, [-1, num_nodes, num_columns]))
-    return xp.reshape(mixed, [*outer, grid.weights.shape[0], num_columns])
+    return xp.joined(nodal) if grid.weights is None else xp.mix_rows(grid.weights, nodal)
 
 
 def _check_absolute(first_delay: Tensor, powers: Tensor) -> None:
