@@ -100,15 +100,23 @@ def time_domain(modes):
 
 def motion(modes):
     cases = {
-        f"{name}, {'in a world' if in_world else 'independent'}": (build, in_world, *size)
-        for name, build, *size in (
-            ("rays of 1,024 links", studies.scattered_rays),
-            ("10 m track", studies.track, 10),
-            ("100 m track", studies.track, 100),
-        )
-        for in_world in (False, True)
+        "rays of 1,024 links": (studies.scattered_rays,),
+        "10 m track": (studies.track, 10),
+        "100 m track": (studies.track, 100),
     }
-    single_runs("Spatial consistency", cases, modes)
+    for mode in modes:
+        headers = ("Independent ms", "In a world ms", "Ratio", "A world's peak MB")
+        table(f"Spatial consistency, {mode}", "Case", *headers)
+        for name, (build, *size) in cases.items():
+            builds = [partial(build, in_world, *size) for in_world in (True, False)]
+            timings = isolated(time_calls, builds, mode)
+            if timings is None:
+                row(name, "no memory")
+                continue
+            world, independent = timings
+            times = (independent.median_ms, world.median_ms)
+            ratio = world.median_ms / independent.median_ms
+            row(name, *(f"{x:.1f}" for x in (*times, ratio)), f"{world.process_peak_mb:.0f}")
 
 
 def max_paths(modes):
