@@ -27,23 +27,26 @@ def table(title, *headers):
     row(*["---"] * len(headers))
 
 
-def compare(title, workloads, modes):
+def in_turns(title, workloads, modes, headers, cells):
+    """Times each workload's `build(True)` beside its `build(False)`, for `cells` to describe."""
     for mode in modes:
-        headers = ("Peer ms", "Ours ms", "× peer", "First call s: peer, ours")
-        table(f"{title}, {mode}", "Workload", *headers, "Our peak MB: call, process")
+        table(f"{title}, {mode}", *headers)
         for name, build in workloads.items():
             timings = isolated(time_calls, [partial(build, True), partial(build, False)], mode)
-            if timings is None:
-                row(name, "no memory")
-                continue
-            ours, peer = timings
-            row(
-                name,
-                *(f"{t.median_ms:.1f}" for t in (peer, ours)),
-                f"{peer.median_ms / ours.median_ms:.2f}",
-                f"{peer.first_call_s:.1f}, {ours.first_call_s:.1f}",
-                f"{ours.call_peak_mb:.0f}, {ours.process_peak_mb:.0f}",
-            )
+            row(name, *(["no memory"] if timings is None else cells(*timings)))
+
+
+def compare(title, workloads, modes):
+    def cells(ours, peer):
+        return (
+            *(f"{t.median_ms:.1f}" for t in (peer, ours)),
+            f"{peer.median_ms / ours.median_ms:.2f}",
+            f"{peer.first_call_s:.1f}, {ours.first_call_s:.1f}",
+            f"{ours.call_peak_mb:.0f}, {ours.process_peak_mb:.0f}",
+        )
+
+    times = ("Peer ms", "Ours ms", "× peer", "First call s: peer, ours")
+    in_turns(title, workloads, modes, ("Workload", *times, "Our peak MB: call, process"), cells)
 
 
 def single_runs(title, cases, modes):
@@ -99,24 +102,17 @@ def time_domain(modes):
 
 
 def motion(modes):
+    def cells(world, independent):
+        figures = (independent.median_ms, world.median_ms, world.median_ms / independent.median_ms)
+        return *(f"{x:.1f}" for x in figures), f"{world.process_peak_mb:.0f}"
+
     cases = {
-        "rays of 1,024 links": (studies.scattered_rays,),
-        "10 m track": (studies.track, 10),
-        "100 m track": (studies.track, 100),
+        "rays of 1,024 links": studies.scattered_rays,
+        "10 m track": partial(studies.track, length=10),
+        "100 m track": partial(studies.track, length=100),
     }
-    for mode in modes:
-        headers = ("Independent ms", "In a world ms", "Ratio", "A world's peak MB")
-        table(f"Spatial consistency, {mode}", "Case", *headers)
-        for name, (build, *size) in cases.items():
-            builds = [partial(build, in_world, *size) for in_world in (True, False)]
-            timings = isolated(time_calls, builds, mode)
-            if timings is None:
-                row(name, "no memory")
-                continue
-            world, independent = timings
-            times = (independent.median_ms, world.median_ms)
-            ratio = world.median_ms / independent.median_ms
-            row(name, *(f"{x:.1f}" for x in (*times, ratio)), f"{world.process_peak_mb:.0f}")
+    headers = ("Case", "Independent ms", "In a world ms", "Ratio", "A world's peak MB")
+    in_turns("Spatial consistency", cases, modes, headers, cells)
 
 
 def max_paths(modes):
