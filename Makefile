@@ -7,7 +7,7 @@ TORCH ?=
 VENV := .venv-$(BACKEND)
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-torch lint bench acceptance tutorials docs check-wheel
+.PHONY: demo test test-long test-torch lint bench acceptance midband tutorials docs check-wheel
 
 demo: $(VENV)/installed
 	$(BIN)/sionna-sscm link $(ARGS)
@@ -16,6 +16,10 @@ demo: $(VENV)/installed
 # The slow tests lie together, so an idle worker takes over some of the other's.
 test: $(VENV)/installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+# Many more combinations of source, antennas, route, mode and precision. SEED picks others.
+test-long: $(VENV)/installed-dev
+	SIONNA_SSCM_SCALE=20 SIONNA_SSCM_SEED=$(or $(SEED),2) $(MAKE) test ARGS=tests/test_combinations.py
 
 test-torch:
 	$(MAKE) test BACKEND=torch
@@ -30,6 +34,17 @@ bench: $(VENV)/installed
 
 acceptance: $(VENV)/installed
 	$(BIN)/python tests/acceptance.py
+
+# Calibrates the three mid-band scenarios to NYU's published figures. NYU keeps 25 dB under each
+# direction's own peak, so its summed profile reaches somewhat deeper.
+midband: $(VENV)/installed
+	mkdir -p build
+	for base in umi inh inf; do \
+	  $(BIN)/sionna-sscm fit data/nyu_midband.csv --select scenario=$$base --base $$base \
+	    --dynamic-range-db 30 --name $$base-fr3 \
+	    --output sionna_sscm/scenarios/fr3/$$base-fr3.json \
+	    --figure build/$$base-fr3.png --overwrite || exit; \
+	done
 
 docs: .venv-docs/installed
 	.venv-docs/bin/mkdocs build $(ARGS)

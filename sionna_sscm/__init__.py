@@ -4,14 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._environment import BACKEND, __version__
+from .antennas.element_array import ElementArray
 from .antennas.horn import Horn
+from .antennas.pattern import Pattern
 from .propagation.rays import Rays
 from .scenarios import Scenario, get_scenario
-from .scenarios.losses import Atmosphere, Foliage, HumanBlockage, Penetration
+from .scenarios.losses import Atmosphere, Foliage, HumanBlockage, Penetration, SelfBlockage
 
 if TYPE_CHECKING:
     from .antennas.beams import Beams
-    from .antennas.codebooks import dft_weights, steering_weights
+    from .antennas.codebooks import dft_weights, steering_delays, steering_weights
     from .channels.covariances import channel_covariances
     from .channels.ofdm import GenerateOFDMChannel, OFDMChannel
     from .channels.ray_channel import BeamSweep
@@ -25,15 +27,18 @@ __all__ = [
     "Atmosphere",
     "BeamSweep",
     "Beams",
+    "ElementArray",
     "Foliage",
     "GenerateOFDMChannel",
     "GenerateTimeChannel",
     "Horn",
     "HumanBlockage",
     "OFDMChannel",
+    "Pattern",
     "Penetration",
     "Rays",
     "Scenario",
+    "SelfBlockage",
     "TimeChannel",
     "__version__",
     "channel_covariances",
@@ -41,6 +46,7 @@ __all__ = [
     "cir_to_time_channel",
     "dft_weights",
     "get_scenario",
+    "steering_delays",
     "steering_weights",
 ]
 
@@ -49,6 +55,7 @@ _DEFERRED = {
     "NYUSSCM": ".model",
     "Beams": ".antennas.beams",
     "dft_weights": ".antennas.codebooks",
+    "steering_delays": ".antennas.codebooks",
     "steering_weights": ".antennas.codebooks",
     "channel_covariances": ".channels.covariances",
     "BeamSweep": ".channels.ray_channel",

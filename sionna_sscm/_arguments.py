@@ -12,6 +12,7 @@ from .backend import Tensor
 
 def checked(check: Callable[[str, Any], Any], name: str, value: Any) -> Any:
     """The checked number, or the tensor itself where its value only exists at run time."""
+    full_precision(name, value)
     known = xp.known(value)
     if known is not None or value is None:
         return check(name, known)
@@ -20,9 +21,14 @@ def checked(check: Callable[[str, Any], Any], name: str, value: Any) -> Any:
     return value
 
 
-def finite(name: str, value: Any) -> Any:
-    """Refuse NaN and infinity where they can be seen. Returns the values, or None."""
-    known = xp.known(value)
+def full_precision(name: str, value: Any) -> None:
+    if xp.runs_python():
+        _checks.full_precision(name, value)
+
+
+def finite(name: str, value: Any, read: Callable[[Any], Any] = xp.known) -> Any:
+    """Refuse NaN and infinity where `read` can see them. Returns the values, or None."""
+    known = read(value) if xp.runs_python() else None
     if known is not None and not np.isfinite(known).all():
         raise ValueError(f"{name} holds NaN or infinity: give finite values.")
     return known
@@ -30,12 +36,13 @@ def finite(name: str, value: Any) -> Any:
 
 def frequencies(values: Any, like: Tensor) -> Tensor:
     """One axis of finite frequencies."""
+    full_precision("frequencies", values)
     values = xp.asarray(values, like)
     if len(values.shape) != 1 or values.shape[0] == 0:
         raise ValueError(
             f"frequencies has shape {list(values.shape)}: give one axis of values in Hz."
         )
-    finite("frequencies", values)
+    finite("frequencies", values, xp.peek)
     return values
 
 
@@ -49,9 +56,3 @@ def placement(precision: str | None, device: str | None) -> dict[str, Any]:
 def differ(one: Any, other: Any) -> bool:
     """Whether two axis lengths are known, and unequal."""
     return isinstance(one, int) and isinstance(other, int) and one != other
-
-
-def known_top_speed(velocities: Tensor) -> float | None:
-    """The largest norm on the last axis, or None where the values are hidden."""
-    known = xp.known(velocities)
-    return None if known is None else float(np.linalg.norm(known, axis=-1).max(initial=0))

@@ -91,6 +91,30 @@ def integer(name: str, value: Any, low: float = 1) -> int:
     )
 
 
+def fixed_array(name: str, value: Any, wanted: str, kinds: str = "iuf") -> np.ndarray:
+    """A finite copy in double precision that cannot be edited, as an edit would go unseen."""
+    try:
+        array = to_numpy(value)
+    except (TypeError, ValueError):
+        array = np.array(None)
+    if array.dtype.kind not in kinds:
+        raise TypeError(f"{name}={value!r:.80} is not valid: give {wanted}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds NaN or infinity: give finite values.")
+    array = array.astype(complex if array.dtype.kind == "c" else float)
+    array.setflags(write=False)
+    return array
+
+
+def full_precision(name: str, value: Any) -> None:
+    """Refuse 16 bits, which hold no delay, angle or frequency well enough."""
+    if "float16" in (kind := str(getattr(value, "dtype", ""))):
+        raise TypeError(
+            f"{name} is in {kind}, too coarse to give a channel: keep it in 32 bits. A Keras layer "
+            "with mixed precision casts its inputs, unless it is built with autocast=False."
+        )
+
+
 def index(name: str, value: Any, length: int) -> int:
     """A position on an axis. A negative one counts from its end."""
     position = integer(name, value, -math.inf)

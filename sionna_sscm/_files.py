@@ -1,10 +1,13 @@
-"""A user's output files: refused early if they cannot be written, and whole if they are."""
+"""A user's files: refused early if they cannot be used, and written whole or not at all."""
 
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+from . import _checks
 
 
 def check_output(name: str, path: Path | None, picture: bool = False) -> None:
@@ -27,3 +30,11 @@ def replacing(path: Path) -> Iterator[Path]:
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def existing(path: Any) -> Path:
+    """A file or a folder that is to be read."""
+    _checks.instance("path", path, str | os.PathLike, "the name of a file or a folder")
+    if not Path(path).exists():
+        raise FileNotFoundError(f"path={str(path)!r} does not exist: name a file or a folder.")
+    return Path(path)

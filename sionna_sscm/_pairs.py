@@ -25,6 +25,11 @@ def reshape(x: Pair, shape: list[Any]) -> Pair:
     return xp.each(xp.reshape, x, shape)
 
 
+def unstack(x: Pair, axis: int) -> list[Pair]:
+    columns = zip(*[xp.unstack(part, axis) for part in xp.parts(x)], strict=True)
+    return [xp.from_parts(column) for column in columns]
+
+
 def stored(x: Pair) -> Pair:
     """`xp.computed_once` for a pair."""
     return xp.from_parts(xp.computed_once(*xp.parts(x)))
@@ -44,3 +49,23 @@ def product(a: Pair, b: Pair) -> Pair:
 
 def total(terms: list[Any]) -> Any:
     return sum(terms[1:], terms[0])
+
+
+def widened(x: Any) -> Pair:
+    """A pair, from a pair or a real tensor."""
+    return x if isinstance(x, xp.Split) or xp.kind(x) == "c" else xp.pair(x, 0 * x)
+
+
+def concatenate(parts: list[Any], axis: int) -> Any:
+    """Real tensors or pairs. The result is real if they all are."""
+    if len(parts) == 1:
+        return parts[0]
+    if any(isinstance(x, xp.Split) or xp.kind(x) == "c" for x in parts):
+        parts = [widened(x) for x in parts]
+    columns = zip(*[xp.parts(x) for x in parts], strict=True)
+    return xp.from_parts([xp.concatenate(list(column), axis) for column in columns])
+
+
+def root(power: Tensor) -> Tensor:
+    """The square root, with a gradient of zero at zero, in place of an infinite one."""
+    return xp.sqrt(xp.maximum(power, xp.tiny(power))) * xp.sign(power)

@@ -24,7 +24,8 @@ class NYUSSCM(RayChannel):
 
     Args:
         carrier_frequency: Hz.
-        ut_array: a Sionna antenna array, `Beams`, a `Horn`, or None: isotropic and vertical.
+        ut_array: a Sionna antenna array, an `ElementArray`, `Beams`, a `Horn`, a `Pattern`, or
+            None: isotropic and vertical.
         bs_array: likewise.
         direction: "downlink" or "uplink".
         scenario: a name or a `Scenario`.
@@ -44,7 +45,7 @@ class NYUSSCM(RayChannel):
         enable_shadow_fading: when off, that field of the rays is zero.
         normalize_delays: start each link's delays at 0. False gives absolute delays.
         max_paths: keep this many of the strongest paths, rescaled to the same total power.
-        losses: any of `Atmosphere`, `Foliage`, `Penetration` and `HumanBlockage`.
+        losses: any of `Atmosphere`, `Foliage`, `Penetration`, `HumanBlockage` and `SelfBlockage`.
         always_generate_lsp: False keeps each link's LOS state, shadowing and wall loss until the
             next `set_topology`, as Sionna's system-level models do.
         nlos_follows_bearing: turn each NLOS drop's azimuths as a whole, so that the strongest lobe
@@ -55,6 +56,9 @@ class NYUSSCM(RayChannel):
         tile_overlap: m; the width of the cross-fade between them, at most a third of their size.
         drifting_delays: in a world, let each path's delay follow its length too.
         spherical_wavefronts: use the exact distances between elements, for the near field.
+        beam_squint: give each element its own delay, so that an array's response follows the
+            frequency, and beams turn away toward the edges of a wide band.
+        bs_velocity: m/s, of shape `[3]` or `[batch, num_bs, 3]`. It adds the BS's own Doppler.
         precision: "single", "double", or None for Sionna's setting.
         device: on Sionna 2 only; None for Sionna's setting.
     """
@@ -86,6 +90,8 @@ class NYUSSCM(RayChannel):
         tile_overlap: float | None = None,
         drifting_delays: bool = False,
         spherical_wavefronts: bool = False,
+        beam_squint: bool = False,
+        bs_velocity: Any = None,
         precision: str | None = None,
         device: str | None = None,
     ) -> None:
@@ -117,6 +123,8 @@ class NYUSSCM(RayChannel):
             bs_orientation,
             normalize_delays,
             spherical_wavefronts,
+            beam_squint,
+            bs_velocity,
             precision,
             device,
         )
@@ -139,8 +147,7 @@ class NYUSSCM(RayChannel):
 
     @property
     def ray_source(self) -> ScenarioSource:
-        horn = self.synthesizer.ut.horn
-        return self._ray_source._replace(ut_beamwidth_deg=horn[0]) if horn else self._ray_source
+        return self._ray_source._replace(ut=self.synthesizer.ut)
 
     @xp.entry_point
     def set_topology(
@@ -164,8 +171,9 @@ class NYUSSCM(RayChannel):
     ) -> None:
         """Place BSs and UTs, as in Sionna's system-level models. Omitted arguments are kept.
 
-        Only the two locations are ever required. A topology set inside a `tf.function` lasts
-        for that function.
+        Only the two locations are ever required. A topology of unchanged shapes takes effect
+        wherever it is set, in compiled code too. One of other shapes that is set inside a
+        `tf.function` lasts for that function.
 
         Args:
             ut_loc: `[batch, num_ut, 3]`, in m.
@@ -236,7 +244,7 @@ class NYUSSCM(RayChannel):
         UTs are marked as indoors, or as LOS or NLOS to BS number `bs_index` where `los`, a world's
         seed or `always_generate_lsp=False` fixes that. No random number is drawn.
         """
-        from .analysis.topology_plot import plot_topology
+        from .propagation.topology_plot import plot_topology
 
         source = self.ray_source
         topology = source.topologies.current()

@@ -8,7 +8,7 @@ import numpy as np
 
 from . import _checks
 from ._units import SPEED_OF_LIGHT
-from .scenarios import Scenario, SpacedDelays, get_scenario
+from .scenarios import Scenario, SpacedDelays, get_scenario, midband
 from .scenarios.carrier import added_field
 from .scenarios.losses import Loss
 from .scenarios.records import MAST_HEIGHTS, check_tiling
@@ -47,6 +47,18 @@ class Settings:
             _checks.warn(
                 f"carrier_frequency={self.carrier_frequency:g} is far outside the {band} GHz of "
                 f"scenario {scenario.name!r}, so its statistics are extrapolated."
+            )
+        low, high = midband.BAND
+        base = midband.BASES.get(scenario.name)
+        if (
+            base is not None
+            and base.source == scenario.source
+            and low <= self.carrier_frequency <= high
+        ):
+            _checks.warn(
+                f"carrier_frequency={self.carrier_frequency:g} is in the mid-band, where scenario "
+                f"{scenario.name!r} keeps its 28 GHz statistics and misses NYU's measurements: try "
+                f'scenario="{scenario.name}-fr3".'
             )
         low, high = _FAITHFUL_BANDWIDTHS
         laws = (scenario.los.subpath_delay_ns, scenario.nlos.subpath_delay_ns)
@@ -138,6 +150,6 @@ def _losses(losses: Any) -> tuple[Loss, ...]:
     listed = isinstance(losses, Iterable) and not isinstance(losses, str)
     losses = tuple(losses) if listed else (losses,)
     for loss in losses:
-        wanted = "instances of Atmosphere, Foliage, Penetration or HumanBlockage"
+        wanted = "instances of Atmosphere, Foliage, Penetration, HumanBlockage or SelfBlockage"
         _checks.instance("losses", loss, Loss, wanted)
     return losses

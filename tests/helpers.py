@@ -21,6 +21,7 @@ else:
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
+MODES = ("eager", "compiled") if BACKEND == "torch" else ("eager", "graph", "xla")
 C = 299_792_458.0
 FC = 28e9
 NO_LOSS = {"enable_pathloss": False, "enable_shadow_fading": False}
@@ -28,7 +29,7 @@ SIGNIFICANCE = 1e-4  # several hundred laws are tested
 
 
 def host(x):
-    return np.asarray(x.detach() if hasattr(x, "detach") else x)
+    return x.numpy(force=True) if hasattr(x, "detach") else np.asarray(x)
 
 
 def tensor(x):
@@ -54,6 +55,31 @@ def gradients(function, variables):
     with tf.GradientTape() as tape:
         loss = tf.reduce_sum(tf.abs(function()) ** 2)
     return [host(g) for g in tape.gradient(loss, variables)]
+
+
+def slopes(function, fields, probe, variables):
+    """The gradients of Re Σ conj(probe) · function(fields), with zeros for those left unused."""
+    if BACKEND == "torch":
+        loss = (function(fields) * torch.tensor(probe.conj())).real.sum()
+        return [
+            host(g.resolve_conj())
+            for g in torch.autograd.grad(loss, variables, materialize_grads=True)
+        ]
+    with tf.GradientTape() as tape:
+        values = {name: tf.identity(x) for name, x in fields.items()}
+        loss = tf.reduce_sum(tf.math.real(function(values) * probe.conj()))
+    found = tape.gradient(loss, variables, unconnected_gradients="zero")
+    return [host(tf.convert_to_tensor(g)) for g in found]
+
+
+def in_mode(function, mode):
+    if mode == "eager":
+        return function
+    if BACKEND == "torch":
+        torch.compiler.reset()
+        # One graph, without the minute that generating code takes.
+        return torch.compile(function, fullgraph=True, backend="aot_eager")
+    return tf.function(function, jit_compile=mode == "xla")
 
 
 def array(rows, columns, polarization="cross", pattern="38.901", precision=None):

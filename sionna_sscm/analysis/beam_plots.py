@@ -1,4 +1,4 @@
-"""The plot of an array's beams. Unlike the other plots, it needs the framework."""
+"""The plots of an array's beams. Unlike the other plots, they need the framework."""
 
 import math
 from collections.abc import Iterable
@@ -33,18 +33,16 @@ def plot_beam_patterns(
         range_db: how far under the highest peak the axis goes.
         ax: None for new axes.
     """
-    from ..antennas.beams import Beams
-
-    _checks.instance("beams", beams, Beams, "Beams(array, weights)")
-    if len(getattr(beams.weights, "shape", ())) != 2:
-        raise ValueError("beams has weights for each link: give one set, [num_ports, num_ant].")
+    _check_beams(beams)
     chosen = range(beams.num_ant) if ports is None else ports
     chosen = [_checks.index("ports", port, beams.num_ant) for port in chosen]
     if not chosen:
         raise ValueError("ports is empty: name at least one, or leave it out.")
     degrees = np.linspace(-90, 90, 1441)
     zenith = _checks.number("zenith", zenith, 0, math.pi, "rad")
-    gains = _gains(beams, _checks.carrier_frequency(carrier_frequency), zenith, np.radians(degrees))
+    gains = _gains(
+        beams, _checks.carrier_frequency(carrier_frequency), zenith, np.radians(degrees)
+    )[0]
     levels = decibels(gains[chosen].T)
     ax = axes_for(ax)
     lines = ax.plot(degrees, levels, linewidth=1)
@@ -57,20 +55,78 @@ def plot_beam_patterns(
     return ax
 
 
-def _gains(beams: Any, carrier: float, zenith: float, azimuths: np.ndarray) -> np.ndarray:
-    """`[ports, azimuths]`, linear."""
-    from .. import backend as xp
-    from ..antennas.end import make_end
-    from ..antennas.response import through_weights
+def plot_beam_squint(
+    beams: Any,
+    carrier_frequency: float,
+    bandwidth: float,
+    port: int = 0,
+    *,
+    zenith: float = math.pi / 2,
+    range_db: float = 30.0,
+    ax: Axes | None = None,
+) -> Axes:
+    """One port's gain over azimuth and frequency, around its peak. A beam that squints leans.
 
-    like = xp.scalar(beams.array.precision, getattr(beams.array, "device", None))
-    end, azimuth = (
-        make_end("bs", beams, None, carrier, beams.array, like),
-        xp.asarray(azimuths[None], like),
+    Args:
+        beams: `Beams` with one set of weights, and perhaps delays.
+        carrier_frequency: Hz.
+        bandwidth: Hz; the band is centred on the carrier.
+        port: which to draw.
+        zenith: rad; that of the cut.
+        range_db: how far under the peak the colours go.
+        ax: None for new axes.
+    """
+    _check_beams(beams)
+    carrier, port = (
+        _checks.carrier_frequency(carrier_frequency),
+        _checks.index("port", port, beams.num_ant),
     )
-    view = end.view(
-        {"bs_angles": xp.asarray([[0.0] * 3], like)}, azimuth, 0 * azimuth + zenith, None
+    offsets = np.linspace(-0.5, 0.5, 61) * _checks.positive("bandwidth", bandwidth, carrier, "Hz")
+    zenith, degrees = (
+        _checks.number("zenith", zenith, 0, math.pi, "rad"),
+        np.linspace(-90, 90, 3601),
     )
-    response = through_weights(end.elements.response(view.basis, view.axes, ()), view.weights)
-    fields = [_checks.to_numpy(xp.joined(field))[0] for field in response.fields]
-    return (np.abs(fields) ** 2).sum(0)
+    sweep = _gains(beams, carrier, zenith, np.radians(degrees), offsets[::30])[:, port]
+    main = degrees[(sweep > sweep.max(1, keepdims=True) / 2).any(0)]
+    margin = np.ptp(main) + 0.5
+    degrees = np.linspace(max(main[0] - margin, -90), min(main[-1] + margin, 90), 401)
+    levels = decibels(_gains(beams, carrier, zenith, np.radians(degrees), offsets)[:, port])
+    floor = levels.max() - _checks.positive("range_db", range_db)
+    ax = axes_for(ax)
+    mesh = ax.pcolormesh(degrees, offsets / 1e9, levels.clip(floor), vmin=floor, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label="Gain (dBi)")
+    ax.set(xlabel="Azimuth from boresight (°)", ylabel="Offset from the carrier (GHz)")
+    return ax
+
+
+def _check_beams(beams: Any) -> None:
+    from ..antennas.beams import Beams
+
+    _checks.instance("beams", beams, Beams, "Beams(array, weights)")
+    if len(getattr(beams.weights, "shape", ())) != 2:
+        raise ValueError("beams has weights for each link: give one set, [num_ports, num_ant].")
+
+
+def _gains(
+    beams: Any, carrier: float, zenith: float, azimuths: np.ndarray, offsets: Any = (0.0,)
+) -> np.ndarray:
+    """`[offsets from the carrier, ports, azimuths]`, linear."""
+    from sionna.phy import config
+
+    from .. import backend as xp
+    from ..antennas.arrays import layout_of
+    from ..antennas.end import Device, Offset, make_end
+    from ..antennas.frames import Bearing, own_axes
+
+    elements = (group.element for group in layout_of(beams.array).groups)
+    owner = next((element for element in elements if hasattr(element, "precision")), config)
+    like = xp.scalar(owner.precision, getattr(owner, "device", None))
+    antenna = make_end("bs", beams, {}, carrier, owner, like).read([1, 1, 1])
+    angles = xp.asarray([[np.full_like(azimuths, zenith), azimuths]], like)
+    device = Device(angles, own_axes(xp.asarray([[0.0] * 3], like)), None, None, None)
+    gains = []
+    for offset in offsets:
+        band = Offset(*(xp.asarray([[[x]]], like) for x in (offset, 1 + offset / carrier)))
+        fields = antenna.response(device, Bearing.of(angles), band).fields
+        gains.append(sum(np.abs(_checks.to_numpy(xp.joined(field))[0]) ** 2 for field in fields))
+    return np.array(gains)

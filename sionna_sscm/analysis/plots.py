@@ -11,21 +11,26 @@ from matplotlib.axes import Axes
 
 from .. import _checks
 from ..antennas.horn import Horn
+from ..antennas.pattern import Pattern
 from ..propagation.rays import Rays
 from . import power, spreads
 from ._arrays import at_end, decibels, on_host
 from ._axes import axes_for
-from .beam_plots import plot_beam_patterns
+from .beam_plots import plot_beam_patterns, plot_beam_squint
+from .pattern_plots import plot_pattern_cuts, plot_pattern_sphere
 from .track_plots import plot_track_angles, plot_track_delay_profile, plot_track_power
 
 __all__ = [
     "plot_angular_spread_cdf",
     "plot_beam_patterns",
+    "plot_beam_squint",
     "plot_beam_sweep",
     "plot_cdf",
     "plot_delay_spread_cdf",
     "plot_horn_pattern",
     "plot_path_loss",
+    "plot_pattern_cuts",
+    "plot_pattern_sphere",
     "plot_power_delay_profile",
     "plot_power_spectrum",
     "plot_power_spectrum_3d",
@@ -41,7 +46,7 @@ def plot_power_delay_profile(
     rays: Rays,
     link: Link = 0,
     *,
-    horn: Horn | None = None,
+    horn: Horn | Pattern | None = None,
     tx_power_dbm: float = 30.0,
     range_db: float = 50.0,
     ax: Axes | None = None,
@@ -126,9 +131,9 @@ def plot_power_spectrum_3d(
     return space
 
 
-def plot_horn_pattern(horn: Horn, *, ax: Axes | None = None) -> Axes:
+def plot_horn_pattern(horn: Horn | Pattern, *, ax: Axes | None = None) -> Axes:
     """Gain against the azimuth offset from boresight, and the elevation's where that differs."""
-    _checks.instance("horn", horn, Horn, "a Horn")
+    _checks.instance("horn", horn, Horn | Pattern, "a Horn or a Pattern")
     ax = axes_for(ax)
     offsets = np.linspace(-90, 90, 721)
     across, up = horn.gain(np.radians(offsets)), horn.gain(0.0, np.radians(offsets))
@@ -171,7 +176,11 @@ def plot_cdf(values: Any, xlabel: str, *, label: str | None = None, ax: Axes | N
 
 
 def plot_delay_spread_cdf(
-    rays: Rays, *, horn: Horn | None = None, label: str | None = None, ax: Axes | None = None
+    rays: Rays,
+    *,
+    horn: Horn | Pattern | None = None,
+    label: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """The CDF of RMS delay spread; with a `horn`, both ends point one at the strongest path."""
     spread = spreads.rms_delay_spread(power.directional_power_delay_profile(rays, horn, horn))
@@ -189,7 +198,7 @@ def plot_angular_spread_cdf(rays: Rays, end: str = "aoa", *, ax: Axes | None = N
 
 def plot_beam_sweep(
     rays: Rays,
-    horn: Horn,
+    horn: Horn | Pattern,
     link: Link = 0,
     *,
     tx_power_dbm: float = 30.0,
@@ -231,5 +240,5 @@ def _groups(labels: np.ndarray, shown: np.ndarray) -> list[tuple[int, np.ndarray
     return [(index, shown & (labels == index)) for index in np.unique(labels[shown])]
 
 
-def _width(horn: Horn) -> str:
+def _width(horn: Horn | Pattern) -> str:
     return f"{_checks.to_numpy(horn.azimuth_hpbw_deg).item():.3g}°"

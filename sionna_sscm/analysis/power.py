@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import _checks
 from ..antennas.horn import Horn
+from ..antennas.pattern import Pattern
 from ..propagation.rays import PADDING, PATH_FIELDS, Rays
 from ._arrays import at_end, decibels, on_host, relative_powers
 
@@ -31,13 +32,13 @@ def received_power_dbm(rays: Rays, tx_power_dbm: float = 0.0) -> np.ndarray:
 
 def directional_power_delay_profile(
     rays: Rays,
-    bs_horn: Horn | None,
-    ut_horn: Horn | None,
+    bs_horn: Horn | Pattern | None,
+    ut_horn: Horn | Pattern | None,
     bs_pointing: Any = "strongest",
     ut_pointing: Any = "strongest",
     tx_power_dbm: float = 0.0,
 ) -> Profile:
-    """The profile through a horn at each end; None is isotropic.
+    """The profile through a horn or a pattern at each end; None is isotropic.
 
     A pointing is "strongest", or (azimuth, zenith) in rad, each a number or
     `[batch, num_bs, num_ut]`. As in the paper, offsets are differences of global angles.
@@ -49,7 +50,11 @@ def directional_power_delay_profile(
 
 
 def beam_sweep(
-    rays: Rays, bs_horn: Horn, ut_horn: Horn, azimuths: Any, tx_power_dbm: float = 0.0
+    rays: Rays,
+    bs_horn: Horn | Pattern,
+    ut_horn: Horn | Pattern,
+    azimuths: Any,
+    tx_power_dbm: float = 0.0,
 ) -> np.ndarray:
     """Received power in dBm as both horns turn through `azimuths` (rad, one axis).
 
@@ -61,7 +66,7 @@ def beam_sweep(
     shape = [*rays.distance.shape, len(azimuths), max(len(azimuths), rays.delays.shape[-1])]
     _checks.fits("The sweep", shape, 8, _checks.size_limit(), "the links or the azimuths")
 
-    def gains(device: str, horn: Horn) -> np.ndarray:
+    def gains(device: str, horn: Horn | Pattern) -> np.ndarray:
         _, zenith = _strongest_direction(rays, device)
         return np.stack([_gain(rays, device, horn, (each, zenith)) for each in azimuths], -2)
 
@@ -114,9 +119,9 @@ def _strongest_direction(rays: Rays, device: str) -> tuple[np.ndarray, np.ndarra
     )
 
 
-def _gain(rays: Rays, device: str, horn: Horn | None, pointing: Any) -> np.ndarray:
+def _gain(rays: Rays, device: str, horn: Horn | Pattern | None, pointing: Any) -> np.ndarray:
     """The gain on each path of the horn at the `device` "bs" or "ut"."""
-    _checks.instance(f"{device}_horn", horn, Horn | None, "a Horn or None")
+    _checks.instance(f"{device}_horn", horn, Horn | Pattern | None, "a Horn, a Pattern or None")
     if horn is None:
         return np.ones_like(rays.powers)
     name = f"{device}_pointing"

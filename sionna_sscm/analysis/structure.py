@@ -4,11 +4,11 @@ import numpy as np
 
 from .. import _checks
 from ..antennas.horn import Horn
-from ..propagation.rays import Rays
+from ..propagation.rays import INDEX_FIELDS, Rays
 from ._arrays import on_host, relative_powers
 
 _BINS = 180  # of azimuth
-_LINKS_AT_ONCE = 8192
+_SLOTS_AT_ONCE = 2**19
 
 
 def find_clusters_and_lobes(
@@ -31,17 +31,20 @@ def find_clusters_and_lobes(
         centres[:, None] - centres
     )
 
-    gaps = np.diff(rays.delays, axis=-1, prepend=rays.delays[..., :1])
-    found = {"cluster": np.cumsum(gaps >= void, -1)}
-    powers = relative_powers(rays).reshape(-1, rays.powers.shape[-1])
-    for end in ("aod", "aoa"):
-        azimuths = np.nan_to_num(getattr(rays, end)).reshape(powers.shape)
-        parts = (slice(at, at + _LINKS_AT_ONCE) for at in range(0, len(powers), _LINKS_AT_ONCE))
-        lobes = [_lobes(azimuths[part], powers[part], beam, ratio) for part in parts]
-        found[f"{end}_lobe"] = np.concatenate(lobes).reshape(rays.powers.shape)
-    return rays._replace(
-        **{name: np.where(rays.valid, x, -1).astype(np.int32) for name, x in found.items()}
-    )
+    shape = rays.powers.shape
+    links = Rays(*(field.reshape(-1, *field.shape[len(shape) - 1 :]) for field in rays))
+    found = {name: np.empty(links.powers.shape, np.int32) for name in INDEX_FIELDS}
+    step = max(_SLOTS_AT_ONCE // (shape[-1] + 3 * _BINS), 1)
+    for part in (slice(at, at + step) for at in range(0, len(links.powers), step)):
+        own = Rays(*(field[part] for field in links))
+        labels = {"cluster": np.cumsum(np.diff(own.delays, prepend=own.delays[:, :1]) >= void, 1)}
+        for end in ("aod", "aoa"):
+            labels[f"{end}_lobe"] = _lobes(
+                np.nan_to_num(getattr(own, end)), relative_powers(own), beam, ratio
+            )
+        for name, values in labels.items():
+            found[name][part] = np.where(own.valid, values, -1)
+    return rays._replace(**{name: values.reshape(shape) for name, values in found.items()})
 
 
 def _lobes(azimuths: np.ndarray, powers: np.ndarray, beam: np.ndarray, ratio: float) -> np.ndarray:

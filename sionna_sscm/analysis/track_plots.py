@@ -97,9 +97,7 @@ def plot_track_angles(
     azimuths, order = np.degrees(at_end(track, end)[0][0, 0]), np.argsort(shares[shown])
     x, y, level = (v[shown][order] for v in np.broadcast_arrays(along[:, None], azimuths, shares))
     ax = axes_for(ax)
-    dots = ax.scatter(
-        x, y, 4, decibels(level), vmin=-range_db, vmax=0, cmap="viridis_r", linewidths=0
-    )
+    dots = ax.scatter(x, y, 4, decibels(level), vmin=-range_db, vmax=0, linewidths=0)
     dots.set_rasterized(True)
     ax.figure.colorbar(dots, ax=ax, label="Share of the power (dB)")
     ax.set(xlabel=label, ylabel=f"{end.upper()} azimuth (°)", ylim=(-180, 180))

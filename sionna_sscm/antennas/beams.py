@@ -8,6 +8,8 @@ import numpy as np
 from .. import _arguments, _checks
 from . import arrays
 
+_LONGEST_DELAY = 1e-5  # s
+
 
 @dataclass(frozen=True, eq=False)
 class Beams:
@@ -17,27 +19,46 @@ class Beams:
     scaling, whether this end sends or receives.
 
     Args:
-        array: a Sionna antenna array.
+        array: a Sionna antenna array, or an `ElementArray`.
         weights: complex `[num_ports, num_ant]`, or `[batch, num_ut or num_bs, num_ports,
             num_ant]`, in the array's element order. A `tf.Variable` or `torch.nn.Parameter` is
             read at each call and gets gradients. "strongest" gives one unit-norm port for each
             polarisation, steered at each link's strongest path, so with many users each link sees
             a beam of its own.
+        delays: true time delays in s, shaped like the weights. At an offset f from the carrier, a
+            weight is then turned by exp(−j2πf · delay). They need `beam_squint=True`, and may be a
+            variable too.
     """
 
     array: Any
     weights: Any
+    delays: Any = None
 
     def __post_init__(self) -> None:
-        arrays.check_array("array", self.array, ". A Horn has no elements to weight")
-        object.__setattr__(self, "weights", _checked(self.weights, len(self.array.ant_pos)))
+        arrays.check_array("array", self.array, ". A Pattern or a Horn has no elements to weight")
+        object.__setattr__(self, "weights", _checked(self.weights, int(self.array.num_ant)))
+        if self.delays is not None:
+            object.__setattr__(self, "delays", _checked_delays(self.delays, self.weights))
 
     @property
     def num_ant(self) -> int:
         """The number of ports, under the name that Sionna's scripts read from an array."""
         if isinstance(self.weights, str):
-            return 2 if self.array.polarization == "dual" else 1
+            return len(arrays.layout_of(self.array).polarizations())
         return int(self.weights.shape[-2])
+
+
+def _checked_delays(delays: Any, weights: Any) -> Any:
+    if isinstance(weights, str):
+        raise ValueError(f"delays do not go with weights={weights!r}: give weights in numbers.")
+    values = _checks.fixed_array("delays", delays, "real delays in s")
+    if values.shape not in (tuple(weights.shape), tuple(weights.shape[-2:])):
+        raise ValueError(
+            f"delays has shape {list(values.shape)}: give the weights' {list(weights.shape)}."
+        )
+    if (longest := np.abs(values).max()) > _LONGEST_DELAY:
+        raise ValueError(f"delays reaches {longest:g}: give them in s, so 50 ps as 50e-12.")
+    return delays if _checks.is_tensor(delays) else values
 
 
 def _checked(weights: Any, num_ant: int) -> Any:

@@ -18,39 +18,49 @@ def steering_weights(
     azimuth: Any,
     zenith: Any = math.pi / 2,
     orientation: Any = (0.0, 0.0, 0.0),
+    *,
+    distance: Any = None,
 ) -> np.ndarray:
-    """Unit-norm weights that steer a Sionna array at given directions.
+    """Unit-norm weights that steer an array at given directions, or focus it on points.
 
     Args:
-        array: a Sionna antenna array.
+        array: a Sionna antenna array, or an `ElementArray`.
         carrier_frequency: Hz.
         azimuth: rad. A number or `[..., num_beams]`.
         zenith: rad. It broadcasts with `azimuth`.
         orientation: the array's (α, β, γ) in rad, `[3]` or `[..., 3]`. Give the one that the model
             uses to steer at global angles, such as those of `Rays`. By default the angles are the
             array's own, with boresight at azimuth 0 and zenith π/2.
+        distance: m from the array's origin to the focus, broadcasting with `azimuth`. It suits a
+            model with `spherical_wavefronts=True`. None is infinitely far.
 
     Returns:
         Complex `[..., num_beams · polarisations, num_ant]`. A beam's polarisations are neighbours.
     """
-    arrays.check_array("array", array)
-    carrier = _checks.carrier_frequency(carrier_frequency)
+    layout, carrier = _layout(array), _checks.carrier_frequency(carrier_frequency)
     arrays.warn_of_other_carrier("array", array, carrier)
-    azimuth, zenith = _angles("azimuth", azimuth), _angles("zenith", zenith)
-    orientation = _angles("orientation", orientation)
-    try:
-        parts = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)
-        rotation = Rotation.from_euler("ZYX", orientation.reshape(-1, 3)).as_matrix()
-        rotation = rotation.reshape(*orientation.shape[:-1], 3, 3)
-        local = np.stack(np.broadcast_arrays(*parts), -1) @ rotation
-    except ValueError:
-        raise ValueError(
-            f"azimuth, zenith and orientation have the shapes {azimuth.shape}, {zenith.shape} and "
-            f"{orientation.shape}: give [..., num_beams] twice, and [3] or [..., 3]."
-        ) from None
-    _check_size(local.size // 3, array, "the directions")
-    phase = local @ arrays.positions(array).T * (2 * math.pi * carrier / SPEED_OF_LIGHT)
-    return _for_each_polarization(np.exp(-1j * phase), array)
+    leads = _leads(layout, azimuth, zenith, orientation, distance)
+    return _for_each_polarization(np.exp(-2j * math.pi * carrier * leads), layout)
+
+
+def steering_delays(
+    array: Any,
+    azimuth: Any,
+    zenith: Any = math.pi / 2,
+    orientation: Any = (0.0, 0.0, 0.0),
+    *,
+    distance: Any = None,
+) -> np.ndarray:
+    """The true time delays that hold the beams of `steering_weights` still over a wide band.
+
+    The arguments are that function's. Give the result to `Beams` as its `delays`.
+
+    Returns:
+        s, shaped like those weights. Each beam's shortest is 0.
+    """
+    layout = _layout(array)
+    leads = _leads(layout, azimuth, zenith, orientation, distance)
+    return np.repeat(leads - leads.min(-1, keepdims=True), len(layout.polarizations()), -2)
 
 
 def dft_weights(array: Any, oversampling_v: int = 1, oversampling_h: int = 1) -> np.ndarray:
@@ -64,18 +74,56 @@ def dft_weights(array: Any, oversampling_v: int = 1, oversampling_h: int = 1) ->
     Returns:
         Complex `[V · H · polarisations, num_ant]`. A beam's polarisations are neighbours.
     """
-    arrays.check_array("array", array)
-    if isinstance(array, arrays.HANDHELD):
-        raise TypeError("array is handheld and has no grid: use steering_weights.")
+    layout = _layout(array)
     vertical = _checks.integer("oversampling_v", oversampling_v)
     horizontal = _checks.integer("oversampling_h", oversampling_h)
-    _, y, z = arrays.positions(array).T
-    row, column = (np.unique(x, return_inverse=True)[1] for x in (-z, y))
+    x, y, z = layout.positions().round(9).T
+    row, column = (np.unique(each, return_inverse=True)[1] for each in (-z, y))
     rows, columns = int(row.max()) + 1, int(column.max()) + 1
-    _check_size(rows * columns * vertical * horizontal, array, "the oversampling")
+    if isinstance(array, arrays.HANDHELD) or np.ptp(x) or rows * columns > len(x):
+        raise TypeError(
+            "array is no grid of rows and columns, as a panel is: use steering_weights."
+        )
+    _check_size(rows * columns * vertical * horizontal, layout, "the oversampling")
     grid = grid_of_beams_dft(rows, columns, vertical, horizontal, precision="double")
     beams = _checks.to_numpy(grid).reshape(-1, rows * columns)  # Sionna goes down each column
-    return _for_each_polarization(beams[:, row + rows * column], array)
+    return _for_each_polarization(beams[:, row + rows * column], layout)
+
+
+def _layout(array: Any) -> arrays.Layout:
+    arrays.check_array("array", array)
+    return arrays.layout_of(array)
+
+
+def _leads(
+    layout: arrays.Layout, azimuth: Any, zenith: Any, orientation: Any, distance: Any
+) -> np.ndarray:
+    """`[..., num_beams, num_ant]`: by how many s a wave reaches each element before the origin."""
+    azimuth, zenith = _angles("azimuth", azimuth), _angles("zenith", zenith)
+    orientation = _angles("orientation", orientation)
+    curvature = np.zeros(1)
+    if distance is not None:
+        distance = np.atleast_1d(_checks.to_numpy(distance))
+        if distance.dtype.kind not in "fiu" or not (distance > 0).all():
+            raise ValueError(f"distance={distance!r:.80} is not valid: give m, above 0.")
+        curvature = 1 / distance
+    try:
+        turns = orientation.reshape(*orientation.shape[:-1], 1, 3)[..., 0]
+        shape = np.broadcast_shapes(azimuth.shape, zenith.shape, turns.shape, curvature.shape)
+    except ValueError:
+        raise ValueError(
+            f"azimuth, zenith and orientation have the shapes {azimuth.shape}, {zenith.shape} and "
+            f"{orientation.shape}: give [..., num_beams] twice, and [3] or [..., 3]. A distance "
+            "is shaped like the azimuth."
+        ) from None
+    _check_size(math.prod(shape), layout, "the directions")
+    parts = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)
+    rotation = Rotation.from_euler("ZYX", orientation.reshape(-1, 3)).as_matrix()
+    local = np.stack(np.broadcast_arrays(*parts), -1) @ rotation.reshape(*orientation.shape, 3)
+    positions, curvature = layout.positions(), curvature[..., None]
+    # R - |R u - r|, in a form that holds as R grows without bound.
+    gained = 2 * local @ positions.T - curvature * (positions**2).sum(1)
+    return gained / (1 + np.sqrt(np.maximum(1 - curvature * gained, 0))) / SPEED_OF_LIGHT
 
 
 def _angles(name: str, value: Any) -> np.ndarray:
@@ -86,12 +134,14 @@ def _angles(name: str, value: Any) -> np.ndarray:
     return angles.astype(float)
 
 
-def _check_size(num_beams: int, array: Any, reduce: str) -> None:
-    shape = [num_beams * len(arrays.polarizations(array)), len(array.ant_pos)]
-    _checks.fits("The weights", shape, 16, _checks.size_limit(), reduce)
+def _check_size(num_beams: int, layout: arrays.Layout, reduce: str) -> None:
+    polarizations, num_ant = layout.polarizations().shape
+    _checks.fits(
+        "The weights", [num_beams * polarizations, num_ant], 16, _checks.size_limit(), reduce
+    )
 
 
-def _for_each_polarization(beams: np.ndarray, array: Any) -> np.ndarray:
-    weights = beams[..., None, :] * arrays.polarizations(array)
+def _for_each_polarization(beams: np.ndarray, layout: arrays.Layout) -> np.ndarray:
+    weights = beams[..., None, :] * layout.polarizations()
     weights /= np.linalg.norm(weights, axis=-1, keepdims=True)
     return weights.reshape(*beams.shape[:-2], -1, beams.shape[-1])

@@ -1,81 +1,101 @@
-"""Directions, and the rotation between the global frame and an antenna's (TR 38.901, 7.1).
-
-A vector is a tuple of its three components, which broadcast.
-"""
+"""Directions, and the rotation between the global frame and an antenna's (TR 38.901, 7.1)."""
 
 from typing import NamedTuple
+
+import numpy as np
 
 from .. import backend as xp
 from ..backend import Tensor
 
-Vector = tuple[Tensor, Tensor, Tensor]
-Axes = tuple[Vector, Vector, Vector]
+Vector = tuple[Tensor, Tensor, Tensor]  # components that broadcast
 
 # Far under rounding, yet it keeps angles and their gradients finite on an antenna's pole.
 _OFF_POLE = 1e-15
 
+# Rodrigues' form of the turns about z, y and x: the part that stays, and those that go with the
+# cosine and the sine. Each is [turn, axis, component].
+_PIVOTS = np.eye(3)[::-1]
+_STILL = _PIVOTS[:, :, None] * _PIVOTS[:, None]
+_WITH_COS, _WITH_SIN = np.eye(3) - _STILL, np.cross(_PIVOTS[:, None], np.eye(3))
+_TURNS = tuple(np.ravel([_STILL, _WITH_COS, _WITH_SIN]).tolist())
 
-def dot(a: Vector, b: Vector) -> Tensor:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+def own_axes(orientation: Tensor) -> Tensor:
+    """`[n, 3, 3]` for `[n, 3]` angles (α, β, γ). The rows are the turned x, y and z axes."""
+    still, with_cos, with_sin = xp.unstack(xp.reshape(xp.table(_TURNS, orientation), [3] * 4), 0)
+    angles = xp.reshape(orientation, [-1, 3, 1, 1])
+    cos, sin = xp.computed_once(xp.cos(angles), xp.sin(angles))
+    turns = xp.add_product(xp.add_product(still, cos, with_cos), sin, with_sin)
+    about_z, about_y, about_x = xp.unstack(turns, 1)
+    return xp.computed_once(xp.small_matmul(xp.small_matmul(about_x, about_y), about_z))[0]
+
+
+class Bearing(NamedTuple):
+    """The directions of some links' paths, each part `[links, 1, paths]`.
+
+    Its methods project vectors, whose components are `[links, n, 1]`, on the spherical unit
+    vectors there, and give `[links, n, paths]`.
+    """
+
+    cos_zenith: Tensor
+    cos_azimuth: Tensor
+    sin_zenith: Tensor
+    sin_azimuth: Tensor
+
+    @classmethod
+    def of(cls, angles: Tensor) -> "Bearing":
+        """From the zeniths and azimuths, `[links, 2, paths]`."""
+        cos, sin = xp.cos_sin(angles)
+        return cls(*xp.split(cos, 2, 1), *xp.split(sin, 2, 1))
+
+    def along(self, vectors: Vector) -> Tensor:
+        return xp.add_product(self.sin_zenith * self.level(vectors), self.cos_zenith, vectors[2])
+
+    def up(self, vectors: Vector) -> Tensor:
+        """Against θ."""
+        return xp.subtract_product(
+            self.sin_zenith * vectors[2], self.cos_zenith, self.level(vectors)
+        )
+
+    def right(self, vectors: Vector) -> Tensor:
+        """Against φ."""
+        return xp.subtract_product(vectors[0] * self.sin_azimuth, vectors[1], self.cos_azimuth)
+
+    def level(self, vectors: Vector) -> Tensor:
+        return xp.add_product(vectors[0] * self.cos_azimuth, vectors[1], self.sin_azimuth)
 
 
 def components(vectors: Tensor) -> Vector:
-    """`[links, 3]` as three of `[links, 1]`."""
-    x, y, z = xp.unstack(vectors[:, None], 2)
+    """`[links, n, 3]` as three of `[links, n, 1]`."""
+    x, y, z = xp.split(vectors, 3, 2)
     return x, y, z
 
 
-class Basis(NamedTuple):
-    """The spherical unit vectors at a direction."""
-
-    radial: Vector
-    theta: Vector
-    phi: Vector
-
-
 class LocalView(NamedTuple):
-    """A direction as an antenna sees it, and the angle ψ by which its fields turn."""
+    """Paths as m antennas see them, and the angle ψ by which their fields turn."""
 
-    direction: Vector
-    zenith: Tensor
+    direction: Tensor  # [links, 3 · m, paths]: all the x, then the y, then the z
+    zenith: Tensor  # [links, m, paths], as are the rest
     azimuth: Tensor
     cos_psi: Tensor
     sin_psi: Tensor
 
 
-def spherical_basis(zenith: Tensor, azimuth: Tensor) -> Basis:
-    cos, sin = xp.cos_sin(xp.stack([zenith, azimuth], 0))
-    (cos_z, cos_a), (sin_z, sin_a) = xp.unstack(cos, 0), xp.unstack(sin, 0)
-    return Basis(
-        radial=(sin_z * cos_a, sin_z * sin_a, cos_z),
-        theta=(cos_z * cos_a, cos_z * sin_a, -sin_z),
-        phi=(-sin_a, cos_a, 0.0),
+def view_from(axes: Tensor, bearing: Bearing) -> LocalView:
+    """`axes` is `[links, 3 · m, 3]`: the x axes of m antennas, then their y axes, then their z."""
+    vectors = components(axes)
+    level = bearing.level(vectors)
+    (direction,) = xp.computed_once(
+        xp.add_product(bearing.sin_zenith * level, bearing.cos_zenith, vectors[2])
     )
-
-
-def local_axes(orientation: Tensor) -> Axes:
-    """The antenna's x, y and z axes for `[links, 3]` angles (α, β, γ). Parts are `[links, 1]`."""
-    cos, sin = xp.computed_once(xp.cos(orientation), xp.sin(orientation))
-    (ca, cb, cc), (sa, sb, sc) = components(cos), components(sin)
-    return (
-        (ca * cb, sa * cb, -sb),
-        (ca * sb * sc - sa * cc, sa * sb * sc + ca * cc, cb * sc),
-        (ca * sb * cc + sa * sc, sa * sb * cc - ca * sc, cb * cc),
-    )
-
-
-def view_from(axes: Axes, basis: Basis) -> LocalView:
-    x_axis, y_axis, z_axis = axes
-    x = dot(x_axis, basis.radial) + _OFF_POLE
-    y, z = dot(y_axis, basis.radial), dot(z_axis, basis.radial)
+    x, y, z = xp.split(direction, 3, 1)
     # The local θ vector is the antenna's downward axis, projected across the ray.
-    along_theta = _OFF_POLE - dot(z_axis, basis.theta)
-    along_phi = -dot(z_axis, basis.phi)
-    length = xp.sqrt(along_theta * along_theta + along_phi * along_phi)
-    return LocalView(
-        direction=(x, y, z),
-        zenith=xp.arctan2(length, z),
-        azimuth=xp.arctan2(y, x),
-        cos_psi=along_theta / length,
-        sin_psi=along_phi / length,
+    upward = components(xp.split(axes, 3, 1)[2])
+    rise = bearing.sin_zenith * upward[2]
+    along_theta = (
+        xp.subtract_product(rise, bearing.cos_zenith, xp.split(level, 3, 1)[2]) + _OFF_POLE
     )
+    along_phi = bearing.right(upward)
+    length = xp.hypot(along_theta, along_phi)
+    zenith, azimuth = xp.arctan2(length, z), xp.arctan2(y, x + _OFF_POLE)
+    return LocalView(direction, zenith, azimuth, along_theta / length, along_phi / length)

@@ -1,17 +1,17 @@
-"""The response of an antenna's elements, or of its ports, to a set of directions."""
+"""The response of an array's antennas, or of its ports, to a set of directions."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _pairs
+from .. import _checks, _pairs
 from .. import backend as xp
 from .._pairs import Pair
 from ..backend import Tensor
-from . import arrays
-from .frames import Axes, Basis, LocalView, dot, view_from
-from .horn import Horn, horn_gain
+from .arrays import Layout
+from .elements import Values, as_element
+from .frames import Bearing, LocalView, components, own_axes, view_from
 
 
 class Response(NamedTuple):
@@ -24,116 +24,129 @@ class Response(NamedTuple):
     steering: Pair | None  # [links, places, paths]
 
 
-class Elements:
-    """The elements of a Sionna array, of a `Horn`, or of None: isotropic and vertical."""
+class ArrayState(NamedTuple):
+    """An array's settings as they are during one call."""
 
-    def __init__(self, array: Any, wavelength: float, like: Tensor) -> None:
-        self.array = array
-        self.count = 1
+    places: Tensor | None  # [places, 3] in rad of phase; None if all are at the origin
+    mounts: list[Tensor | None]  # each group's [3 · turns, 3] axes, in the array's frame
+    elements: list[Any]  # what each group's element read
+
+
+class Array:
+    """A `Layout` as tensors. `settings` holds all that the user may have given as variables."""
+
+    def __init__(self, layout: Layout, wavelength: float, like: Tensor) -> None:
+        self.layout = layout
+        self.built_positions = layout.positions()
+        self.count = len(layout.kind_of)
         self._like = like
-        self._positions = None  # [3, antennas, 1], in rad of phase
-        self._num_places = 1
-        self._kind_of = None  # [antennas], where there are two kinds of element
-        self._is_product = True  # of all kinds and all places, in that order
-        self._shares = None  # [polarisations, antennas], rows of unit norm
-        if array is None or isinstance(array, Horn):
-            return
-        positions, masks = arrays.positions(array), arrays.polarizations(array)
-        self.count = len(positions)
-        self._shares = xp.asarray(masks / np.sqrt(masks.sum(1, keepdims=True)), like)
-        if positions.any():
-            self._positions = xp.asarray(positions.T[..., None] * (2 * math.pi / wavelength), like)
-        kind, places = masks.argmax(0), positions[masks[0]]
-        is_handheld = isinstance(array, arrays.HANDHELD)
-        if len(masks) == 2 and not is_handheld:
-            self._kind_of = xp.asindex(kind, like)
-        self._is_product = (
-            not is_handheld
-            and bool((np.diff(kind) >= 0).all())
-            and np.array_equal(positions, np.tile(places, (len(masks), 1)))
+        self._wavenumber = 2 * math.pi / wavelength
+        is_one = len(layout.groups) == 1
+        self.elements = [
+            as_element(group.element, "" if is_one else f"element{number}_", like)
+            for number, group in enumerate(layout.groups)
+        ]
+        self._turns = [
+            None if g.turns is None else xp.asindex(g.turns, like) for g in layout.groups
+        ]
+        self.num_kinds, num_places = int(layout.kind_of.max()) + 1, layout.places.shape[0]
+        self._kind_of, self._place_of = (
+            xp.asindex(x, like) for x in (layout.kind_of, layout.place_of)
         )
-        self._num_places = len(places) if self._is_product else self.count
+        numbers = layout.kind_of * num_places + layout.place_of
+        self._is_product = np.array_equal(numbers, np.arange(self.num_kinds * num_places))
+        masks = layout.polarizations()
+        self._shares = xp.asarray(masks / np.sqrt(masks.sum(1, keepdims=True)), like)
 
-    def response(self, basis: Basis, axes: Axes, horn: tuple[Any, ...]) -> Response:
-        """`horn` holds a horn's two beamwidths, as they are now."""
-        if self.array is None:
-            return Response([None], None)
-        view = view_from(axes, basis)
-        fields = self._fields(view, horn)
-        steering = None
-        if self._positions is not None:
-            steering = _pairs.phasor(self._phases(view.direction, self._num_places))
+        given = {"positions": layout.places, "element_orientations": layout.orientations}
+        self.settings = {name: x for name, x in given.items() if _checks.is_tensor(x)}
+        for element in self.elements:
+            self.settings.update(element.settings)
+        is_point = num_places == 1 and "positions" not in self.settings and not layout.places.any()
+        self._fixed_places = None if is_point else self._places(layout.places)
+        self._fixed_mounts = self._mounts(layout.orientations)
+
+    def read(self, values: Values) -> ArrayState:
+        places, angles = values.get("positions"), values.get("element_orientations")
+        return ArrayState(
+            self._fixed_places if places is None else self._places(places),
+            self._fixed_mounts if angles is None else self._mounts(angles),
+            [element.read(values) for element in self.elements],
+        )
+
+    def _places(self, positions: Any) -> Tensor:
+        return xp.asarray(positions, self._like) * self._wavenumber
+
+    def _mounts(self, angles: Any) -> list[Tensor | None]:
+        if angles is None:
+            return [None] * len(self.elements)
+        axes = own_axes(xp.reshape(xp.asarray(angles, self._like), [-1, 3]))
+        chosen = (xp.take(axes, turns, 0) for turns in self._turns)
+        return [xp.reshape(xp.transpose(each, [1, 0, 2]), [-1, 3]) for each in chosen]
+
+    def response(
+        self, state: ArrayState, axes: Tensor, bearing: Bearing, stretch: Tensor | None
+    ) -> Response:
+        """`stretch`, `[links, 1, 1]`, is the frequency over the carrier, where the two differ."""
+        fields, direction = self._kinds(state, axes, bearing)
+        if state.places is None:
+            return Response(fields, None)
+        direction = bearing.along(components(axes)) if direction is None else direction
+        phases = xp.small_matmul(
+            state.places, direction if stretch is None else direction * stretch
+        )
+        steering = _pairs.phasor(phases)
         if self._is_product:
             return Response(fields, steering)
-        fields = [self._for_each_element(field) for field in fields]
-        return Response(
-            fields if steering is None else [xp.times(steering, f) for f in fields], None
-        )
+        steering = xp.each(xp.take, steering, self._place_of, 1)
+        return Response([xp.times(steering, self._for_each_antenna(x)) for x in fields], None)
 
-    def patterns(self, basis: Basis, axes: Axes, horn: tuple[Any, ...]) -> Response:
-        """Each element's fields, without the phase of its place."""
-        if self.array is None:
-            return Response([None], None)
-        fields = self._fields(view_from(axes, basis), horn)
-        return Response([self._for_each_element(field) for field in fields], None)
+    def patterns(self, state: ArrayState, axes: Tensor, bearing: Bearing) -> Response:
+        """Each antenna's fields, without the phase of its place."""
+        fields, _ = self._kinds(state, axes, bearing)
+        return Response([self._for_each_antenna(x) for x in fields], None)
 
-    def offsets(self, basis: Basis, axes: Axes) -> list[Tensor]:
-        """Each element's place along the three vectors of `basis`, in rad of phase.
+    def offsets(self, state: ArrayState, axes: Tensor) -> Tensor:
+        """`[links, antennas, 3]`: each antenna's place in the global frame, in rad of phase."""
+        places = xp.table((0.0,) * 3, axes)[None] if state.places is None else state.places
+        return xp.small_matmul(xp.take(places, self._place_of, 0), axes)
 
-        Each is `[links, antennas, paths]`.
-        """
-        if self._positions is None:
-            return [0 * basis.radial[2][:, None]] * 3
-        return [self._phases([dot(axis, unit) for axis in axes], self.count) for unit in basis]
-
-    def steered_at(self, basis: Basis, axes: Axes) -> Pair:
+    def steered_at(self, state: ArrayState, axes: Tensor, bearing: Bearing) -> Pair:
         """`[links, polarisations, antennas]`: unit-norm weights toward one direction a link."""
-        shares = self._shares + 0 * basis.radial[2][:, None]
-        if self._positions is None:
-            return xp.pair(shares, 0 * shares)
-        phase = self._phases([dot(axis, basis.radial) for axis in axes], self.count)
-        return xp.times(_pairs.phasor(-xp.transpose(phase, [0, 2, 1])), shares)
+        phase = bearing.along(components(self.offsets(state, axes)))
+        return xp.times(_pairs.phasor(-xp.transpose(phase, [0, 2, 1])), self._shares)
 
-    def _phases(self, direction: Any, count: int) -> Tensor:
-        positions: Tensor = self._positions
-        return _pairs.total([positions[i, :count] * direction[i][:, None] for i in range(3)])
+    def _for_each_antenna(self, field: Any) -> Any:
+        return xp.each(xp.take, field, self._kind_of, 1)
 
-    def _for_each_element(self, field: Any) -> Any:
-        if self._kind_of is not None:
-            return xp.each(xp.take, field, self._kind_of, 1)
-        num_links, _, num_paths = xp.shape(field)
-        return xp.each(xp.broadcast_to, field, [num_links, self.count, num_paths])
+    def _kinds(self, state: ArrayState, axes: Tensor, bearing: Bearing) -> tuple[list[Any], Any]:
+        """The global fields of each kind, and the array's own direction if that was worked out."""
+        groups, upright = [], None
+        for element, mounts, own in zip(self.elements, state.mounts, state.elements, strict=True):
+            if mounts is None:
+                view = upright = upright or view_from(axes, bearing)
+            else:
+                view = view_from(xp.small_matmul(mounts, axes), bearing)
+            groups.append(_turned(element.fields(view.zenith, view.azimuth, own), view))
+        fields = [_pairs.concatenate([group[part] for group in groups], 1) for part in (0, 1)]
+        return fields, None if upright is None else upright.direction
 
-    def _fields(self, view: LocalView, horn: tuple[Any, ...]) -> list[Tensor]:
-        f_theta, f_phi = self._local_fields(view, horn)
-        cos, sin = (xp.asarray(x[:, None], f_theta) for x in (view.cos_psi, view.sin_psi))
-        fields = [cos * f_theta - sin * f_phi, sin * f_theta + cos * f_phi]
-        # A pattern of the user's own may be complex.
-        return [_pairs.as_pair(f) if xp.kind(f) == "c" else f for f in fields]
 
-    def _local_fields(self, view: LocalView, horn: tuple[Any, ...]) -> tuple[Tensor, Tensor]:
-        """`[links, kinds, paths]`, in the antenna's own frame."""
-        array = self.array
-        if isinstance(array, Horn):
-            width, height = (xp.asarray(x, self._like) for x in horn)
-            elevation = math.pi / 2 - view.zenith
-            gain = horn_gain(view.azimuth, elevation, width, height, array.efficiency, xp)[:, None]
-            return xp.sqrt(gain), 0 * gain
-        if isinstance(array, arrays.HANDHELD):
-            fields = xp.transpose(array.element_field(view.zenith, view.azimuth), [3, 1, 0, 2])
-            return fields[0], fields[1]
-        first = array.ant_pol1.field(view.zenith, view.azimuth)
-        if self._kind_of is None:
-            return first[0][:, None], first[1][:, None]
-        second = array.ant_pol2.field(view.zenith, view.azimuth)
-        return xp.stack([first[0], second[0]], 1), xp.stack([first[1], second[1]], 1)
+def _turned(fields: tuple[Any, Any], view: LocalView) -> list[Any]:
+    """From an element's own θ and φ to the global ones."""
+    (theta, phi), cos, sin = fields, view.cos_psi, view.sin_psi
+    if cos.shape[1] not in (1, theta.shape[1]):  # two polarisations, each turned in several ways
+        cos, sin = xp.concatenate([cos, cos], 1), xp.concatenate([sin, sin], 1)
+    if not isinstance(theta, xp.Split):
+        return [xp.subtract_product(theta * cos, phi, sin), xp.add_product(theta * sin, phi, cos)]
+    return [xp.times(theta, cos) - xp.times(phi, sin), xp.times(theta, sin) + xp.times(phi, cos)]
 
 
 def through_weights(response: Response, weights: Pair) -> Response:
     """The response of the ports that `weights`, `[links or none, ports, antennas]`, make."""
     fields, steering = response
     if steering is None:
-        return Response([_pairs.product(weights, _as_pair(field)) for field in fields], None)
+        return Response([_pairs.product(weights, _pairs.widened(x)) for x in fields], None)
     num_links, num_kinds, num_paths = xp.shape(fields[0])
     *links, num_ports, _ = xp.shape(weights)
     by_kind = _pairs.reshape(weights, [*links, num_ports * num_kinds, xp.shape(steering)[1]])
@@ -142,8 +155,3 @@ def through_weights(response: Response, weights: Pair) -> Response:
     return Response(
         [xp.each(xp.sum, xp.times(factors, field[:, None]), 2) for field in fields], None
     )
-
-
-def _as_pair(field: Any) -> Pair:
-    is_pair = isinstance(field, xp.Split) or xp.kind(field) == "c"
-    return field if is_pair else xp.pair(field, 0 * field)

@@ -1,6 +1,6 @@
 """The tensor operations that the physics is written against, imported as `xp`.
 
-Both define the same names, but for those behind `CAN_BRANCH`. Where NumPy has an operation, it
+Both define the same names, but for those that only a graph needs. Where NumPy has an operation, it
 has NumPy's name and meaning. An argument called `like` lends its dtype and device.
 """
 

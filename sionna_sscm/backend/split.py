@@ -1,8 +1,8 @@
 """A complex tensor held as two real ones, which is the form that compilers vectorise.
 
 `xp.pair` gives one of these, or the framework's own complex tensor where that is faster. Code that
-works on a *pair* uses only what both have: `real`, `imag`, `shape`, indexing, and `+` and `*`
-with another pair.
+works on a *pair* uses only what both have: `real`, `imag`, `shape`, indexing, and `+`, `-` and
+`*` with another pair.
 """
 
 from collections.abc import Callable
@@ -23,6 +23,9 @@ class Split:
 
     def __add__(self, other: "Split") -> "Split":
         return Split(self.real + other.real, self.imag + other.imag)
+
+    def __sub__(self, other: "Split") -> "Split":
+        return Split(self.real - other.real, self.imag - other.imag)
 
     def __mul__(self, other: "Split") -> "Split":
         return Split(

@@ -1,5 +1,6 @@
 """Tensor operations on TensorFlow."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,8 +15,11 @@ Tensor = Any
 # About the time of one eager operation, in ns: it decides how finely work is worth dividing.
 CALL_COST = 100_000
 
+_ops = tf.raw_ops  # eagerly, these take a fraction of the operators' time
+
 abs = tf.abs
 argmax = tf.argmax
+argmin = tf.argmin
 arctan2 = tf.atan2
 bitwise_and = tf.bitwise.bitwise_and
 bitwise_xor = tf.bitwise.bitwise_xor
@@ -28,6 +32,7 @@ einsum = tf.einsum
 erf = tf.math.erf
 erfinv = tf.math.erfinv
 exp = tf.exp
+expand = tf.expand_dims
 floor = tf.floor
 imag = tf.math.imag
 log = tf.math.log
@@ -38,12 +43,15 @@ min = tf.reduce_min
 real = tf.math.real
 reshape = tf.reshape
 right_shift = tf.bitwise.right_shift
+rsqrt = tf.math.rsqrt
 sign = tf.sign
 sin = tf.sin
 sqrt = tf.sqrt
+squeeze = tf.squeeze
 stack = tf.stack
 sum = tf.reduce_sum
 transpose = tf.transpose
+without_gradient = tf.stop_gradient
 
 
 def scalar(precision: str, device: str | None) -> Tensor:
@@ -54,9 +62,26 @@ def scalar(precision: str, device: str | None) -> Tensor:
 
 def asarray(value: Any, like: Tensor) -> Tensor:
     """Numbers, an array or a tensor, in the dtype of `like`. Gradients pass through."""
+    if tf.executing_eagerly() and isinstance(value, tf.Tensor) and value.dtype == like.dtype:
+        return value
     if isinstance(value, np.ndarray | np.generic) or tf.is_tensor(value):
         return tf.cast(tf.convert_to_tensor(value), like.dtype)
     return tf.convert_to_tensor(value, like.dtype)
+
+
+def snapshot(value: Any, like: Tensor) -> Tensor:
+    """`asarray`, of an array that its owner may edit. Once a graph holds it, edits are refused."""
+    if isinstance(value, np.ndarray) and not tf.executing_eagerly():
+        value.setflags(write=False)
+    return asarray(value, like)
+
+
+def table(values: Any, like: Tensor) -> Tensor:
+    """`asarray` of some constants, which eager calls make only once."""
+    return _table(values, like.dtype) if tf.executing_eagerly() else tf.constant(values, like.dtype)
+
+
+_table = functools.lru_cache(maxsize=512)(tf.constant)
 
 
 def asindex(value: Any, like: Tensor) -> Tensor:
@@ -99,6 +124,8 @@ def copy(x: Tensor) -> Tensor:
 
 
 def arange(stop: Any, like: Tensor) -> Tensor:
+    if tf.executing_eagerly() and isinstance(stop, int) and stop <= 512:
+        return _table(range(stop), like.dtype)
     return tf.cast(tf.range(stop), like.dtype)
 
 
@@ -111,6 +138,11 @@ def eps(like: Tensor) -> float:
     return float(np.finfo(like.dtype.as_numpy_dtype).eps)
 
 
+def tiny(like: Tensor) -> float:
+    """The smallest normal number."""
+    return float(np.finfo(like.dtype.as_numpy_dtype).tiny)
+
+
 def shape(x: Tensor) -> list[Any]:
     """An int for each axis whose length is known now, and a scalar tensor for the others."""
     x = x.real if isinstance(x, Split) else x
@@ -120,15 +152,40 @@ def shape(x: Tensor) -> list[Any]:
 def where(condition: Tensor, x: Any, y: Any) -> Tensor:
     """One of `x` and `y` may be a Python number."""
     dtype = x.dtype if tf.is_tensor(x) else y.dtype
-    return tf.where(condition, tf.convert_to_tensor(x, dtype), tf.convert_to_tensor(y, dtype))
+    return tf.where(condition, _operand(x, dtype), _operand(y, dtype))
+
+
+def _operand(x: Any, dtype: Any) -> Tensor:
+    if isinstance(x, float) and tf.executing_eagerly():
+        return _table(x, dtype)
+    return x if isinstance(x, tf.Tensor) else tf.convert_to_tensor(x, dtype)
+
+
+def affine(x: Tensor, scale: Any, shift: Any) -> Tensor:
+    """x · scale + shift, of which the last two may be numbers."""
+    return _ops.AddV2(x=_ops.Mul(x=x, y=_operand(scale, x.dtype)), y=_operand(shift, x.dtype))
+
+
+def count(mask: Tensor, axis: int, like: Tensor) -> Tensor:
+    """How many are True along an axis."""
+    return tf.reduce_sum(tf.cast(mask, like.dtype), axis)
+
+
+def hypot(x: Tensor, y: Tensor) -> Tensor:
+    return tf.sqrt(add_product(_ops.Square(x=x), y, y))
+
+
+def positions(x: Tensor) -> Tensor:
+    """Whole floats as indices for `take_per_row`."""
+    return tf.cast(x, tf.int32)
 
 
 def maximum(x: Tensor, y: Any) -> Tensor:
-    return tf.maximum(x, tf.convert_to_tensor(y, x.dtype))
+    return tf.maximum(x, _operand(y, x.dtype))
 
 
 def minimum(x: Tensor, y: Any) -> Tensor:
-    return tf.minimum(x, tf.convert_to_tensor(y, x.dtype))
+    return tf.minimum(x, _operand(y, x.dtype))
 
 
 def clip(x: Tensor, low: float, high: float) -> Tensor:
@@ -141,6 +198,45 @@ def flip(x: Tensor, axis: int) -> Tensor:
 
 def unstack(x: Tensor, axis: int) -> Sequence[Tensor]:
     return tf.unstack(x, axis=axis)
+
+
+def columns(x: Tensor, start: int, count: int) -> Tensor:
+    """Of a matrix."""
+    return _ops.Slice(input=x, begin=[0, start], size=[-1, count])
+
+
+def head(x: Tensor, length: int, axis: int) -> Tensor:
+    """The first `length` along an axis."""
+    rank = x.shape.rank
+    return tf.slice(x, [0] * rank, [length if each == axis else -1 for each in range(rank)])
+
+
+def split(x: Tensor, parts: int, axis: int) -> Sequence[Tensor]:
+    """Into equal parts."""
+    return tf.split(x, parts, axis)
+
+
+def add_product(x: Tensor, y: Tensor, z: Tensor) -> Tensor:
+    """x + y · z."""
+    return _ops.AddV2(x=x, y=_ops.Mul(x=y, y=z))
+
+
+def subtract_product(x: Tensor, y: Tensor, z: Tensor) -> Tensor:
+    return _ops.Sub(x=x, y=_ops.Mul(x=y, y=z))
+
+
+def small_matmul(a: Tensor, b: Tensor) -> Tensor:
+    """`matmul` over an axis of two or three, which a compiler should fuse with its neighbours."""
+    if not _under_xla():
+        return tf.matmul(a, b)
+    return functools.reduce(
+        tf.add, [a[..., k, None] * b[..., k, None, :] for k in range(a.shape[-1])]
+    )
+
+
+def searchsorted(edges: Tensor, x: Tensor) -> Tensor:
+    """How many of the rising `edges` are at most each value."""
+    return tf.reshape(tf.searchsorted(edges, tf.reshape(x, [-1]), "right"), tf.shape(x))
 
 
 def sort(x: Tensor) -> Tensor:
@@ -209,20 +305,20 @@ def mix_rows(weights: Tensor, rows: Any) -> Tensor:
 
 
 def apply_rows(weights: Tensor, rows: Any, x: Any) -> Tensor:
-    """Complex `[B, R, A, T, F]`: the sum over I of `mix_rows` of `[B, R, A, I, K, F]`, times `x`.
+    """Complex `[B, A, T, F]`: the sum over I of `mix_rows` of `[B, A, I, K, F]`, times `x`.
 
     `x` is a pair `[B, I, T, F]`.
     """
-    num_inputs, num_rows = rows.shape[3:5]
-    if not _under_xla() or num_inputs is None or num_inputs * num_rows > 32:
+    num_inputs, num_rows = rows.shape[2:4]
+    if not _under_xla() or num_inputs * num_rows > 32:
         weighted = times(x[:, :, None], tf.transpose(weights)[:, :, None])
-        return tf.einsum("braikf,biktf->bratf", joined(rows), joined(weighted))
+        return tf.einsum("baikf,biktf->batf", joined(rows), joined(weighted))
     total = None
     for i in range(num_inputs):
-        h = times(rows[:, :, :, i, 0, None], weights[:, 0, None])
+        h = times(rows[:, :, i, 0, None], weights[:, 0, None])
         for k in range(1, num_rows):
-            h = h + times(rows[:, :, :, i, k, None], weights[:, k, None])
-        term = h * x[:, None, None, i]
+            h = h + times(rows[:, :, i, k, None], weights[:, k, None])
+        term = h * x[:, None, i]
         total = term if total is None else total + term
     return joined(total)
 

@@ -39,15 +39,62 @@ def known(value: Any) -> Any:
     return tf.convert_to_tensor(value).numpy() if tf.executing_eagerly() else None
 
 
+def default_device() -> str:
+    """Where Sionna computes unless it is told otherwise: "cpu", or the device's name."""
+    devices = tf.config.get_visible_devices("GPU")
+    if not devices:
+        return "cpu"
+    return str(tf.config.experimental.get_device_details(devices[0]).get("device_name", "GPU:0"))
+
+
+def wait_for_device() -> None:
+    if tf.config.get_visible_devices("GPU"):
+        tf.test.experimental.sync_devices()
+
+
+def on_cpu(x: Tensor) -> bool:
+    return "CPU" in (getattr(x, "device", "") or "CPU")
+
+
+def peek(value: Any) -> Any:
+    """As `known`, but None too where the value would have to be fetched from another device."""
+    return known(value) if on_cpu(value) else None
+
+
+def fetched(values: Sequence[Tensor]) -> list[Any]:
+    """`known` of each tensor, in one transfer from another device. From there they are double."""
+    if not tf.executing_eagerly() or all(map(on_cpu, values)):
+        return [known(x) for x in values]
+    joined = tf.concat([tf.reshape(tf.cast(x, tf.float64), [-1]) for x in values], 0).numpy()
+    parts = np.split(joined, np.cumsum([x.shape.num_elements() for x in values])[:-1])
+    return [part.reshape(x.shape) for part, x in zip(parts, values, strict=True)]
+
+
+def needs_gradient(x: Tensor) -> bool:
+    """Whether a gradient to it may be asked for. A graph may be differentiated later."""
+    from tensorflow.python.eager import record
+
+    if not isinstance(x, tf.Tensor) or tf.is_symbolic_tensor(x):
+        return True
+    return bool(record.should_record_backprop([x]))
+
+
 def constant(value: Any) -> Any:
-    """As `known`, but None too where a gradient with respect to the value may be asked for."""
+    """As `peek`, but None too where a tape is watching the value."""
     from tensorflow.python.eager import record
 
     if not tf.is_tensor(value):
         return value
     if not isinstance(value, tf.Tensor) or record.should_record_backprop([value]):
         return None
-    return known(value)
+    return peek(value)
+
+
+@contextmanager
+def outside_graphs() -> Iterator[None]:
+    """Tensors that are made in here outlast the graph that is being traced."""
+    with tf.init_scope():
+        yield
 
 
 def is_parameter(value: Any) -> bool:
@@ -117,6 +164,40 @@ def seeded(seed: int, like: Tensor) -> Iterator[None]:
         yield
     finally:
         config.tf_rng.reset(state)
+
+
+class Slots:
+    """Tensors that graphs and eager code can all replace, with others of the same shapes.
+
+    Each write returns a stamp of its own, and a read gives the last one.
+    """
+
+    def __init__(self, tensors: Sequence[Tensor]) -> None:
+        # Made directly, so that no distribution strategy or layer takes them for its own.
+        from tensorflow.python.ops.resource_variable_ops import ResourceVariable
+
+        self._types = [x.dtype for x in tensors]
+        with tf.init_scope():
+            self._stamp = ResourceVariable(tf.zeros([], tf.int64), trainable=False)
+            self._held = [
+                # TensorFlow keeps 32-bit integers on the host, out of XLA's reach.
+                ResourceVariable(
+                    tf.zeros(x.shape, tf.int64 if x.dtype.is_integer else x.dtype), False
+                )
+                for x in tensors
+            ]
+
+    def write(self, tensors: Sequence[Tensor]) -> Tensor:
+        for held, x in zip(self._held, tensors, strict=True):
+            held.assign(tf.cast(x, held.dtype), read_value=False)
+        return tf.identity(self._stamp.assign_add(1))
+
+    def stamp(self) -> Tensor:
+        return tf.identity(self._stamp)
+
+    def read(self) -> list[Tensor]:
+        pairs = zip(self._held, self._types, strict=True)
+        return [tf.cast(tf.identity(held), dtype) for held, dtype in pairs]
 
 
 class Cursor:

@@ -1,6 +1,7 @@
 """Tensor operations on PyTorch. Their TensorFlow twins carry the descriptions."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ CALL_COST = 2_000
 
 abs = torch.abs
 argmax = torch.argmax
+add_product = torch.addcmul
+argmin = torch.argmin
 arctan2 = torch.atan2
 bitwise_and = torch.bitwise_and
 bitwise_xor = torch.bitwise_xor
@@ -26,7 +29,9 @@ cos = torch.cos
 cumsum = torch.cumsum
 erf = torch.erf
 exp = torch.exp
+expand = torch.unsqueeze
 floor = torch.floor
+hypot = torch.hypot
 imag = torch.imag
 log = torch.log
 max = torch.amax
@@ -35,14 +40,16 @@ min = torch.amin
 real = torch.real
 reshape = torch.reshape
 right_shift = torch.bitwise_right_shift
+rsqrt = torch.rsqrt
 sign = torch.sign
 sin = torch.sin
 sqrt = torch.sqrt
+squeeze = torch.squeeze
 stack = torch.stack
 sum = torch.sum
 transpose = torch.permute
 unstack = torch.unbind
-where = torch.where
+without_gradient = torch.detach
 clip = torch.clamp
 
 
@@ -55,12 +62,29 @@ def _convert(value: Any, dtype: Any, like: Tensor) -> Tensor:
     if isinstance(value, torch.Tensor):
         return value.to(dtype=dtype, device=like.device)
     if isinstance(value, np.ndarray) and not torch.compiler.is_compiling():
-        value = np.require(value, requirements="C")  # PyTorch refuses reversed views
+        value = np.require(value, requirements="CW")  # PyTorch wants no reversed or fixed array
     return torch.tensor(value, dtype=dtype, device=like.device)
 
 
 def asarray(value: Any, like: Tensor) -> Tensor:
     return _convert(value, like.dtype, like)
+
+
+snapshot = asarray
+_TABLES: dict[Any, Tensor] = {}
+_MOST_TABLES = _LONGEST_TABLE = 512
+
+
+def table(values: Any, like: Tensor) -> Tensor:
+    if torch.compiler.is_compiling() or type(like) is not torch.Tensor:  # as a fake one is not
+        return asarray(values, like)
+    key = (values, like.dtype, like.device)
+    if key not in _TABLES:
+        if len(_TABLES) >= _MOST_TABLES:
+            _TABLES.clear()
+        with torch.inference_mode(False):
+            _TABLES[key] = asarray(values, like)
+    return _TABLES[key]
 
 
 def asindex(value: Any, like: Tensor) -> Tensor:
@@ -97,18 +121,54 @@ def joined(x: Any) -> Tensor:
     return torch.complex(x.real, x.imag) if isinstance(x, Split) else x
 
 
-# Under mixed precision, products would otherwise be taken in 16 bits.
+def _in_full_precision(x: Tensor) -> Any:
+    """Under mixed precision, products would otherwise be taken in 16 bits."""
+    if x.device.type == "meta":
+        return nullcontext()
+    if torch.compiler.is_compiling() or torch.is_autocast_enabled(x.device.type):
+        return torch.autocast(x.device.type, enabled=False)
+    return nullcontext()
+
+
 def matmul(a: Tensor, b: Tensor) -> Tensor:
-    with torch.autocast(a.device.type, enabled=False):
-        return torch.matmul(a, b)
+    with _in_full_precision(a):
+        return (
+            torch.bmm(a, b)
+            if a.ndim == b.ndim == 3 and a.shape[0] == b.shape[0]
+            else torch.matmul(a, b)
+        )
 
 
 def einsum(equation: str, a: Tensor, b: Tensor) -> Tensor:
-    with torch.autocast(a.device.type, enabled=False):
+    with _in_full_precision(a):
         return torch.einsum(equation, a, b)
 
 
+def small_matmul(a: Tensor, b: Tensor) -> Tensor:
+    if torch.compiler.is_compiling():
+        return (a[..., None] * b[..., None, :, :]).sum(-2)
+    return matmul(a if a.ndim == b.ndim else a.expand(len(b), -1, -1), b)
+
+
+def columns(x: Tensor, start: int, count: int) -> Tensor:
+    return x.narrow(1, start, count)
+
+
+def head(x: Tensor, length: int, axis: int) -> Tensor:
+    return x.narrow(axis, 0, length)
+
+
+def split(x: Tensor, parts: int, axis: int) -> Sequence[Tensor]:
+    return x.chunk(parts, axis)
+
+
+def searchsorted(edges: Tensor, x: Tensor) -> Tensor:
+    return torch.bucketize(x.contiguous(), edges, right=True, out_int32=True)
+
+
 def arange(stop: Any, like: Tensor) -> Tensor:
+    if not torch.compiler.is_compiling() and isinstance(stop, int) and stop <= _LONGEST_TABLE:
+        return table(range(stop), like)
     return torch.arange(stop, dtype=like.dtype, device=like.device)
 
 
@@ -120,8 +180,39 @@ def eps(like: Tensor) -> float:
     return torch.finfo(like.dtype).eps
 
 
+def tiny(like: Tensor) -> float:
+    return torch.finfo(like.dtype).tiny
+
+
 def shape(x: Tensor) -> list[Any]:
     return list(x.shape)
+
+
+def where(condition: Tensor, x: Any, y: Any) -> Tensor:
+    if isinstance(y, float) and x.is_floating_point():
+        y = table(y, x)
+    elif isinstance(x, float) and y.is_floating_point():
+        x = table(x, y)
+    return torch.where(condition, x, y)
+
+
+def affine(x: Tensor, scale: Any, shift: Any) -> Tensor:
+    shift = shift if isinstance(shift, torch.Tensor) else table(float(shift), x)
+    if isinstance(scale, torch.Tensor):
+        return torch.addcmul(shift, x, scale)
+    return torch.add(shift, x, alpha=scale)
+
+
+def subtract_product(x: Tensor, y: Tensor, z: Tensor) -> Tensor:
+    return torch.addcmul(x, y, z, value=-1)
+
+
+def count(mask: Tensor, axis: int, like: Tensor) -> Tensor:
+    return mask.sum(axis, dtype=like.dtype)
+
+
+def positions(x: Tensor) -> Tensor:
+    return x.long()
 
 
 def maximum(x: Tensor, y: Any) -> Tensor:
@@ -155,6 +246,8 @@ def take(x: Tensor, indices: Tensor, axis: int) -> Tensor:
 
 
 def take_per_row(x: Tensor, indices: Tensor) -> Tensor:
+    if x.ndim == 2:
+        return torch.gather(x, 1, indices.long())
     indices = indices.long().reshape(*indices.shape, *[1] * (x.ndim - 2))
     return torch.gather(x, 1, indices.expand(-1, -1, *x.shape[2:]))
 
@@ -206,10 +299,12 @@ def mix_rows(weights: Tensor, rows: Any) -> Tensor:
         rows = torch.stack([rows.real, rows.imag], -1)
     else:
         rows = torch.view_as_real(rows)
-    mixed = matmul(weights.expand(*rows.shape[:-3], -1, -1), rows.flatten(-2))
-    return torch.view_as_complex(mixed.unflatten(-1, (-1, 2)))
+    *outer, num_rows, width, _ = rows.shape
+    rows = rows.reshape(-1, num_rows, 2 * width)
+    mixed = matmul(weights.expand(rows.shape[0], -1, -1), rows)
+    return torch.view_as_complex(mixed.view(*outer, weights.shape[0], width, 2))
 
 
 def apply_rows(weights: Tensor, rows: Any, x: Any) -> Tensor:
     weighted = times(x[:, :, None], weights.T[:, :, None])
-    return einsum("braikf,biktf->bratf", joined(rows), joined(weighted)).contiguous()
+    return einsum("baikf,biktf->batf", joined(rows), joined(weighted)).contiguous()

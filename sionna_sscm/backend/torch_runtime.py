@@ -2,13 +2,16 @@
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
+import numpy as np
 import torch
 from sionna.phy import config
 from sionna.phy.utils import rand
 from torch.utils.data import IterableDataset, default_convert, get_worker_info
+
+from .._records import mapped
 
 Tensor = Any
 
@@ -35,8 +38,46 @@ def known(value: Any) -> Any:
         return None
 
 
+def default_device() -> str:
+    name = str(config.device)
+    return f"{name} ({torch.cuda.get_device_name(name)})" if name.startswith("cuda") else name
+
+
+def wait_for_device() -> None:
+    if str(config.device).startswith("cuda"):
+        torch.cuda.synchronize(config.device)
+
+
+def on_cpu(x: Tensor) -> bool:
+    return not isinstance(x, torch.Tensor) or x.device.type == "cpu"
+
+
+def peek(value: Any) -> Any:
+    return known(value) if on_cpu(value) else None
+
+
+def fetched(values: Sequence[Tensor]) -> list[Any]:
+    if torch.compiler.is_compiling() or all(map(on_cpu, values)):
+        return [known(x) for x in values]
+    joined = known(torch.cat([x.detach().flatten().double() for x in values]))
+    if joined is None:
+        return [None] * len(values)
+    parts = np.split(joined, np.cumsum([x.numel() for x in values])[:-1])
+    return [part.reshape(x.shape) for part, x in zip(parts, values, strict=True)]
+
+
+def needs_gradient(x: Tensor) -> bool:
+    if torch.compiler.is_compiling():
+        return x.requires_grad
+    return x.requires_grad or torch.autograd.forward_ad.unpack_dual(x).tangent is not None
+
+
 def constant(value: Any) -> Any:
-    return None if getattr(value, "requires_grad", False) else known(value)
+    return None if isinstance(value, torch.Tensor) and needs_gradient(value) else peek(value)
+
+
+def outside_graphs() -> Any:
+    return torch.inference_mode(False) if torch.is_inference_mode_enabled() else nullcontext()
 
 
 def is_parameter(value: Any) -> bool:
@@ -132,7 +173,9 @@ class _Batches(IterableDataset):
     def __iter__(self) -> Iterator[Any]:
         info = get_worker_info()
         worker, num_workers = (0, 1) if info is None else (info.id, info.num_workers)
-        return map(default_convert, self._batches(worker, num_workers))
+        batches = map(default_convert, self._batches(worker, num_workers))
+        # A tensor that is part of a gradient's graph cannot leave its process.
+        return batches if info is None else (mapped(torch.detach, batch) for batch in batches)
 
 
 def dataset(batches: Callable[[int, int], Iterator[Any]], example: Callable[[], Any]) -> Any:

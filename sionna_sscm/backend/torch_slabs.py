@@ -6,28 +6,27 @@ from typing import Any
 import numpy as np
 import torch
 
+from .._records import first_tensor, mapped
+
 Tensor = Any
 
 CAN_BRANCH = False  # `torch.cond` is still a prototype
-_MOST_COMPILED_SLABS = 4  # the compiler unrolls them
+_MOST_COMPILED_SLABS = 8  # the compiler unrolls them
 
 
-def in_slabs(function: Callable[[Any], Any], rows: dict[str, Tensor], size: int) -> list[Tensor]:
-    count = next(iter(rows.values())).shape[0]
+def in_slabs(function: Callable[[Any], list[Tensor]], rows: Any, size: int) -> list[Tensor]:
+    count = first_tensor(rows).shape[0]
     if count <= size:
         return function(rows)
-    if torch.compiler.is_compiling():
-        cut = {name: x.tensor_split(_MOST_COMPILED_SLABS) for name, x in rows.items()}
-        results = [
-            function({name: x[index] for name, x in cut.items()})
-            for index in range(_MOST_COMPILED_SLABS)
-        ]
-        return [torch.cat(column) for column in zip(*results, strict=True)]
-    slabs = (
-        function({name: x[start : start + size] for name, x in rows.items()})
-        for start in range(0, count, size)
-    )
-    return merge_rows(slabs, None, count)
+
+    def slab(start: int, stop: int) -> list[Tensor]:
+        return function(mapped(lambda x: x[start:stop], rows))
+
+    if not torch.compiler.is_compiling():
+        return merge_rows((slab(at, at + size) for at in range(0, count, size)), None, count)
+    size = max(size, -(-count // _MOST_COMPILED_SLABS))
+    results = [slab(at, at + size) for at in range(0, count, size)]
+    return [torch.cat(column) for column in zip(*results, strict=True)]
 
 
 def merge_rows(groups: Iterable[Any], order: np.ndarray | None, count: int) -> list[Tensor]:

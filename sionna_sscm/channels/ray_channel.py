@@ -14,9 +14,10 @@ from .._units import SPEED_OF_LIGHT
 from ..antennas.end import End, make_end
 from ..backend import Tensor
 from ..propagation.rays import Rays
+from ..propagation.topology import Speed
 from ..synthesis.columns import subcarriers_at
 from ..synthesis.conversions import cir_to_ofdm_channel
-from ..synthesis.synthesizer import Synthesizer
+from ..synthesis.synthesizer import Sampling, Synthesizer
 from ..synthesis.time_grid import Clock, every_step
 from .fixed_settings import FixedSettings
 
@@ -24,12 +25,8 @@ from .fixed_settings import FixedSettings
 class RaySource(Protocol):
     """Makes rays, and knows nothing of antennas."""
 
-    @property
-    def usual_speed(self) -> float:
-        """The top speed in m/s when nothing else is set."""
-
-    def top_speed(self) -> float | None:
-        """A bound on the next rays' speeds in m/s, if one is known."""
+    def speed(self) -> Speed:
+        """What is known of the next rays' speeds."""
 
     def shape(self, batch_size: Any) -> list[Any]:
         """`[batch, num_bs, num_ut, num_paths]` of what `draw` would return."""
@@ -85,22 +82,39 @@ class RayChannel(FixedSettings, ChannelModel):
         bs_orientation: Any,
         normalize_delays: bool,
         spherical_wavefronts: bool,
+        beam_squint: bool,
+        bs_velocity: Any,
         precision: str | None,
         device: str | None,
     ) -> None:
         super().__init__(**_arguments.placement(precision, device))
         like = xp.scalar(self.precision, getattr(self, "device", None))
         direction = _checks.choice("direction", direction, ("uplink", "downlink"))
+        bs_vectors = {"orientation": bs_orientation, "velocity": bs_velocity}
+        with xp.outside_graphs():
+            ut = make_end(
+                "ut", ut_array, {"orientation": ut_orientation}, carrier_frequency, self, like
+            )
+            bs = make_end("bs", bs_array, bs_vectors, carrier_frequency, self, like)
+        beam_squint = _checks.flag("beam_squint", beam_squint)
+        for end in (ut, bs):
+            if "delays" in end.values and not beam_squint:
+                raise ValueError(
+                    f"{end.name}_array has delays, which act only on a wide band: give "
+                    "beam_squint=True, or leave them out."
+                )
         self._synthesizer = Synthesizer(
-            make_end("ut", ut_array, ut_orientation, carrier_frequency, self, like),
-            make_end("bs", bs_array, bs_orientation, carrier_frequency, self, like),
+            ut,
+            bs,
             SPEED_OF_LIGHT / carrier_frequency,
             direction == "uplink",
             _checks.flag("normalize_delays", normalize_delays),
             _checks.flag("spherical_wavefronts", spherical_wavefronts),
+            beam_squint,
             like,
             SizeLimit.at(self.precision),
         )
+        self._warned: set[str] = set()
         self._hold_parameters()
         self._fix(
             carrier_frequency=carrier_frequency,
@@ -111,6 +125,8 @@ class RayChannel(FixedSettings, ChannelModel):
             bs_orientation=bs_orientation,
             normalize_delays=self._synthesizer.normalize_delays,
             spherical_wavefronts=self._synthesizer.spherical_wavefronts,
+            beam_squint=beam_squint,
+            bs_velocity=bs_velocity,
             return_rays=False,
         )
 
@@ -118,7 +134,7 @@ class RayChannel(FixedSettings, ChannelModel):
         """As attributes, a user's parameters show in a PyTorch module's `parameters()`."""
         held = []
         for end in (self._synthesizer.ut, self._synthesizer.bs):
-            setattr(self, f"_{end.name}_array", end.elements.array)
+            setattr(self, f"_{end.name}_array", end.antenna)
             for name, value in end.values.items():
                 if xp.is_parameter(value):
                     held.append(f"_{end.name}_{name}")
@@ -135,8 +151,9 @@ class RayChannel(FixedSettings, ChannelModel):
         return end._replace(values=values)
 
     def _read_setting(self, name: str) -> Any:
-        if name in ("ut_orientation", "bs_orientation") and self._held_parameters:
-            return getattr(self.synthesizer, name[:2]).orientation
+        is_held = any(held.startswith(f"_{name}") for held in self._held_parameters)
+        if is_held and name in ("ut_orientation", "bs_orientation", "bs_velocity"):
+            return getattr(self.synthesizer, name[:2]).vector(name[3:])
         return super()._read_setting(name)
 
     @property
@@ -156,6 +173,21 @@ class RayChannel(FixedSettings, ChannelModel):
         ours = getattr(RayChannel, method)
         return method in vars(self) or getattr(type(self), method) is not ours
 
+    def warn_once(self, key: str, doubt: str | None) -> None:
+        if doubt is not None and key not in self._warned:
+            self._warned.add(key)
+            _checks.warn(doubt)
+
+    def warn_if_bypassed(self, route: str) -> None:
+        """For a route that has no frequency response in it."""
+        others = self.is_overridden("cir") or self.is_overridden("__call__")
+        if xp.runs_python() and self.is_overridden("frequency_response") and not others:
+            self.warn_once(
+                route,
+                f"{route} does not pass through {type(self).__name__}.frequency_response, so what "
+                "that changes is left out: override sample_rays or cir, which every route takes.",
+            )
+
     @xp.entry_point
     def sample_rays(self, batch_size: Any = None) -> Rays:
         """The paths of `batch_size` examples, or of the topology's. All randomness is here."""
@@ -168,7 +200,7 @@ class RayChannel(FixedSettings, ChannelModel):
     ) -> tuple[Tensor, Tensor]:
         """Draw rays and return their `cir`. With a topology, `batch_size` may be left out."""
         num_steps, _ = _time_axis(num_time_steps, sampling_frequency)
-        self._synthesizer.check_cir_size(self.ray_source.shape(batch_size), num_steps)
+        self._synthesizer.check_cir(self.ray_source.shape(batch_size), num_steps)
         return self.cir(self.sample_rays(batch_size), num_time_steps, sampling_frequency)
 
     @xp.entry_point
@@ -185,14 +217,15 @@ class RayChannel(FixedSettings, ChannelModel):
 
         Returns:
             a: complex `[batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_paths, num_time_steps]`.
-            tau: `[batch, num_rx, num_tx, num_paths]`, in s.
+            tau: `[batch, num_rx, num_tx, num_paths]`, in s. With `beam_squint`, each pair of
+                antennas has its own, so it has the first six axes of `a`.
         """
         synthesizer = self.synthesizer
         rays = synthesizer.tensors(rays)
         num_steps, rate = _time_axis(num_time_steps, sampling_frequency)
-        synthesizer.check_cir_size(xp.shape(rays.delays), num_steps)
+        synthesizer.check_cir(xp.shape(rays.delays), num_steps)
         times = every_step(num_steps, rate, synthesizer.like).times
-        return synthesizer.impulse_response(rays, times + _start(start_time, synthesizer.like))
+        return synthesizer.impulse_response(rays, times, _start(start_time))
 
     @xp.entry_point
     def frequency_response(
@@ -223,36 +256,46 @@ class RayChannel(FixedSettings, ChannelModel):
         num_steps, rate = _time_axis(num_time_steps, sampling_frequency)
         offsets = _arguments.frequencies(frequencies, like)
         _warn_of_absolute(offsets, SPEED_OF_LIGHT / synthesizer.wavelength)
-        normalize, start = _checks.switch("normalize", normalize), _start(start_time, like)
+        normalize, start = _checks.switch("normalize", normalize), _start(start_time)
         synthesizer.check_response_size(xp.shape(rays.delays), num_steps, xp.shape(offsets)[0])
         # A subclass that overrides both has already made them agree.
         if self.is_overridden("cir") and not self.is_overridden("frequency_response"):
-            is_zero = not _checks.is_tensor(start_time) and start_time == 0
-            later = {} if is_zero else {"start_time": start_time}
+            later = {} if start is None else {"start_time": start_time}
             a, tau = self.cir(rays, num_time_steps, sampling_frequency, **later)
             return cir_to_ofdm_channel(frequencies, a, tau, normalize)
         columns = subcarriers_at(offsets, xp.constant(frequencies))
-        return Clock(num_steps, rate, synthesizer.wavelength, like).evaluate(
-            lambda grid: synthesizer.response(rays, grid, columns, normalize, start),
-            rays.velocity,
-            None,
-        )
+        if xp.runs_python():
+            self.warn_once("squint", synthesizer.squint_doubt(columns))
+        clock = Clock(num_steps, rate, synthesizer.wavelength, like)
+        sampling = Sampling(clock, columns, synthesizer.echoes(columns), normalize)
+        return synthesizer.response(rays, sampling, Speed(), start)
 
     @xp.entry_point
-    def sweep_beams(self, rays: Rays) -> BeamSweep:
+    def sweep_beams(self, rays: Rays, frequencies: Any = None) -> BeamSweep:
         """The received power of every pair of ports, and each link's best pair.
 
         A power is the sum over the paths, with all losses: the mean over a wide band, without the
         fading of any one subcarrier. An end without `Beams` has a port for each antenna.
+
+        Args:
+            rays: as in `cir`.
+            frequencies: `[num_frequencies]` in Hz from the carrier. With `beam_squint`, each path's
+                power is its mean over these. None takes the carrier alone.
         """
-        synthesizer = self.synthesizer
+        synthesizer, columns = self.synthesizer, None
         rays = synthesizer.tensors(rays)
         shape = xp.shape(rays.delays)
         synthesizer.check_response_size(shape, 1, 1)
+        if frequencies is not None:
+            offsets = _arguments.frequencies(frequencies, synthesizer.like)
+            _warn_of_absolute(offsets, SPEED_OF_LIGHT / synthesizer.wavelength)
+            columns = subcarriers_at(offsets, xp.constant(frequencies))
+        self.warn_if_bypassed("sweep_beams")
         if self.is_overridden("cir"):
-            gains = xp.sum(xp.abs(self.cir(rays, 1, 1.0)[0]) ** 2, [5, 6])
+            a = self.cir(rays, 1, 1.0)[0]
+            gains = xp.sum(xp.real(a) ** 2 + xp.imag(a) ** 2, [5, 6])
         else:
-            gains = synthesizer.power_gains(rays)
+            gains = synthesizer.power_gains(rays, columns)
         gains = xp.transpose(gains, [0, 1, 3, 2, 4] if synthesizer.uplink else [0, 3, 1, 4, 2])
         best = xp.asindex(xp.argmax(xp.reshape(gains, [*shape[:3], -1]), 3), gains)
         return BeamSweep(gains, best // synthesizer.ut.num_ant, best % synthesizer.ut.num_ant)
@@ -265,13 +308,14 @@ def _time_axis(num_time_steps: Any, sampling_frequency: Any) -> tuple[Any, Any]:
     )
 
 
-def _start(start_time: Any, like: Tensor) -> Tensor:
+def _start(start_time: Any) -> Any:
+    """None for a plain zero."""
     checked(_checks.number, "start_time", start_time)
-    return xp.asarray(start_time, like)
+    return start_time if _checks.is_tensor(start_time) or start_time else None
 
 
 def _warn_of_absolute(frequencies: Tensor, carrier_frequency: float) -> None:
-    known = xp.known(frequencies)
+    known = xp.peek(frequencies)
     if known is not None and known.min() > carrier_frequency / 2:
         _checks.warn(
             f"frequencies starts at {known.min():g} Hz, which looks absolute: give offsets from "

@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from scipy.fft import next_fast_len
 from sionna.phy import Object
 from sionna.phy import channel as sionna_channel
 
@@ -12,103 +11,14 @@ from .. import backend as xp
 from ..backend import Tensor
 from ..propagation.rays import Rays
 from ..synthesis.columns import Taps
-from ..synthesis.conversions import cir_to_time_channel
-from ..synthesis.signals import through_nodal_taps, through_taps
-from ..synthesis.synthesizer import Synthesizer, at_every_step
-from ..synthesis.time_grid import TimeGrid
-from .feed import ChannelBlock, Feed, as_rays, fits_exactly, placement_for
+from ..synthesis.signals import through_taps
 from .fixed_settings import FixedSettings
+from .route import ChannelBlock, Route, fits_exactly, placement_for
 
 _LONGEST_DELAY_SPREAD = 0.01  # s; 3,000 km of detour
 _NARROWEST_BAND = 1e3  # Hz
-
-
-class TimeRoute:
-    """From a model to its taps, or to a filtered signal, by the quickest way that is faithful."""
-
-    def __init__(
-        self,
-        model: Any,
-        bandwidth: Any,
-        num_time_samples: Any,
-        l_min: Any,
-        l_max: Any,
-        normalize_channel: Any,
-    ) -> None:
-        bandwidth = _checks.positive("bandwidth", bandwidth, unit="Hz")
-        if bandwidth < _NARROWEST_BAND:
-            _checks.warn(f"bandwidth={bandwidth:g} is in Hz: for 100 MHz write 100e6.")
-        num_samples = _checks.integer("num_time_samples", num_time_samples)
-        l_min = _checks.integer("l_min", l_min, -math.inf)
-        l_max = _checks.integer("l_max", l_max, l_min)
-        self._taps = Taps(l_min, l_max - l_min + 1, bandwidth)
-        self._normalize = _checks.switch("normalize_channel", normalize_channel)
-        self._num_steps = num_samples + l_max - l_min
-        # Planning the time grid takes a few numbers for each step.
-        reduce = "num_time_samples, or the lags from l_min to l_max"
-        _checks.fits("The time steps", [self._num_steps], 32, _checks.size_limit(), reduce)
-        self._feed = Feed(model, self._num_steps, bandwidth)
-        self._fft_size = int(next_fast_len(self._num_steps, real=True))
-        self.settings = {
-            "channel_model": model,
-            "bandwidth": bandwidth,
-            "num_time_samples": num_samples,
-            "l_min": l_min,
-            "l_max": l_max,
-            "l_tot": self._taps.size,
-            "normalize_channel": self._normalize,
-        }
-
-    def taps(self, batch_size: Any, rays: Rays | None) -> Tensor:
-        if self._feed.is_direct():
-            return self._from_rays(batch_size, rays, None, with_taps=True)[0]
-        a, tau = self._feed.cir(batch_size, rays)
-        first, size, bandwidth = self._taps
-        return cir_to_time_channel(bandwidth, a, tau, first, first + size - 1, self._normalize)
-
-    def send(self, x: Tensor, rays: Rays | None, with_taps: bool) -> list[Tensor]:
-        """The noiseless output, and after it the taps of every step if they are asked for."""
-        x = xp.ascomplex(x)
-        if self._feed.is_direct():
-            return self._from_rays(xp.shape(x)[0], rays, x, with_taps)
-        taps = self.taps(xp.shape(x)[0], rays)
-        self._check_signal(x, xp.shape(taps))
-        return [through_taps(x, taps), taps][: 1 + with_taps]
-
-    def _check_signal(self, x: Tensor, pairs: list[Any]) -> None:
-        wanted = [*pairs[3:5], self.settings["num_time_samples"]]
-        fits_exactly(x, wanted, "num_tx, num_tx_ant, num_time_samples")
-
-    @xp.entry_point
-    def _from_rays(
-        self, batch_size: Any, rays: Rays | None, x: Tensor | None, with_taps: bool
-    ) -> list[Tensor]:
-        shape, synthesizer = self._feed.ray_shape(batch_size, rays), self._feed.model.synthesizer
-        synthesizer.check_response_size(shape, self._num_steps if with_taps else 1, self._taps.size)
-        if x is not None:
-            self._check_signal(x, synthesizer.pair_shape(shape))
-            self._check_filtering(synthesizer, shape, 1)
-
-        def respond(synthesizer: Synthesizer, batch: Rays, grid: TimeGrid) -> list[Tensor]:
-            if grid.weights is None:
-                synthesizer.check_response_size(shape, self._num_steps, self._taps.size)
-                synthesizer.check_cir_size([1, 1, 1, shape[3]], self._num_steps)
-            elif x is not None:
-                self._check_filtering(synthesizer, shape, grid.weights.shape[1])
-            nodal = synthesizer.at_nodes(batch, grid, self._taps, self._normalize)
-            results = [at_every_step(nodal, grid)] if with_taps else []
-            if x is None:
-                return results
-            if grid.weights is None:
-                return [through_taps(x, xp.joined(nodal)), *results]
-            return [through_nodal_taps(x, xp.joined(nodal), grid.weights, self._fft_size), *results]
-
-        return self._feed.evaluate(respond, batch_size, rays)
-
-    def _check_filtering(self, synthesizer: Synthesizer, shape: list[Any], num_nodes: int) -> None:
-        signals = [*synthesizer.pair_shape(shape), num_nodes, self._num_steps]
-        reduce = "batch_size, num_time_samples or the antennas"
-        synthesizer.limit.check("The filtered signals", signals, 2, reduce)
+_SHARED_SETTINGS = ("channel_model", "bandwidth", "num_time_samples", "l_min", "l_max", "l_tot")
+_SIGNAL_AXES = "num_tx, num_tx_ant, num_time_samples"
 
 
 class GenerateTimeChannel(FixedSettings, Object):
@@ -128,11 +38,21 @@ class GenerateTimeChannel(FixedSettings, Object):
     ) -> None:
         super().__init__(**placement_for(channel_model, precision, device), **kwargs)
         self._model = channel_model  # so that PyTorch finds its parameters
-        self.route = TimeRoute(
-            channel_model, bandwidth, num_time_samples, l_min, l_max, normalize_channel
-        )
+        bandwidth = _checks.positive("bandwidth", bandwidth, unit="Hz")
+        if bandwidth < _NARROWEST_BAND:
+            _checks.warn(f"bandwidth={bandwidth:g} is in Hz: for 100 MHz write 100e6.")
+        num_samples = _checks.integer("num_time_samples", num_time_samples)
+        l_min = _checks.integer("l_min", l_min, -math.inf)
+        l_max = _checks.integer("l_max", l_max, l_min)
+        taps, num_steps = Taps(l_min, l_max - l_min + 1, bandwidth), num_samples + l_max - l_min
+        # Planning the time grids takes some numbers for each step.
+        reduce = "num_time_samples, or the lags from l_min to l_max"
+        _checks.fits("The time steps", [num_steps], 32, _checks.size_limit(), reduce)
+        self.route = Route(channel_model, num_steps, bandwidth, taps, normalize_channel)
         xp.accept_older_states(self, dropped=("_sionnas.",))
-        self._fix(**self.route.settings)
+        values = (channel_model, bandwidth, num_samples, l_min, l_max, taps.size)
+        settings = dict(zip(_SHARED_SETTINGS, values, strict=True))
+        self._fix(**settings, normalize_channel=self.route.normalize)
 
     def __call__(self, batch_size: Any = None, *, rays: Rays | None = None) -> Tensor:
         """The taps of fresh rays, or of those given.
@@ -141,7 +61,7 @@ class GenerateTimeChannel(FixedSettings, Object):
             Complex `[batch, num_rx, num_rx_ant, num_tx, num_tx_ant, steps, l_tot]`, with
             `num_time_samples + l_tot - 1` steps.
         """
-        return self.route.taps(batch_size, rays)
+        return self.route.response(batch_size, rays)
 
 
 class TimeChannel(ChannelBlock):
@@ -183,7 +103,8 @@ class TimeChannel(ChannelBlock):
         self._awgn = sionna_channel.AWGN(**placement)
         xp.accept_older_states(self, dropped=("_apply_taps.",))
         self._fix(
-            **self._generate.route.settings,
+            **{name: getattr(self._generate, name) for name in _SHARED_SETTINGS},
+            normalize_channel=self._generate.route.normalize,
             maximum_delay_spread=spread,
             return_channel=self._return_channel,
         )
@@ -195,15 +116,43 @@ class TimeChannel(ChannelBlock):
         num_time_samples + l_tot - 1]`, and with `return_channel` the taps too.
         """
         route = self._generate.route
-        num_samples = route.settings["num_time_samples"]
+        num_samples = route.time_axis[0] - route.columns.size + 1
         if len(x.shape) != 4 or x.shape[3] not in (None, num_samples):
             raise ValueError(
                 f"x has shape {list(x.shape)}: give [batch, num_tx, num_tx_ant, {num_samples}]."
             )
-        y, *taps = route.send(x, as_rays(rays), self._return_channel)
-        if no is not None:
-            y = self._awgn(y, no)
-        return (y, *taps) if taps else y
+        x, batch_size, taps = xp.ascomplex(x), xp.shape(x)[0], None
+        if route.overridden() is None:
+            synthesizer = route.model.synthesizer
+            shape = route.check_size(batch_size, rays, None if self._return_channel else 1)
+            pairs = synthesizer.pair_shape(shape)
+            fits_exactly(x, [*pairs[3:], num_samples], _SIGNAL_AXES)
+            outputs = [*pairs[:4], route.time_axis[0]]
+            synthesizer.limit.check(
+                "The signals", outputs, 2, "batch_size, num_time_samples or the antennas"
+            )
+            rays, speed = route.rays(batch_size, rays)
+            x = xp.broadcast_to(
+                x, [batch_size, *synthesizer.pair_shape(xp.shape(rays.delays))[3:], num_samples]
+            )
+            y = synthesizer.received(rays, route.sampling, speed, x)
+            if self._return_channel:
+                taps = synthesizer.response(rays, route.sampling, speed)
+        else:
+            taps = route.response(batch_size, rays)
+            y = _filtered(x, taps, num_samples)
+        y = y if no is None else self._awgn(y, no)
+        return (y, taps) if self._return_channel else y
+
+
+def _filtered(x: Tensor, taps: Tensor, num_samples: int) -> Tensor:
+    """Through taps of every step, which another model gave."""
+    batch_size, num_rx, num_rx_ant, num_tx, num_tx_ant, *tail = xp.shape(taps)
+    fits_exactly(x, [num_tx, num_tx_ant, num_samples], _SIGNAL_AXES)
+    x = xp.broadcast_to(x, [batch_size, num_tx, num_tx_ant, num_samples])
+    x = xp.reshape(x, [batch_size, num_tx * num_tx_ant, num_samples])
+    taps = xp.reshape(taps, [batch_size, num_rx * num_rx_ant, num_tx * num_tx_ant, *tail])
+    return xp.reshape(through_taps(x, taps, None), [batch_size, num_rx, num_rx_ant, tail[0]])
 
 
 def _default_lags(bandwidth: float, spread: float) -> tuple[Any, Any]:

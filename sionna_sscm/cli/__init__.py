@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from . import dataset, link, own_rays, plot, scenarios, track, validate
+from . import dataset, link, own_rays, pattern, plot, scenarios, track, validate
 
 app = typer.Typer(
     help="NYU's millimetre-wave channel model (SSCM) for Sionna.",
@@ -18,7 +18,9 @@ app.command()(link.link)
 app.command()(validate.validate)
 app.command()(plot.plot)
 app.command()(track.track)
+app.command()(pattern.pattern)
 app.command()(own_rays.fit)
+app.command()(own_rays.compare)
 app.command()(own_rays.convert)
 app.command()(scenarios.scenarios)
 app.add_typer(dataset.app, name="dataset")

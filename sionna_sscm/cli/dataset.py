@@ -52,11 +52,13 @@ def create(
         }
         for name in filter(unused.get, unused):
             _checks.warn(f"{name} has no effect, as only rays are stored: give --subcarriers too.")
-    else:  # before Sionna builds a grid of this size
-        shape = [min(shard_size, num_samples), symbols, subcarriers]
-        reduce = "--shard-size, --symbols or --subcarriers"
-        _checks.fits("A shard's responses", shape, 8, _checks.size_limit(), reduce)
     model = flags.build(seed)
+    if subcarriers is not None:  # before Sionna builds a grid of this size
+        synthesizer, rays = model.synthesizer, model.ray_source.shape(min(shard_size, num_samples))
+        shape = [*synthesizer.pair_shape(rays), symbols, subcarriers]
+        reduce = "--shard-size, --symbols, --subcarriers or the antennas"
+        synthesizer.limit.check("A shard's responses", shape, 2, reduce)
+        synthesizer.check_response_size(rays, symbols, subcarriers)
     from sionna.phy.ofdm import ResourceGrid
 
     from ..datasets import create_dataset

@@ -4,7 +4,8 @@ import dataclasses
 import functools
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,12 +15,27 @@ from typer import Option
 
 from .. import _checks
 from ..antennas.horn import Horn
+from ..antennas.pattern import Pattern
 from ..scenarios import SCENARIOS, Scenario
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
-_ANTENNA_FORMS = "ROWSxCOLS, ROWSxCOLSx2 (dual-polarised), horn, horn:DEGREES or isotropic"
+_ANTENNA_FORMS = (
+    "ROWSxCOLS, ROWSxCOLSx2 (dual-polarised), horn, horn:DEGREES, isotropic, or a pattern file"
+)
 _BEAM_FORMS = "strongest, dft, or a .npy file of weights, ports by elements"
 _MOST_ELEMENTS = 16384
+_FLAGS = {
+    "columns=": "--column THEIRS=OURS",
+    "tx_power_dbm": "--tx-power-dbm",
+    "decimal=": "--decimal",
+    "as polarization": "--polarization",
+    "peak_gain_db": "--peak-gain-db",
+    "give frequency": "--frequency",
+    "select one": "--select COLUMN=VALUE",
+    "give los": "--los or --nlos",
+    "max_paths": "--max-paths",
+    "carrier_frequency": "--carrier",
+}
 
 
 def _flag(text: str, *names: str) -> Any:
@@ -35,8 +51,40 @@ Carrier = Annotated[
 Distance = Annotated[str | None, _flag("In m, as 100 or 60:200. By default the scenario's range.")]
 
 
+def _pattern_flag(text: str, *names: str) -> Any:
+    return Option(*names, help=text, rich_help_panel="Pattern files")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PatternFlags:
+    boresight: Annotated[str | None, _pattern_flag("The file's axis to look along, as +z.")] = None
+    up: Annotated[str | None, _pattern_flag("The file's axis that is to point up, as +y.")] = None
+    frequency: Annotated[str | None, _pattern_flag("Which of its frequencies, as 28GHz.")] = None
+    peak_gain_db: Annotated[float | None, _pattern_flag("In dBi, where it tells no gain.")] = None
+    column: Annotated[
+        list[str] | None, _pattern_flag("A table's own name and ours, as Pan=azimuth_deg.")
+    ] = None
+
+    def read_pattern(self, path: Path) -> Pattern:
+        from ..formats import read_pattern
+
+        frequency = (
+            None if self.frequency is None else parse_frequency("--frequency", self.frequency)
+        )
+        columns = parse_columns(self.column)
+        with named_as_flags():
+            return read_pattern(
+                path,
+                frequency,
+                self.boresight,
+                self.up,
+                peak_gain_db=self.peak_gain_db,
+                columns=columns,
+            )
+
+
 @dataclass(frozen=True)
-class ModelFlags:
+class ModelFlags(PatternFlags):
     scenario: ScenarioName = "nyc"
     los: Los = None
     carrier: Carrier = None
@@ -70,7 +118,7 @@ class ModelFlags:
             f"{self.direction.lower()}, UT {ut} at {self.speed:g} m/s, BS {bs}"
         )
 
-    def build(self, seed: int) -> Any:
+    def build(self, seed: int, **more: Any) -> Any:
         """The model, with Sionna seeded. Every flag is checked before the framework loads."""
         carrier = self.carrier_frequency
         strongest = _checks.choice("--pointing", self.pointing, ("strongest", "fixed")) != "fixed"
@@ -85,15 +133,15 @@ class ModelFlags:
         }
         if self.max_paths is not None:
             options["max_paths"] = _checks.integer("--max-paths", self.max_paths)
-        ut = _parse_antennas("--ut-antennas", self.ut_antennas)
-        bs = _parse_antennas("--bs-antennas", self.bs_antennas)
+        ut = _parse_antennas("--ut-antennas", self.ut_antennas, self)
+        bs = _parse_antennas("--bs-antennas", self.bs_antennas, self)
         ut_weights = _parse_beams("--ut-beams", self.ut_beams, ut)
         bs_weights = _parse_beams("--bs-beams", self.bs_beams, bs)
         seed_sionna(seed)
         from ..model import NYUSSCM
 
         ends = _array(ut, ut_weights, carrier), _array(bs, bs_weights, carrier)
-        return NYUSSCM(carrier, *ends, **options)
+        return NYUSSCM(carrier, *ends, **{**options, **more})
 
 
 def with_flags(kind: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -119,6 +167,24 @@ def with_flags(kind: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
         return wrapper
 
     return decorate
+
+
+def parse_columns(texts: list[str] | None) -> dict[str, str | None]:
+    pairs = [text.rpartition("=") for text in texts or ()]
+    for theirs, _, ours in pairs:
+        if not theirs:
+            raise ValueError(f"--column={ours!r} is not valid: write THEIRS=OURS, as t=delay_ns.")
+    return {theirs: ours or None for theirs, _, ours in pairs}
+
+
+@contextmanager
+def named_as_flags() -> Iterator[None]:
+    """Adds the flag to an error that names a function's argument."""
+    try:
+        yield
+    except ValueError as error:
+        hints = [f"Here, that is {flag}." for word, flag in _FLAGS.items() if word in str(error)]
+        raise ValueError(" ".join([str(error), *hints])) from error
 
 
 def load_scenario(name: str, text: str) -> Scenario:
@@ -161,7 +227,7 @@ def _parse_distance(text: str) -> tuple[float, float]:
     return _checks.distance_range("--distance", ends[0] if len(ends) == 1 else ends)
 
 
-def _parse_antennas(name: str, text: str) -> Horn | tuple[int, int, int] | None:
+def _parse_antennas(name: str, text: str, files: PatternFlags) -> Any:
     form = text.strip().lower()
     if form in ("isotropic", "iso"):
         return None
@@ -172,6 +238,8 @@ def _parse_antennas(name: str, text: str) -> Horn | tuple[int, int, int] | None:
         if rows * columns > _MOST_ELEMENTS:
             raise ValueError(f"{name}={text!r} is too large: give at most {_MOST_ELEMENTS} places.")
         return rows, columns, polarizations
+    if Path(text).is_file():
+        return files.read_pattern(Path(text))
     raise ValueError(f"{name}={text!r} is not valid: give {_ANTENNA_FORMS}.")
 
 
@@ -192,7 +260,7 @@ def _parse_beams(name: str, text: str | None, form: Any) -> Any:
     return weights
 
 
-def _array(form: Horn | tuple[int, int, int] | None, weights: Any, carrier: float) -> Any:
+def _array(form: Any, weights: Any, carrier: float) -> Any:
     if not isinstance(form, tuple):
         return form
     from sionna.phy.channel.tr38901 import AntennaArray

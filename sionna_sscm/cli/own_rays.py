@@ -1,5 +1,6 @@
-"""`sionna-sscm convert` and `sionna-sscm fit`, which both read a user's rays."""
+"""`sionna-sscm convert`, `fit` and `compare`, which all read a user's data."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,11 +8,24 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from .. import _checks
-from .._files import check_output
+from .._files import check_output, existing
 from ..propagation.rays import Rays
-from .flags import Seed, checked_carrier, load_scenario, with_flags
+from .flags import (
+    ScenarioName,
+    Seed,
+    checked_carrier,
+    load_scenario,
+    named_as_flags,
+    parse_columns,
+    with_flags,
+)
 
-_SOURCE = "A path table, or a file or an output folder of NYUSIM."
+_SOURCE = "A path table, or a file or folder of NYUSIM, Wireless InSite, DeepMIMO or NIST's Q-D."
+_MEASURED_RANGE_DB = 25.0
+Select = Annotated[
+    list[str] | None, Option(help="Keep a measured table's rows with this value, as campaign=nyu.")
+]
+Overwrite = Annotated[bool, Option(help="Replace files that are there.")]
 
 
 def _flag(text: str, *names: str) -> Any:
@@ -28,6 +42,24 @@ class ReadingFlags:
     ] = None
     polarization: Annotated[str | None, _flag("Which of NYUSIM's sets, by its suffix.")] = None
     decimal: Annotated[str | None, _flag("The decimal mark, where it is ambiguous.")] = None
+    max_paths: Annotated[int | None, _flag("Keep only each link's strongest paths.")] = None
+
+    def of_table(self, select: list[str] | None, dynamic_range_db: float | None) -> dict[str, Any]:
+        """The arguments that the functions for measured tables share."""
+        if wrong := [text for text in select or () if "=" not in text]:
+            raise ValueError(
+                f"--select={wrong[0]!r} is not valid: write COLUMN=VALUE, as campaign=nyu."
+            )
+        return {
+            "carrier_frequency": None if self.carrier is None else checked_carrier(self.carrier),
+            "columns": parse_columns(self.column),
+            "select": dict(text.split("=", 1) for text in select or ()),
+            "los": self.los,
+            "decimal": self.decimal,
+            "dynamic_range_db": _MEASURED_RANGE_DB
+            if dynamic_range_db is None
+            else dynamic_range_db,
+        }
 
     def carrier_frequency(self, path: Path) -> float:
         from ..formats import read_carrier_frequency
@@ -44,29 +76,15 @@ class ReadingFlags:
             )
         return given
 
-    def read(self, path: Path) -> Rays:
-        from ..formats import read_rays
+    def read(self, path: Path) -> tuple[Rays, Any]:
+        """The rays, and the links' names if they have any."""
+        from ..formats.files import read_paths
+        from ..formats.path_list import as_rays
 
-        pairs = [text.rpartition("=") for text in self.column or ()]
-        for theirs, _, ours in pairs:
-            if not theirs:
-                raise ValueError(
-                    f"--column={ours!r} is not valid: write THEIRS=OURS, as t=delay_ns."
-                )
-        try:
-            return read_rays(
-                path,
-                columns={theirs: ours or None for theirs, _, ours in pairs},
-                tx_power_dbm=self.tx_power_dbm,
-                los=self.los,
-                polarization=self.polarization,
-                decimal=self.decimal,
-            )
-        except ValueError as error:
-            flags = {"columns=": "--column THEIRS=OURS", "tx_power_dbm": "--tx-power-dbm"}
-            flags |= {"decimal=": "--decimal", "as polarization": "--polarization"}
-            hints = [f"Here, that is {flag}." for word, flag in flags.items() if word in str(error)]
-            raise ValueError(" ".join([str(error), *hints])) from error
+        columns = parse_columns(self.column)
+        with named_as_flags():
+            paths = read_paths(path, columns, self.tx_power_dbm, self.polarization, self.decimal)
+            return as_rays(paths, self.los, max_paths=self.max_paths), paths.names
 
 
 @with_flags(ReadingFlags)
@@ -76,24 +94,34 @@ def convert(
     target: Annotated[
         Path, Argument(metavar="OUT", help="A .csv or .tsv, or a folder for NYUSIM's files.")
     ],
-    overwrite: Annotated[bool, Option(help="Replace files that are there.")] = False,
+    overwrite: Overwrite = False,
 ) -> None:
-    """Convert between NYUSIM's files and path tables."""
+    """Convert paths from any format that is read, to a path table or to NYUSIM's files."""
     from ..formats import write_rays
     from ..formats.files import check_target
 
     is_table = check_target(target, overwrite)
     carrier = None if is_table else flags.carrier_frequency(source)
-    rays = flags.read(source)
+    rays, names = flags.read(source)
+    # Links that are only counted stay numbers.
+    counted = [[[str(first + n) for n in range(rays.los.size)]] for first in (0, 1)]
+    names = names if is_table and names and list(names.values()) not in counted else None
     sent = 30.0 if flags.tx_power_dbm is None else flags.tx_power_dbm
-    write_rays(rays, target, carrier_frequency=carrier, tx_power_dbm=sent, overwrite=overwrite)
+    write_rays(
+        rays,
+        target,
+        carrier_frequency=carrier,
+        tx_power_dbm=sent,
+        overwrite=overwrite,
+        link_names=names,
+    )
     print(f"Wrote {target}: {rays.los.size:,} links, {rays.valid.sum():,} paths")
 
 
 @with_flags(ReadingFlags)
 def fit(
     flags: ReadingFlags,
-    file: Annotated[Path, Argument(help=_SOURCE)],
+    file: Annotated[Path, Argument(help=f"{_SOURCE} Or a measured table, CSV or xlsx.")],
     output: Annotated[Path, Option(help="The scenario to write, for --scenario.")] = Path(
         "scenario.json"
     ),
@@ -106,11 +134,13 @@ def fit(
         float | None, Option(help="How far under the strongest a path could be seen.")
     ] = None,
     holdout: Annotated[float, Option(help="The share of links kept to judge the fit on.")] = 0.2,
+    select: Select = None,
     seed: Seed = 1,
-    overwrite: Annotated[bool, Option(help="Replace files that are there.")] = False,
+    overwrite: Overwrite = False,
 ) -> None:
-    """Fit a scenario to your own paths, and show how well it matches them."""
-    from ..fitting import fit_scenario
+    """Fit a scenario to your own paths or measurements, and show how well it matches them."""
+    from ..fitting import compare_measurements, fit_measurements, fit_scenario
+    from ..formats.measurements import is_measured
 
     figure = figure or output.with_suffix(".png")
     for flag, path in (("--output", output), ("--figure", figure)):
@@ -121,16 +151,68 @@ def fit(
         raise ValueError(f"--output={str(output)!r} is FILE or the figure too: name another.")
     _checks.number("--holdout", holdout, 0, 0.9)
     _checks.integer("--seed", seed, 0)
-    start, carrier = load_scenario("--base", base), flags.carrier_frequency(file)
-    scenario = fit_scenario(
-        flags.read(file),
-        carrier,
-        base=start,
-        name=name,
-        dynamic_range_db=dynamic_range_db,
-        holdout=holdout,
-        seed=seed,
-        figure=figure,
-    )
+    start = load_scenario("--base", base)
+    if is_measured(existing(file), parse_columns(flags.column)):
+        options = flags.of_table(select, dynamic_range_db)
+        with named_as_flags():
+            scenario = fit_measurements(file, base=start, name=name, seed=seed, **options)
+        comparison = compare_measurements(file, scenario, seed=seed, **options)
+        print("Changed:", *re.split(r"(?<=\.) (?=\w)", scenario.description), sep="\n  ")
+        print("\nBeside the rows that were fitted, which is no test:", comparison.table(), sep="\n")
+        comparison.figure().savefig(figure, dpi=90)
+    elif select:
+        raise ValueError(f"--select is for a measured table, and {file} holds paths: leave it out.")
+    else:
+        carrier = flags.carrier_frequency(file)
+        scenario = fit_scenario(
+            flags.read(file)[0],
+            carrier,
+            base=start,
+            name=name,
+            dynamic_range_db=dynamic_range_db,
+            holdout=holdout,
+            seed=seed,
+            figure=figure,
+        )
     scenario.save(output)
     print(f"Wrote {output} and {figure}.")
+
+
+@with_flags(ReadingFlags)
+def compare(
+    flags: ReadingFlags,
+    table: Annotated[Path, Argument(help="Measured links or published figures, CSV or xlsx.")],
+    scenario: ScenarioName = "umi",
+    figure: Annotated[Path, Option(help="The picture to write.")] = Path("comparison.png"),
+    select: Select = None,
+    dynamic_range_db: Annotated[
+        float, Option(help="How far under the strongest the campaign counted paths.")
+    ] = _MEASURED_RANGE_DB,
+    angle_range_db: Annotated[
+        float | None, Option(help="The same for angular spreads, if it differs.")
+    ] = None,
+    beamwidth: Annotated[
+        float | None, Option(help="Of the horn that those spreads include, in degrees.")
+    ] = None,
+    seed: Seed = 1,
+) -> None:
+    """Set a table of measurements beside a scenario, and say what chance alone would give."""
+    from ..fitting import compare_measurements
+
+    check_output("--figure", figure, picture=True)
+    chosen, options = (
+        load_scenario("--scenario", scenario),
+        flags.of_table(select, dynamic_range_db),
+    )
+    with named_as_flags():
+        comparison = compare_measurements(
+            table,
+            chosen,
+            angle_range_db=angle_range_db,
+            beamwidth_deg=beamwidth,
+            seed=seed,
+            **options,
+        )
+    print(comparison.table())
+    comparison.figure().savefig(figure, dpi=90)
+    print(f"Wrote {figure}.")

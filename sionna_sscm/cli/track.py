@@ -11,13 +11,15 @@ from .. import _checks, analysis
 from .._files import check_output, replacing
 from ..propagation.rays import Rays
 from ..scenarios.losses import HumanBlockage
-from .flags import Carrier, Los, ModelFlags, ScenarioName, seed_sionna
+from .flags import Carrier, Los, ModelFlags, PatternFlags, ScenarioName, with_flags
 
 _MOST_POINTS = 20_001
 _POINTS_AT_ONCE = 1024
 
 
+@with_flags(PatternFlags)
 def track(
+    flags: PatternFlags,
     file: Annotated[Path, Argument(help="The picture to write.")] = Path("track.png"),
     start: Annotated[
         str, Option(help="Where the walk begins: x,y in m. The BS is at 0,0.")
@@ -31,6 +33,13 @@ def track(
     bs_height: Annotated[float | None, Option(help="In m. By default 10, or 3 indoors.")] = None,
     ut_height: Annotated[float, Option(help="In m.")] = 1.5,
     blockage: Annotated[bool, Option(help="Let people cross the paths.")] = False,
+    ut_antennas: Annotated[
+        str, Option(help="As for link: a pattern file, horn, 4x4...")
+    ] = "isotropic",
+    bs_antennas: Annotated[str, Option(help="Likewise.")] = "isotropic",
+    pointing: Annotated[
+        str, Option(help="fixed (the BS faces +x, and the UT -x), or strongest.")
+    ] = "fixed",
     scenario: ScenarioName = "umi",
     los: Los = None,
     carrier: Carrier = None,
@@ -40,8 +49,15 @@ def track(
     """Walk a user through a spatially consistent world, and draw its power, delays and angles."""
     check_output("FILE", file, picture=True)
     check_output("--csv", csv)
-    flags = ModelFlags(scenario, los, carrier)
-    chosen, carrier_frequency = flags.chosen_scenario(), flags.carrier_frequency
+    ends: dict[str, Any] = {
+        "ut_antennas": ut_antennas,
+        "bs_antennas": bs_antennas,
+        "pointing": pointing,
+    }
+    setup = ModelFlags(
+        scenario, los, carrier, speed=0.0, direction="downlink", **ends, **vars(flags)
+    )
+    chosen, carrier_frequency = setup.chosen_scenario(), setup.carrier_frequency
     corners = [
         _point("--start", start),
         *(_point("--via", x) for x in via or ()),
@@ -55,18 +71,13 @@ def track(
     ut_loc = np.column_stack([places, np.full(len(places), height)])
     if np.linalg.norm(ut_loc - bs_loc, axis=1).min() < 1:
         raise ValueError("The walk comes within 1 m of the BS: move it, or raise --bs-height.")
-    seed_sionna(seed)
+    model = setup.build(seed, enable_spatial_consistency=True, losses=[HumanBlockage()] * blockage)
     from ..analysis.figures import track_sheet
-    from ..model import NYUSSCM
 
-    options: dict[str, Any] = {
-        "scenario": chosen,
-        "los": los,
-        "losses": [HumanBlockage()] * blockage,
-    }
-    model = NYUSSCM(carrier_frequency, enable_spatial_consistency=True, **options)
     model.set_topology(ut_loc[None], bs_loc[None, None], world_seed=seed, time=times)
     rays = model.sample_rays().to_numpy()
+    if model.ut_array is not None or model.bs_array is not None:
+        rays = _through_antennas(model, rays)
     title = (
         f"{chosen.name}, {carrier_frequency / 1e9:g} GHz, world {seed}: {walked[-1]:.4g} m in "
         f"{len(walked):,} points, {rays.los.mean():.0%} with line of sight"
@@ -79,6 +90,17 @@ def track(
         )
     track_sheet(rays, ut_loc, title).savefig(file, dpi=90)
     print(f"Wrote {file}: {title}")
+
+
+def _through_antennas(model: Any, rays: Rays) -> Rays:
+    """Each path's gain, as a mean over the pairs of antennas, goes into its loss."""
+    gains, step = [], max(_POINTS_AT_ONCE // model.synthesizer.num_pairs, 1)
+    for at in range(0, rays.los.shape[2], step):
+        part = Rays(*(field[:, :, at : at + step] for field in rays))
+        a = model.cir(part._replace(path_loss_db=part.path_loss_db - part.link_loss_db), 1, 1.0)[0]
+        gains.append((np.abs(_checks.to_numpy(a)).astype(float) ** 2).mean((0, 2, 3, 4, 6)))
+    ratio = np.concatenate(gains) / np.where(rays.valid, rays.powers, 1)
+    return rays._replace(blockage_loss_db=-10 * np.log10(np.maximum(ratio, 1e-30)) * rays.valid)
 
 
 def _point(name: str, text: str) -> list[float]:

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from typer import Exit, Option
 
+from .._environment import BACKEND
 from ..analysis import reference, validation
 from ..analysis.validation import Result
 from ..scenarios import SCENARIOS, Scenario
@@ -40,6 +41,9 @@ def validate(
         figures.mkdir(parents=True, exist_ok=True)
     seed_sionna(seed)
     console = Console(highlight=False, markup=False)
+    from .. import backend
+
+    console.print(f"Drawing with {BACKEND} on {backend.default_device()}.")
     results = []
     for case in cases:
         results.append(validation.run(case, scenario=chosen))

@@ -8,9 +8,11 @@ import numpy as np
 
 from .. import _checks
 from .. import backend as xp
-from ..antennas.end import BEAMWIDTHS, End
-from ..antennas.frames import local_axes, spherical_basis
+from ..antennas.element_array import ElementArray
+from ..antennas.end import End
+from ..antennas.frames import Bearing, own_axes
 from ..antennas.horn import Horn
+from ..antennas.pattern import Pattern
 from ..model import NYUSSCM
 from ..propagation.topology import Topology
 
@@ -22,8 +24,12 @@ def describe_model(model: NYUSSCM) -> dict[str, Any]:
     settings, synthesizer = model.ray_source.settings, model.synthesizer
     described = plain(settings, settings.enable_spatial_consistency)
     del described["type"]
-    if synthesizer.spherical_wavefronts:
-        described["spherical_wavefronts"] = True
+    added = {
+        "spherical_wavefronts": synthesizer.spherical_wavefronts,
+        "beam_squint": synthesizer.beam_squint,
+        "bs_velocity": plain(synthesizer.bs.vector("velocity")),
+    }
+    described.update({name: value for name, value in added.items() if value})
     return {
         **described,
         "direction": "uplink" if synthesizer.uplink else "downlink",
@@ -31,13 +37,13 @@ def describe_model(model: NYUSSCM) -> dict[str, Any]:
         "precision": model.precision,
         "ut_array": _describe_antenna(synthesizer.ut),
         "bs_array": _describe_antenna(synthesizer.bs),
-        "ut_orientation": plain(synthesizer.ut.orientation),
-        "bs_orientation": plain(synthesizer.bs.orientation),
+        "ut_orientation": plain(synthesizer.ut.vector("orientation")),
+        "bs_orientation": plain(synthesizer.bs.vector("orientation")),
     }
 
 
 def describe_topology(topology: Topology) -> dict[str, Any]:
-    fields = list(topology._replace(sharing=None)._asdict().items())
+    fields = [x for x in topology._asdict().items() if x[0] not in ("sharing", "speed")]
     return {
         name: plain(value)
         for position, (name, value) in enumerate(fields)
@@ -76,27 +82,44 @@ def _has_effect(field: dataclasses.Field[Any], record: Any, in_world: bool) -> b
 
 
 def _describe_antenna(end: End) -> Any:
-    array = end.elements.array
-    if isinstance(array, Horn):
-        return {**plain(array), **{name: plain(end.values[name]) for name in BEAMWIDTHS}}
-    if "weights" in end.values:
-        weights = plain(end.values["weights"])
-        return {"type": "Beams", "array": _describe_array(end), "weights": weights}
-    return None if array is None else _describe_array(end)
+    antenna, values = end.antenna, end.values
+    if isinstance(antenna, Horn | Pattern | None):
+        return _describe_element(end, 0)
+    if "weights" not in values:
+        return _describe_array(end)
+    beams = {name: plain(values[name]) for name in ("weights", "delays") if name in values}
+    return {"type": "Beams", "array": _describe_array(end), **beams}
+
+
+def _describe_element(end: End, group: int) -> Any:
+    element = end.array.elements[group]
+    if isinstance(element.given, Horn | Pattern):
+        now = {
+            name.removeprefix(element.prefix): plain(end.values[name]) for name in element.settings
+        }
+        return {**plain(element.given), **now}
+    return None if element.given is None else {"type": type(element.given).__name__}
 
 
 def _describe_array(end: End) -> dict[str, Any]:
-    array = end.elements.array
-    # A pattern is code, so its gains in a few directions stand for it.
-    zenith = xp.asarray([[1.6, 1.1, 2.3, 0.4]], end.like)
-    azimuth = xp.asarray([[0.1, 0.8, -1.9, 2.7]], end.like)
-    upright = local_axes(xp.asarray([[0.0, 0.0, 0.0]], end.like))
-    fields = end.elements.patterns(spherical_basis(zenith, azimuth), upright, ()).fields
+    array, antenna = end.array, end.antenna
+    # A Sionna pattern is code, so its gains in a few directions stand for it.
+    angles = xp.asarray([[[1.6, 1.1, 2.3, 0.4], [0.1, 0.8, -1.9, 2.7]]], end.like)
+    upright = own_axes(xp.asarray([[0.0, 0.0, 0.0]], end.like))
+    fields = array.patterns(array.read(end.values), upright, Bearing.of(angles)).fields
     amplitudes = np.abs([_checks.to_numpy(xp.joined(field))[0, [0, -1]] for field in fields])
-    return {
-        "type": type(array).__name__,
-        "polarization": array.polarization,
-        "polarization_type": array.polarization_type,
-        "positions": plain(array.ant_pos),
-        "pattern_probe": amplitudes.astype(float).round(3).ravel().tolist(),
-    }
+    if isinstance(antenna, ElementArray):
+        own = {
+            "positions": plain(end.values.get("positions", antenna.positions)),
+            "orientations": plain(end.values.get("element_orientations", antenna.orientations)),
+            "elements": [_describe_element(end, group) for group in range(len(array.elements))],
+            "kinds": plain(array.layout.kind_of),
+        }
+    else:
+        own = {
+            "polarization": antenna.polarization,
+            "polarization_type": antenna.polarization_type,
+            "positions": plain(antenna.ant_pos),
+        }
+    probe = amplitudes.astype(float).round(3).ravel().tolist()
+    return {"type": type(antenna).__name__, **own, "pattern_probe": probe}

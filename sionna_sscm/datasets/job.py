@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from sionna.phy import config
 
 from .. import _checks
-from ..channels.feed import place
 from ..channels.ofdm import GenerateOFDMChannel
+from ..channels.route import place
 from ..model import NYUSSCM
 from ..propagation.rays import Rays
 from . import revisions, seeds, shard
@@ -22,6 +22,12 @@ from .files import write_draft
 _BATCH_LINKS = 4096
 _BATCH_RESPONSE_VALUES = 2**23
 _LEAST_REALS_PER_LINK = 30  # its own fields, and one path
+
+REPEATED_WORLD = (
+    "Every draw is from one world at the same places, so the samples repeat, and a test split "
+    'equals its training split. Give world_seed="random" with always_generate_lsp=True, or a '
+    "topology function that draws new places or a new world_seed."
+)
 
 
 class Draft(NamedTuple):
@@ -39,6 +45,11 @@ def check_recipe(model: Any, topology: Any, resource_grid: Any, normalize_channe
         raise TypeError("topology is not a function: give one from a batch size to a topology.")
     if _checks.switch("normalize_channel", normalize_channel) and resource_grid is None:
         _checks.warn("normalize_channel=True has no effect on rays: give a resource_grid too.")
+    source = model.ray_source
+    placed = source.topologies.current() if topology is None else None
+    is_fixed = placed and (_checks.is_tensor(placed.world_seed) or placed.kept_draws is not None)
+    if is_fixed and source.settings.enable_spatial_consistency:
+        _checks.warn(REPEATED_WORLD)
 
 
 class ShardJob:

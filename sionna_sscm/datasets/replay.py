@@ -10,7 +10,8 @@ from .. import backend as xp
 from .._checks import SizeLimit
 from ..backend import Tensor
 from ..channels.ray_channel import RayChannel
-from ..propagation.rays import REALS_PER_PATH, Rays, as_tensor, require_angles
+from ..propagation.rays import REALS_PER_PATH, Rays, as_tensor, require_usable
+from ..propagation.topology import Speed
 from . import samples, shard
 from .manifest import Manifest
 from .reader import Dataset
@@ -27,7 +28,7 @@ class StoredSource:
         like: Tensor,
         limit: SizeLimit,
     ) -> None:
-        self.usual_speed = float(np.linalg.norm(packed["velocity"], axis=-1).max())
+        self._top_speed = float(np.linalg.norm(packed["velocity"], axis=-1).max())
         self.cursor = xp.Cursor(len(order), like)
         self._sample_shape = [*packed["num_paths"].shape[1:], num_slots]
         self._limit = limit
@@ -38,8 +39,8 @@ class StoredSource:
         for name in list(packed):
             self._packed[name] = as_tensor(name, packed.pop(name), like, xp)
 
-    def top_speed(self) -> float:
-        return self.usual_speed
+    def speed(self) -> Speed:
+        return Speed(self._top_speed, True)
 
     def shape(self, batch_size: Any) -> list[Any]:
         return [_arguments.checked(_checks.integer, "batch_size", batch_size), *self._sample_shape]
@@ -65,6 +66,7 @@ class ReplayChannel(RayChannel):
         rank: as in `Dataset.batches`.
         world_size: likewise.
         carrier_frequency: Hz. `Rays` need it, and a stored set has its own.
+        bs_velocity: None for that which the set was written with, if any.
         precision: None for the stored one, or with `Rays` for Sionna's setting.
     """
 
@@ -84,6 +86,8 @@ class ReplayChannel(RayChannel):
         bs_orientation: Any = None,
         normalize_delays: bool = True,
         spherical_wavefronts: bool = False,
+        beam_squint: bool = False,
+        bs_velocity: Any = None,
         precision: str | None = None,
         device: str | None = None,
     ) -> None:
@@ -100,6 +104,8 @@ class ReplayChannel(RayChannel):
             bs_orientation,
             normalize_delays,
             spherical_wavefronts,
+            beam_squint,
+            _stored_velocity(stored) if bs_velocity is None else bs_velocity,
             precision or stored.get("precision"),
             device,
         )
@@ -139,6 +145,16 @@ def _carrier(given: Any, stored: float | None) -> float:
     return carrier
 
 
+def _stored_velocity(model: dict[str, Any]) -> Any:
+    velocity = model.get("bs_velocity")
+    if velocity is None or np.shape(velocity)[:1] == (1,) or np.shape(velocity) == (3,):
+        return velocity
+    raise ValueError(
+        "The set was written with a bs_velocity for each example of a batch, and replayed batches "
+        "may differ: give bs_velocity, as [3] or [batch_size, num_bs, 3]."
+    )
+
+
 def _read(
     dataset: Dataset, part: tuple[Any, Any, Any], limit: SizeLimit
 ) -> tuple[shard.Packed, int]:
@@ -158,13 +174,9 @@ def _read(
 
 
 def _pack(rays: Rays, part: tuple[Any, Any, Any]) -> tuple[shard.Packed, int]:
+    require_usable(rays)
     rays = rays.to_numpy()
-    if rays.delays.ndim != 4:
-        raise ValueError(
-            f"dataset.delays has shape {list(rays.delays.shape)}: keep the four axes "
-            "[batch, num_bs, num_ut, num_paths]."
-        )
-    require_angles(rays)
+    require_usable(rays)  # a tensor's NaN shows only now
     chosen = samples.part_of(len(rays.delays), samples.DEFAULT_FRACTIONS, *part)
     samples.require(chosen, 1, *part)
     packed = shard.pack(Rays(*(field[chosen.start : chosen.stop] for field in rays)))

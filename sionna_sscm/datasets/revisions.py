@@ -15,6 +15,7 @@ from ..scenarios import FlooredExponential, RoundedExponential
 from ..scenarios.losses import Atmosphere, Penetration
 
 KEY = "revisions"
+_BOUNDED = "bounded counts are drawn again, not clamped"
 
 
 def revisions(model: NYUSSCM, topology: Topology | None, has_responses: bool) -> list[str]:
@@ -23,7 +24,7 @@ def revisions(model: NYUSSCM, topology: Topology | None, has_responses: bool) ->
     heights = scenario.bs_height if topology is None else topology.bs_positions()[..., 2]
     has_rain = any(isinstance(x, Atmosphere) and x.rain_rate_mm_per_h for x in losses)
     applies = {
-        "bounded counts are drawn again, not clamped": any(
+        _BOUNDED: any(
             _is_bounded(law)
             for state in (scenario.los, scenario.nlos)
             for law in vars(state).values()
@@ -38,6 +39,11 @@ def revisions(model: NYUSSCM, topology: Topology | None, has_responses: bool) ->
         "rain is bounded under 1 GHz": has_rain and settings.carrier_frequency < 1e9,
         "responses follow the subclass": has_responses
         and model.is_overridden("frequency_response"),
+        "a world's shadowing has no ripple": settings.enable_spatial_consistency
+        and settings.enable_shadow_fading,
+        "a reflection's wavefront is not taken for a direct one": has_responses
+        and model.synthesizer.spherical_wavefronts
+        and min(model.synthesizer.ut.reach, model.synthesizer.bs.reach) > 0,
     }
     return [name for name, found in applies.items() if found]
 
@@ -48,10 +54,20 @@ def _is_bounded(law: Any) -> bool:
     return isinstance(law, RoundedExponential) and law.low > 1
 
 
-def as_first_released(recipe: dict[str, Any], stored: dict[str, Any]) -> dict[str, Any]:
-    """`recipe` without what the revisions changed in it, to compare with an older `stored` one."""
-    recipe = copy.deepcopy(recipe)
-    del recipe["configuration"][KEY]
+def later_than(recipe: dict[str, Any], stored: dict[str, Any]) -> list[str]:
+    """The revisions of `recipe` that came after the `stored` one was written."""
+    known = stored["configuration"].get(KEY, ())
+    return [name for name in recipe["configuration"].get(KEY, ()) if name not in known]
+
+
+def as_written(recipe: dict[str, Any], stored: dict[str, Any]) -> dict[str, Any]:
+    """`recipe` without what later revisions changed in it, to compare with the `stored` one."""
+    later, recipe = later_than(recipe, stored), copy.deepcopy(recipe)
+    kept = [name for name in recipe["configuration"].pop(KEY, ()) if name not in later]
+    if kept:
+        recipe["configuration"][KEY] = kept
+    if _BOUNDED not in later:
+        return recipe
     recipe["ray_shape"][2] = stored["ray_shape"][2]
     for state in ("los", "nlos"):
         laws = recipe["configuration"]["model"]["scenario"][state]

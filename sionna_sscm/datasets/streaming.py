@@ -9,8 +9,8 @@ from sionna.phy import config
 
 from .. import _checks
 from .. import backend as xp
-from ..channels.feed import place
 from ..channels.ofdm import GenerateOFDMChannel
+from ..channels.route import place
 from ..model import NYUSSCM
 from . import seeds
 from .job import check_recipe

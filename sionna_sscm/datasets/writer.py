@@ -8,13 +8,15 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import _checks
 from .._environment import BACKEND, __version__
 from .._progress import progress_bar
 from ..model import NYUSSCM
 from . import files, revisions
 from .files import DatasetError
-from .job import ShardJob, check_recipe
+from .job import REPEATED_WORLD, ShardJob, check_recipe
 from .manifest import Manifest, first_difference
 from .reader import Dataset
 from .workers import open_pool, run_shards
@@ -80,7 +82,18 @@ def create_dataset(
     _check_room(folder, manifest, job)
     with open_pool(min(workers, manifest.num_shards), scheduler) as pool, files.locked(folder):
         _fill(folder, _resumable(folder, wanted), job, pool, progress)
-    return Dataset(folder)
+    dataset = Dataset(folder)
+    if topology is not None and model.ray_source.settings.enable_spatial_consistency:
+        _warn_if_ends_agree(dataset)
+    return dataset
+
+
+def _warn_if_ends_agree(dataset: Dataset) -> None:
+    """Only its results tell whether a `topology` function repeats one world."""
+    count = len(dataset)
+    first, last = (next(dataset.batches(1, rank=rank, world_size=count)) for rank in (0, count - 1))
+    if count > 1 and np.array_equal(first.phases, last.phases):
+        _checks.warn(REPEATED_WORLD)
 
 
 def _versions() -> dict[str, str]:
@@ -95,19 +108,17 @@ def _resumable(folder: Path, wanted: Manifest) -> Manifest:
     if not (folder / files.MANIFEST).exists():
         return wanted
     stored = Manifest.load(folder)
-    recipe, revised = wanted.recipe(), wanted.configuration.get(revisions.KEY)
-    is_older = revised and revisions.KEY not in stored.configuration
-    if is_older:
-        recipe = revisions.as_first_released(recipe, stored.recipe())
+    revised = revisions.later_than(wanted.recipe(), stored.recipe())
+    recipe = revisions.as_written(wanted.recipe(), stored.recipe())
     if difference := first_difference(stored.recipe(), recipe):
         raise DatasetError(
             f"folder={str(folder)!r} holds a set with another configuration ({difference}): "
             "repeat its settings, or name a new folder."
         )
-    if is_older and not _is_finished(folder, stored):
+    if revised and not _is_finished(folder, stored):
         raise DatasetError(
             f"folder={str(folder)!r} holds an unfinished set from an earlier release, and this one "
-            f"would draw other samples ({'; '.join(revised or ())}): finish it with that release, "
+            f"would draw other samples ({'; '.join(revised)}): finish it with that release, "
             "or name a new folder. Its whole shards can still be read."
         )
     return stored

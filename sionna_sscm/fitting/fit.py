@@ -95,12 +95,27 @@ def fit_scenario(
             dynamic_range,
             seed,
             [f"Judged on {basis}.", *notes],
+            tuple(state for state, part in parts.items() if len(part) < _FEWEST_LINKS),
         )
         if progress:
-            print(judgement.table())
+            print(_large_scale_table(scenario, base), judgement.table(), sep="\n\n")
         if figure is not None:
             judgement.figure().savefig(figure, dpi=90)
     return scenario
+
+
+def _large_scale_table(scenario: Scenario, base: Scenario) -> str:
+    lines = []
+    for state, los in STATES.items():
+        law, before = (large_scale.law_of(each, los) for each in (scenario, base))
+        origin = f", as in {base.name!r}" * (law == before)
+        lines.append(f"{state} path loss: exponent {law[0]:.2f}, shadowing {law[1]:.1f} dB{origin}")
+    ends = [*scenario.los.distance, *scenario.nlos.distance]
+    distances = np.geomspace(min(ends), max(ends), 3)
+    chances = scenario.los_probability.probability(distances, scenario.ut_height, np)
+    listed = ", ".join(f"{p:.0%} at {d:.0f} m" for p, d in zip(chances, distances, strict=True))
+    origin = f", as in {base.name!r}" * (scenario.los_probability == base.los_probability)
+    return "\n".join([*lines, f"LOS probability: {listed}{origin}"])
 
 
 def _within(data: Rays, range_db: float) -> Rays:

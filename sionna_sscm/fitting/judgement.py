@@ -1,6 +1,7 @@
 """How well a scenario matches some links, beside the base that it was fitted from."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -37,9 +38,10 @@ class Judgement:
     def gaps(self, state: str, source: str = "fit") -> dict[str, float]:
         """The largest distance between each CDF and the data's: 0 is a match, and 1 none."""
         state = _checks.choice("state", state, [name.lower() for name in self.values]).upper()
+        sources = self.values[state]  # a state that was not fitted is as in the base
         data, ours = (
-            self.values[state][s]
-            for s in ("data", _checks.choice("source", source, ("fit", "base")))
+            sources["data"],
+            sources.get(_checks.choice("source", source, ("fit", "base")), sources["base"]),
         )
         return {
             n: float(stats.ks_2samp(x, ours[n], method="asymp").statistic) for n, x in data.items()
@@ -50,17 +52,21 @@ class Judgement:
         lines = []
         for state, sources in self.values.items():
             count = len(sources["data"][links.PATH_COUNT])
-            gaps = [self.gaps(state, source) for source in ("fit", "base")]
-            headers = ("Median: data", "fit", "base", "Gap: fit", "base")
-            lines.append(_row(f"{state}, {count:,} links", *headers))
+            models = [source for source in sources if source != "data"]
+            gaps, unfitted = [self.gaps(state, source) for source in models], "fit" not in models
+            widths = (13, *[8] * len(models), 11, 8)
+            headers = ("Median: data", *models, f"Gap: {models[0]}", *models[1:])
+            lines.append(_row(widths, f"{state}, {count:,} links", *headers))
             for name in sources["data"]:
                 medians = (f"{np.median(values[name]):.3g}" for values in sources.values())
-                lines.append(_row(name, *medians, *(f"{each[name]:.3f}" for each in gaps)))
+                lines.append(_row(widths, name, *medians, *(f"{each[name]:.3f}" for each in gaps)))
             means = (f"{np.mean(list(each.values())):.3f}" for each in gaps)
-            lines.append(_row("mean gap", "", "", "", *means))
+            lines.append(_row(widths, "mean gap", *[""] * len(sources), *means))
+            lines += [f"{state} had too few links to be fitted."] * unfitted
             # The 95% point of Kolmogorov's law.
             lines += [
-                f"With so many links, chance alone gives gaps up to {1.36 / count**0.5:.2f}.",
+                f"A gap is the largest distance between two CDFs. With {count:,} links, gaps "
+                f"under {min(1.36 / count**0.5, 1):.2f} may be chance.",
                 "",
             ]
         return "\n".join([*lines, *self.notes]).strip()
@@ -78,7 +84,9 @@ class Judgement:
         rows = figure.subplots(max(len(self.values), 1), count, sharey=True, squeeze=False)
         styles = {"data": ("k", "-"), "fit": ("C0", "-"), "base": ("C1", ":")}
         for axes, (state, sources) in zip(rows, self.values.items(), strict=False):
-            for ax, (name, gap) in zip(axes, self.gaps(state).items(), strict=False):
+            for ax, (name, gap) in zip(
+                axes, self.gaps(state, "fit" if "fit" in sources else "base").items(), strict=False
+            ):
                 for source, values in sources.items():
                     plot_cdf(values[name], name, ax=ax)
                     ax.lines[-1].set(
@@ -118,6 +126,7 @@ def judged(
     dynamic_range: DynamicRange,
     seed: int,
     notes: list[str],
+    unfitted: tuple[str, ...] = (),
 ) -> Judgement:
     unknown, values = links.unknown_statistics(data), {}
     for state, los in links.STATES.items():
@@ -129,6 +138,8 @@ def judged(
         known = {n: x for n, x in links.statistics(own, seen).items() if n not in unknown}
         values[state] = {"data": known}
         for source, scenario in sources.items():
+            if source == "fit" and state in unfitted:
+                continue
             values[state][source] = _simulated(
                 scenario, carrier, los, dynamic_range, gains_db, seed
             )
@@ -143,23 +154,25 @@ def _simulated(
     gains_db: np.ndarray,
     seed: int,
 ) -> Statistics:
-    """From the whole model, and with a generator of its own."""
+    batches = [
+        links.statistics(rays, dynamic_range.applied(rays.powers[:, 0, 0], gains_db))
+        for rays in simulated_rays(scenario, carrier, los, seed)
+    ]
+    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+
+
+def simulated_rays(scenario: Scenario, carrier: float, los: bool, seed: int) -> Iterator[Rays]:
+    """Batches in NumPy, from the whole model and with a generator of its own."""
     from .. import backend as xp
     from ..model import NYUSSCM
 
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "carrier_frequency=.* is far outside")
+        warnings.filterwarnings("ignore", "carrier_frequency=.* is (far outside|in the mid-band)")
         source = NYUSSCM(carrier, scenario=scenario, los=los).ray_source
     source = source._replace(generator=xp.new_generator(seed, source.like))
-    batches = []
     for _ in range(_SIMULATED_LINKS // _BATCH):
-        rays = on_host(source.draw(_BATCH))
-        batches.append(
-            links.statistics(rays, dynamic_range.applied(rays.powers[:, 0, 0], gains_db))
-        )
-    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+        yield on_host(source.draw(_BATCH))
 
 
-def _row(first: str, *cells: str) -> str:
-    widths = (13, 8, 8, 11, 8)
-    return f"{first:25}" + "".join(f"{cell:>{w}}" for cell, w in zip(cells, widths, strict=True))
+def _row(widths: tuple[int, ...], first: str, *cells: str) -> str:
+    return f"{first:25}" + "".join(f"{cell:>{w}}" for cell, w in zip(cells, widths, strict=False))

@@ -7,15 +7,40 @@ import numpy as np
 from scipy import optimize, stats
 
 from .._units import SPEED_OF_LIGHT
-from ..scenarios import ExponentialLos, UrbanLos
+from ..formats.measurements import Case
+from ..scenarios import ExponentialLos, Scenario, UrbanLos
 from ..scenarios.los import LosLaw
+from ..scenarios.records import MAST_HEIGHTS
+
+
+def mean_loss_db(distance: Any, exponent: float, carrier_frequency: float) -> Any:
+    """Step 2, without the shadowing."""
+    first_metre_db = 20 * math.log10(4 * math.pi * carrier_frequency / SPEED_OF_LIGHT)
+    return first_metre_db + 10 * exponent * np.log10(distance)
+
+
+def law_of(scenario: Scenario, los: bool) -> tuple[float, float]:
+    """The exponent and σ in dB of a scenario that is fixed at a carrier, with its own mast."""
+    state: Any = scenario.los if los else scenario.nlos
+    extra_height = float(np.clip(scenario.bs_height, *MAST_HEIGHTS)) / 35 - 1
+    return state.path_loss_exponent * (
+        1 - state.exponent_height_slope * extra_height
+    ), state.shadow_fading_db
+
+
+def measured_law(case: Case) -> tuple[float, float]:
+    """Those of a table's links."""
+    has_loss = ~np.isnan(case.values["loss"])
+    return path_loss_law(
+        case.values["distance"][has_loss], case.known("loss"), case.carrier, math.inf
+    )
 
 
 def path_loss_law(
     distance: np.ndarray, loss_db: np.ndarray, carrier_frequency: float, largest_db: float
 ) -> tuple[float, float]:
     """Step 2's exponent and σ in dB. Links that would lose over `largest_db` were never seen."""
-    first_metre_db = 20 * math.log10(4 * math.pi * carrier_frequency / SPEED_OF_LIGHT)
+    first_metre_db = mean_loss_db(1.0, 0.0, carrier_frequency)
     x, y = 10 * np.log10(distance), loss_db - first_metre_db
     exponent = x @ y / (x @ x)
     std_db = np.sqrt(np.mean((y - exponent * x) ** 2))

@@ -25,8 +25,10 @@ _HELD_SHARE = 0.99  # of the links, whose paths all get a slot
 class Simulation:
     """It is its own pool of uniforms: the n-th call of `take` always reads the n-th table."""
 
-    def __init__(self, scenario: Scenario, los: bool, seed: int) -> None:
-        self.num_links = _NUM_LINKS
+    def __init__(
+        self, scenario: Scenario, los: bool, seed: int, num_links: int = _NUM_LINKS
+    ) -> None:
+        self.num_links = num_links
         self.like = xp.scalar("single", getattr(config, "device", None))
         self._scenario, self._los, self._seed = scenario, los, seed
         self._tables: dict[tuple[int, int], Tensor] = {}
@@ -53,13 +55,13 @@ class Simulation:
         powers = time_clusters.draw_subpath_powers(draws, layout, rho, cluster_powers)
         if self._los and self._scenario.direct_path:
             powers = direct_path.put_strongest_first(draws.los_mask(), powers, layout.cluster)
-        return _host(xp.take_per_row(tau, layout.cluster) + rho), _host(powers)
+        return _host(layout.per_path(tau) + rho), _host(powers)
 
     def directions(self, state: StateParameters, end: str, num_paths: int) -> list[np.ndarray]:
         """Azimuths and elevations `[links, paths]` in rad. No spread depends on the alignment."""
         draws, num_lobes = self._draws(state, 1), len(_law(state, f"num_{end}_lobes").cdf)
-        paths = spatial_lobes.draw_directions(draws, end, num_lobes, num_paths)
-        return [_host(paths.azimuth), _host(paths.elevation)]
+        paths = spatial_lobes.draw_directions(draws, {end: num_lobes}, num_paths)
+        return [_host(paths.azimuth)[:, 0], _host(paths.elevation)[:, 0]]
 
     def _draws(self, state: StateParameters, stage: int) -> StateDraws:
         self._stage, self._call = stage, 0

@@ -12,7 +12,12 @@ from .path_list import PathList, as_rays
 
 
 def rays_from_arrays(
-    *, tx_power_dbm: float | None = None, seed: int = 0, void_ns: float = 25.0, **arrays: Any
+    *,
+    tx_power_dbm: float | None = None,
+    seed: int = 0,
+    void_ns: float = 25.0,
+    max_paths: int | None = None,
+    **arrays: Any,
 ) -> Rays:
     """Rays from arrays whose unused slots hold NaN, as DeepMIMO has them.
 
@@ -20,6 +25,7 @@ def rays_from_arrays(
         tx_power_dbm: the power sent, if the powers are received ones.
         seed: of the phases, if none are given.
         void_ns: the silence that separates clusters.
+        max_paths: keep this many of each link's strongest paths, rescaled to the same total power.
         **arrays: named as the columns of a path table, so with their units: `delay_s` or
             `delay_ns`, `power_db`, `phase_deg`, `aod_deg`, `zod_deg`, `aoa_deg`, `zoa_deg` and so
             on, each `[links, paths]` or `[batch, num_bs, num_ut, paths]`. `distance_m` and `los`
@@ -28,7 +34,7 @@ def rays_from_arrays(
     Returns:
         NumPy rays; `[links, 1, 1, paths]` from two axes.
     """
-    columns, unknown = quantities.identify(arrays, {}, lambda _, new: f"call it {new!r}")
+    columns, unknown = quantities.PATHS.identify(arrays, {}, "call it {new!r}")
     if unknown or "link" in columns or not {"delay", "power"} <= columns.keys():
         raise TypeError(
             f"The arrays {', '.join(arrays) or '(none)'} are not valid: give delay_s and power_db, "
@@ -60,7 +66,7 @@ def rays_from_arrays(
         named = functools.partial(where, field)
         rows[field] = quantities.converted(column, flat, tx_power_dbm, named)
     links = (*shape[:-1], 1, 1, 1)[:3]
-    return as_rays(PathList(rows, links, "the arrays", where), None, seed, void_ns)  # type: ignore[arg-type]
+    return as_rays(PathList(rows, links, "the arrays", where), None, seed, void_ns, max_paths)  # type: ignore[arg-type]
 
 
 def _real(name: str, arrays: dict[str, Any]) -> np.ndarray:

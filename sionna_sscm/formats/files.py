@@ -1,15 +1,33 @@
-"""Reading and writing rays: picks the format from the path."""
+"""Reading and writing rays. A file's format is told by its content."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from .. import _checks
+from .._files import existing
 from ..propagation.rays import Rays
-from . import nyusim_reader, nyusim_writer, path_table
-from .path_list import as_rays
+from . import (
+    deepmimo3,
+    deepmimo4,
+    insite,
+    matlab,
+    nist_qd,
+    nyusim_reader,
+    nyusim_writer,
+    path_table,
+)
+from .path_list import Options, PathList, as_rays
+from .text import decoded
 
 _TABLE_SUFFIXES = (".csv", ".tsv")
+# Each has a NAME, and `recognises`, `read` and `carrier`. Any other text is a path table.
+_FORMATS: tuple[Any, ...] = (deepmimo4, insite, nist_qd, nyusim_reader, deepmimo3)
+_OTHERS = (
+    f"Besides path tables, these are read: {'; '.join(each.NAME for each in _FORMATS)}. For any "
+    "other format, load the file yourself and give its arrays to rays_from_arrays."
+)
 
 
 def read_rays(
@@ -22,46 +40,90 @@ def read_rays(
     decimal: str | None = None,
     seed: int = 0,
     void_ns: float = 25.0,
+    max_paths: int | None = None,
 ) -> Rays:
-    """The paths in a path table, or in a file or an output folder of NYUSIM, text or MAT.
+    """The paths in a path table, or in the files of NYUSIM, InSite, DeepMIMO or NIST's Q-D.
 
     A warning says what had to be assumed, and another how many links have no paths.
 
     Args:
         path: the file or folder.
         columns: for a table, its own column names mapped to ours, as in `{"t": "delay_ns"}`. None
-            leaves a column out.
+            leaves a column out. Several may be mapped to "link", and then name it together.
         tx_power_dbm: the power sent, where the file has received powers and does not say.
         los: the state of the links for which the file has none.
         polarization: the suffix of the files to read, where NYUSIM wrote a set for each.
         decimal: "." or ",", where the numbers themselves leave that open.
         seed: of the phases, where the file has none.
         void_ns: the silence that separates clusters.
+        max_paths: keep this many of each link's strongest paths, rescaled to the same total power.
 
     Returns:
         NumPy rays `[links, 1, 1, paths]`, in double precision.
     """
-    path = _existing(path)
+    seed, void_ns = _checks.integer("seed", seed, 0), _checks.positive("void_ns", void_ns)
+    if max_paths is not None:
+        _checks.integer("max_paths", max_paths)
+    paths = read_paths(path, columns, tx_power_dbm, polarization, decimal)
+    return as_rays(paths, los, seed, void_ns, max_paths)
+
+
+def read_link_names(
+    path: str | os.PathLike[str],
+    *,
+    columns: Mapping[str, str | None] | None = None,
+    tx_power_dbm: float | None = None,
+    polarization: str | None = None,
+    decimal: str | None = None,
+) -> dict[str, list[str]]:
+    """The names of the links that `read_rays` gives with the same arguments, in their order.
+
+    Returns:
+        A list of text for each column that is a part of the name, as in `{"tx": ["1", "1"], "rx":
+        ["hall", "007"]}`. `write_rays` takes it. Links without names are numbered under "link".
+    """
+    paths = read_paths(path, columns, tx_power_dbm, polarization, decimal)
+    return paths.names or {"link": [str(number) for number in range(paths.shape[0])]}
+
+
+def read_paths(
+    path: Any, columns: Any, tx_power_dbm: Any, polarization: Any, decimal: Any
+) -> PathList:
+    path = existing(path)
     _checks.instance("columns", columns, Mapping | None, "a dict from the file's names to ours")
     _checks.instance("polarization", polarization, str | None, "a suffix such as 'CoPol'")
-    seed, void_ns = _checks.integer("seed", seed, 0), _checks.positive("void_ns", void_ns)
     if tx_power_dbm is not None:
         tx_power_dbm = _checks.number("tx_power_dbm", tx_power_dbm)
     if decimal is not None:
         decimal = _checks.choice("decimal", decimal, (".", ","))
-    if not columns and nyusim_reader.is_nyusim(path):
-        paths = nyusim_reader.read_nyusim(path, tx_power_dbm, polarization, decimal)
-    elif path.is_dir():
-        raise ValueError(f"columns is for a path table, and {path} is a folder: leave it out.")
-    else:
-        paths = path_table.read_table(path, columns or {}, tx_power_dbm, decimal)
-    return as_rays(paths, los, seed, void_ns)
+    options, own = Options(columns or {}, tx_power_dbm, polarization, decimal), _format_of(path)
+    is_text = not path.is_dir() and not matlab.is_mat(path)
+    if columns and not (is_text and own in (None, nyusim_reader)):
+        raise ValueError(f"columns is for a path table, and {path} is none: leave it out.")
+    if own is not None and not columns:
+        return own.read(path, options)
+    if not is_text:
+        held = (
+            "none of the files"
+            if path.is_dir()
+            else f"{' '.join(matlab.names(path))!r}, and nothing"
+        )
+        raise ValueError(f"{path} holds {held} of NYUSIM or another known format. {_OTHERS}")
+    return path_table.read(path, options, _OTHERS)
 
 
 def read_carrier_frequency(path: str | os.PathLike[str]) -> float | None:
-    """The carrier in Hz that a file or folder of NYUSIM records, or None. A path table has none."""
-    path = _existing(path)
-    return nyusim_reader.carrier_of(path) if nyusim_reader.is_nyusim(path) else None
+    """The carrier in Hz that a file, or the settings beside it, record. A path table has None."""
+    own = _format_of(path := existing(path))
+    return None if own is None else own.carrier(path)
+
+
+def _format_of(path: Path) -> Any:
+    try:
+        start = "" if path.is_dir() or matlab.is_mat(path) else decoded(path, 2**16)
+    except ValueError as error:
+        raise ValueError(f"{error} {_OTHERS}") from None
+    return next((each for each in _FORMATS if each.recognises(path, start)), None)
 
 
 def write_rays(
@@ -71,6 +133,7 @@ def write_rays(
     carrier_frequency: float | None = None,
     tx_power_dbm: float = 30.0,
     overwrite: bool = False,
+    link_names: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
 ) -> None:
     """Write a path table, or NYUSIM's `DirPDPInfo`, `OmniPDPInfo` and `BasicParameters`.
 
@@ -84,11 +147,18 @@ def write_rays(
         carrier_frequency: Hz. NYUSIM's files need it.
         tx_power_dbm: NYUSIM's files hold the powers received from this.
         overwrite: replace files that are there.
+        link_names: for a table, a name for each link, or what `read_link_names` returns. One that
+            a spreadsheet would take for a number, a date or a formula gets an apostrophe in front,
+            which `read_rays` removes.
     """
     _checks.instance("path", path, str | os.PathLike, "the name of a file or a folder")
     path = Path(path)
     if check_target(path, overwrite):
-        return path_table.write_table(rays, path)
+        return path_table.write_table(rays, path, link_names)
+    if link_names is not None:
+        raise ValueError(
+            "NYUSIM's files only number their links: leave out link_names, or write a .csv."
+        )
     if carrier_frequency is None:
         raise ValueError("NYUSIM's files record the carrier: give carrier_frequency, in Hz.")
     carrier = _checks.carrier_frequency(carrier_frequency)
@@ -107,10 +177,3 @@ def check_target(path: Path, overwrite: bool) -> bool:
         if target.exists() and not _checks.flag("overwrite", overwrite):
             raise FileExistsError(f"{target} exists: name another, or ask to overwrite it.")
     return is_table
-
-
-def _existing(path: str | os.PathLike[str]) -> Path:
-    _checks.instance("path", path, str | os.PathLike, "the name of a file or a folder")
-    if not Path(path).exists():
-        raise FileNotFoundError(f"path={str(path)!r} does not exist: name a file or a folder.")
-    return Path(path)

@@ -9,18 +9,32 @@ from scipy import io
 from .text import check_size
 
 
-def variables(path: Path) -> dict[str, Any]:
-    """Structs come as dictionaries, and arrays are squeezed."""
+def is_mat(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(6) == b"MATLAB" or path.suffix.lower() == ".mat"
+
+
+def names(path: Path) -> list[str]:
+    """Of the variables, without reading them."""
+    return [name for name, *_ in _read(io.whosmat, path)]
+
+
+def variables(path: Path, simplify: bool = True) -> dict[str, Any]:
+    """With `simplify`, structs come as dictionaries, and arrays are squeezed."""
+    content = _read(io.loadmat, path, simplify_cells=simplify)
+    return {name: value for name, value in content.items() if not name.startswith("__")}
+
+
+def _read(reader: Any, path: Path, **options: Any) -> Any:
     check_size(path)
     try:
-        content = io.loadmat(path, simplify_cells=True)
+        return reader(path, appendmat=False, **options)
     except NotImplementedError:
         raise ValueError(
             f"{path} is a MAT file of version 7.3: save it again with '-v7'."
         ) from None
     except Exception as error:  # SciPy raises many kinds for a damaged file
         raise ValueError(f"{path} is not a whole MAT file ({error}): copy it again.") from error
-    return {name: value for name, value in content.items() if not name.startswith("__")}
 
 
 def only_variable(path: Path) -> Any:

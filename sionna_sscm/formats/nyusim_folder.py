@@ -1,5 +1,6 @@
 """Which of NYUSIM's files are which, and what its `BasicParameters` say."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -67,7 +68,10 @@ def files_in(folder: Path, kind: str) -> list[File]:
 
 
 def settings_in(folder: Path) -> Settings:
+    """Those of the folder or, as users often keep them, of the one above."""
     files = files_in(folder, "BasicParameters")
+    if not files and os.access(above := folder.resolve().parent, os.R_OK):
+        files = files_in(above, "BasicParameters")
     return read_settings(files[0].path) if files else Settings()
 
 

@@ -4,6 +4,7 @@ Its delays are in ns and its angles in degrees. An azimuth is a bearing, clockwi
 vertical angle is an elevation, even where it is called ZOD or ZOA.
 """
 
+import itertools
 import re
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,11 @@ import numpy as np
 
 from .. import _checks
 from . import matlab, nyusim_folder
-from .nyusim_folder import File, Settings, files_in
-from .path_list import PathList
+from .nyusim_folder import File, files_in
+from .path_list import Options, PathList
 from .text import Table, is_numbers
 
+NAME = "NYUSIM's output"
 DIRECTIONAL_HEADER = (
     "Simulation Run Number",
     "T-R Separation Distance (m)",
@@ -30,6 +32,20 @@ DIRECTIONAL_HEADER = (
     "RMS Delay Spread (ns)",
 )
 _PATH = ("delay", "power", "phase", "aod", "zod", "aoa", "zoa")
+_COLUMNS = {
+    "DirPDPInfo": ("link", "distance", *_PATH, "loss", "spread"),
+    "OmniPDP": _PATH[:2],
+    "OmniPDP_Snap": _PATH,
+}
+_LARGEST = {"phase": 4 * np.pi, "aod": 720, "aoa": 720, "zod": 135, "zoa": 135}
+_MEANINGS = {
+    "link": "run number",
+    "phase": "phase in rad",
+    "delay": "absolute delay in ns",
+    **dict.fromkeys(("aod", "aoa"), "azimuth"),
+    **dict.fromkeys(("zod", "zoa"), "elevation"),
+}
+_HIGHEST_DBM = 50.0
 _STRUCT = ("pathDelays", "pathPowers", "pathPhases", "AODs", "ZODs", "AOAs", "ZOAs")
 _STRUCT_KINDS = ("Results", "CIR_MIMO")
 _LOBE_KINDS = ("AODLobePowerSpectrum", "AOALobePowerSpectrum")
@@ -51,21 +67,23 @@ _METRES_PER_NS = 0.3  # NYUSIM's speed of light
 Rows = dict[str, np.ndarray]
 
 
-def is_nyusim(path: Path) -> bool:
-    if path.is_dir() or path.suffix.lower() == ".mat" or nyusim_folder.recognised(path):
+def recognises(path: Path, start: str) -> bool:
+    if path.is_dir():
+        return any(map(nyusim_folder.recognised, path.iterdir()))
+    if nyusim_folder.recognised(path) or DIRECTIONAL_HEADER[0].lower() in start[:4096].lower():
         return True
-    with path.open("rb") as file:
-        return DIRECTIONAL_HEADER[0].encode() in file.read(4096).replace(b"\0", b"")
+    return matlab.is_mat(path) and _kind_in(path) is not None
 
 
-def read_nyusim(
-    path: Path, tx_power_dbm: float | None, polarization: str | None, decimal: str | None
-) -> PathList:
-    files = _chosen_files(path, polarization)
+def read(path: Path, options: Options) -> PathList:
+    files, decimal = _chosen_files(path, options.polarization), options.decimal
     kind, folder = files[0].kind, files[0].path.parent
     settings = nyusim_folder.settings_in(folder)
+    names = (
+        None if kind in _STRUCT_KINDS else {"run": [str(n) for n in sorted({f.run for f in files})]}
+    )
     if kind == "DirPDPInfo":
-        rows = _directional(files[0], decimal)
+        rows, names = _directional(files[0], decimal)
     elif kind in _STRUCT_KINDS:
         rows, settings = _joined(_structs(files[0].path)), settings._replace(tx_power_dbm=None)
     elif kind in _LOBE_KINDS:
@@ -75,8 +93,9 @@ def read_nyusim(
         rows = _joined([_one_run(file, decimal) for file in files])
 
     sent = rows.pop("tx_power", np.nan)
+    stated = settings.tx_power_dbm if np.isnan(sent).any() else float(np.ravel(sent)[0])
     rows["power"] = rows["power"] - np.where(
-        np.isnan(sent), _sent(path, settings, tx_power_dbm, sent), sent
+        np.isnan(sent), options.power_sent(stated, path, "BasicParameters"), sent
     )
     rows["delay"] = rows["delay"] * 1e-9
     for name in rows.keys() & {"aod", "zod", "aoa", "zoa"}:
@@ -86,37 +105,30 @@ def read_nyusim(
         rows["los"] = np.broadcast_to(settings.los, num_links)[rows["link"]]
     hint = _WHERE_PATHS_ARE if kind == "OmniPDP" else ""
     return PathList(
-        rows, (num_links, 1, 1), str(path), lambda name, row: f"{path}, row {row + 1}, {name}", hint
+        rows,
+        (num_links, 1, 1),
+        str(path),
+        lambda name, row: f"{path}, row {row + 1}, {name}",
+        hint,
+        names,
     )
 
 
-def carrier_of(path: Path, polarization: str | None = None) -> float | None:
+def carrier(path: Path) -> float | None:
     folder = path if path.is_dir() else path.parent
     file = nyusim_folder.recognised(path)
     if file and file.kind == "BasicParameters":
         return nyusim_folder.read_settings(path).carrier_frequency
-    if path.is_dir() and files_in(path, "BasicParameters"):
+    has_structs = any(files_in(folder, kind) for kind in _STRUCT_KINDS)
+    if path.is_dir() and (files_in(path, "BasicParameters") or not has_structs):
         return nyusim_folder.settings_in(path).carrier_frequency
-    first = _chosen_files(path, polarization)[0]
+    first = _chosen_files(path, None)[0]
     if first.kind in _STRUCT_KINDS:
         # "2873_GHz" is a model pooled over two bands.
         match = re.match(r"\d+\.?\d*", str(_links_in(first.path)[0].get("frequency")))
         if match and float(match[0]) < 1000:
             return float(match[0]) * 1e9
     return nyusim_folder.settings_in(folder).carrier_frequency
-
-
-def _sent(path: Path, settings: Settings, given: float | None, own: Any) -> float:
-    """The power sent, for rows that do not have their `own`."""
-    stated = settings.tx_power_dbm if np.isnan(own).any() else float(np.ravel(own)[0])
-    if given is not None and stated is not None and abs(given - stated) > 0.051:
-        raise ValueError(f"tx_power_dbm={given:g} is not the {stated:g} of {path}: leave it out.")
-    if given is None and stated is None:
-        raise ValueError(
-            f"{path} has received powers, and the power sent is in BasicParameters: put that file "
-            "beside it, or give tx_power_dbm."
-        )
-    return float(stated if given is None else given)  # type: ignore[arg-type]
 
 
 def _chosen_files(path: Path, polarization: str | None) -> list[File]:
@@ -146,14 +158,14 @@ def _chosen_files(path: Path, polarization: str | None) -> list[File]:
 
 def _by_content(path: Path) -> File:
     """A file that has been renamed."""
-    kind, is_mat = "DirPDPInfo", path.suffix.lower() == ".mat"
-    if is_mat:
-        names = " ".join(matlab.variables(path))
-        kinds = {"dirpdp(info|_content)": "DirPDPInfo", r"cir_\w+": "Results"}
-        kind = next((k for name, k in kinds.items() if re.fullmatch(name, names, re.I)), "")
-        if not kind:
-            raise ValueError(f"{path} holds {names!r}, which is not NYUSIM's. {_WHERE_PATHS_ARE}")
-    return File(path, kind, 0, "", 0, is_mat)
+    is_mat = matlab.is_mat(path)
+    return File(path, (_kind_in(path) if is_mat else None) or "DirPDPInfo", 0, "", 0, is_mat)
+
+
+def _kind_in(path: Path) -> str | None:
+    names = " ".join(matlab.names(path))
+    kinds = {"dirpdp(info|_content)": "DirPDPInfo", r"cir_\w+": "Results"}
+    return next((kind for name, kind in kinds.items() if re.fullmatch(name, names, re.I)), None)
 
 
 def _matrix(file: File, decimal: str | None = None) -> np.ndarray:
@@ -172,7 +184,35 @@ def _matrix(file: File, decimal: str | None = None) -> np.ndarray:
     header = [cell.lower() for cell in table.header]
     filled = [column for column, cell in enumerate(header) if cell]
     columns = range(filled[0], filled[-1] + 1) if is_numbers(header) else map(header.index, names)
-    return np.column_stack(list(table.columns({str(c): c for c in columns}).values()))
+    values = np.column_stack(list(table.columns({str(c): c for c in columns}).values()))
+    if is_numbers(header):
+        _check_columns(values, file)
+    return values
+
+
+def _check_columns(values: np.ndarray, file: File) -> None:
+    """Without a header, only the values can show that the columns are not NYUSIM's."""
+    names = _COLUMNS.get(file.kind, (*_PATH[:3], "aod", "zod") if file.kind in _LOBE_KINDS else ())
+    if values.shape[1] != len(names):
+        return
+    rows = dict(zip(names, values.T, strict=True))
+    in_mw = file.kind not in ("DirPDPInfo", "OmniPDP")
+    wrong = {name: np.abs(x) > _LARGEST.get(name, np.inf) for name, x in rows.items()}
+    wrong["delay"] = rows["delay"] < np.fmax(rows.get("distance", 0) / (2 * _METRES_PER_NS), 0)
+    wrong["power"] = rows["power"] < 0 if in_mw else rows["power"] > _HIGHEST_DBM
+    if "link" in rows:
+        wrong.update(link=rows["link"] % 1 > 0, distance=rows["distance"] <= 0)
+    for name in rows.keys() & {"zod", "zoa"}:  # most paths are nearer to the horizon than to a pole
+        is_steep = np.abs(rows[name]) > 60
+        wrong[name] |= is_steep & (is_steep.sum() > max(np.isfinite(rows[name]).sum() / 2, 2))
+    for column, name in enumerate(names):
+        if wrong[name].any():
+            raise ValueError(
+                f"{file.path} has no header, and its column {column + 1} holds "
+                f"{rows[name][wrong[name]][0]:g}, so it cannot be NYUSIM's "
+                f"{_MEANINGS.get(name, name)}: restore NYUSIM's own file, or give it a header and "
+                f"read it as a path table."
+            )
 
 
 def _named(values: np.ndarray, names: tuple[str, ...], path: Path) -> Rows:
@@ -184,22 +224,38 @@ def _named(values: np.ndarray, names: tuple[str, ...], path: Path) -> Rows:
     return dict(zip(names, values.T, strict=True))
 
 
-def _directional(file: File, decimal: str | None) -> Rows:
+def _directional(file: File, decimal: str | None) -> tuple[Rows, dict[str, list[str]]]:
     values = _matrix(file, decimal)
+    if not values.size:
+        raise ValueError(f"{file.path} is empty: copy it again.")
     if values.shape[1] == 5:
         raise ValueError(
             f"{file.path} has NYUSIM 3.0's five columns for a moving user, and no paths: they are "
             "in the OmniPDP_Snap files, so name their folder."
         )
-    rows = _named(values, ("link", "distance", *_PATH, "loss", "spread"), file.path)
+    rows = _named(values, _COLUMNS["DirPDPInfo"], file.path)
     if not len(values) or np.isnan(rows["link"]).any():
         raise ValueError(f"{file.path} lacks a run number in column 1: give one in every row.")
-    runs, rows["link"] = np.unique(rows["link"], return_inverse=True)
+    run, distance = rows["link"], np.nan_to_num(rows["distance"])
+    # Files that were joined count again from their first run. Rows that were sorted jump anywhere.
+    falls = np.diff(run, prepend=run[0]) < 0
+    is_joined = (run[falls] == run.min()).all() or falls.sum() < len(np.unique(run)) / 4
+    part = np.cumsum(falls) * is_joined
+    keys, link = np.unique(np.column_stack([part, run, distance]), axis=0, return_inverse=True)
+    rows["link"], names = link.ravel(), {"run": [f"{x:.0f}" for x in keys[:, 1]]}
+    runs = np.unique(run)
+    if len(keys) > len(runs):
+        _checks.warn(
+            f"In {file.path}, run numbers start again or come with several distances. Each such "
+            f"run is a link of its own, which gives {len(keys):,} links."
+        )
+        counters = {name: itertools.count(1) for name in names["run"]}
+        names["repeat"] = [str(next(counters[name])) for name in names["run"]]
     if (skipped := runs[-1] - runs[0] + 1 - len(runs)) >= 1:
         _checks.warn(
             f"{file.path} skips {skipped:,.0f} runs, and the links are counted without them."
         )
-    return rows
+    return rows, names
 
 
 def _one_run(file: File, decimal: str | None) -> Rows:

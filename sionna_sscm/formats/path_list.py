@@ -1,6 +1,9 @@
 """Every outside format ends in a list of paths, and this turns such a list into `Rays`."""
 
-from collections.abc import Callable
+import functools
+import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +12,10 @@ from .. import _checks
 from .._units import SPEED_OF_LIGHT, wrap
 from ..analysis.structure import find_clusters_and_lobes
 from ..propagation.rays import INDEX_FIELDS, LINK_FIELDS, PADDING, REALS_PER_PATH, Rays
+from .quantities import Column, converted
 
 NO_COUPLING_DB = 300.0
+_WASTEFUL_SLOTS = 10**7
 _ALIGNED = np.radians(0.5)
 
 
@@ -27,9 +32,85 @@ class PathList(NamedTuple):
     name: str  # of the source, for messages
     where: Callable[[str, int], str]  # names a row's value
     hint: str = ""  # where to find what is missing
+    names: dict[str, list[str]] | None = None  # the parts of each link's name
 
 
-def as_rays(paths: PathList, los: Any = None, seed: int = 0, void_ns: float = 25.0) -> Rays:
+class Options(NamedTuple):
+    """Those arguments of `read_rays` that a format's reader needs."""
+
+    columns: Mapping[str, str | None]
+    tx_power_dbm: float | None
+    polarization: str | None
+    decimal: str | None
+
+    def power_sent(self, stated: float | None, path: Path, home: str) -> float:
+        """In dBm, for a file of received powers. `home` names the file that states it."""
+        given = self.tx_power_dbm
+        if given is not None and stated is not None and abs(given - stated) > 0.051:
+            raise ValueError(
+                f"tx_power_dbm={given:g} is not the {stated:g} of {path}: leave it out."
+            )
+        if (sent := stated if given is None else given) is None:
+            raise ValueError(
+                f"{path} has received powers, and the power sent is in {home}: put that file "
+                "beside it, or give tx_power_dbm."
+            )
+        return sent
+
+
+def solver_rows(
+    source: Any,
+    rows: dict[str, np.ndarray],
+    counts: np.ndarray,
+    links: dict[str, np.ndarray],
+    names: dict[str, list[str]],
+) -> PathList:
+    """From a ray tracer's paths, link after link, with angles in degrees. `links` are per link."""
+    link = np.repeat(np.arange(len(counts)), counts)
+
+    def where(field: str, row: int) -> str:
+        return f"In {source}, the {field} of a path of link {link[min(row, len(link) - 1)] + 1}"
+
+    for field in rows.keys() - {"power"}:
+        column = Column(0, field, field, "s" if field == "delay" else "deg")
+        rows[field] = converted(column, rows[field], None, functools.partial(where, field))
+    # A row without a path for every link, so that empty ones have their own values too.
+    listed = {name: np.append(rows.pop(name), np.full(len(counts), np.nan)) for name in list(rows)}
+    listed["link"] = np.append(link, np.arange(len(counts)))
+    listed.update({name: values[listed["link"]] for name, values in links.items()})
+    return PathList(listed, (len(counts), 1, 1), str(source), where, names=names)
+
+
+def joined(parts: list[PathList], source: Any) -> PathList:
+    """The links of several files, one after another."""
+    if len(parts) == 1:
+        return parts[0]
+    starts = np.cumsum([0, *(part.shape[0] for part in parts)])
+    for part, start in zip(parts, starts, strict=False):
+        part.rows["link"] += start
+    rows = {
+        name: np.concatenate([part.rows.get(name, np.nan * part.rows["link"]) for part in parts])
+        for name in set().union(*(part.rows for part in parts))
+    }
+    names = {
+        key: [x for part in parts for x in (part.names or {})[key]] for key in parts[0].names or {}
+    }
+    return PathList(
+        rows,
+        (int(starts[-1]), 1, 1),
+        str(source),
+        lambda name, _: f"In {source}, a path's {name}",
+        names=names,
+    )
+
+
+def as_rays(
+    paths: PathList,
+    los: Any = None,
+    seed: int = 0,
+    void_ns: float = 25.0,
+    max_paths: int | None = None,
+) -> Rays:
     """What is assumed, and how many links have no paths, is told in one warning each."""
     rows, num_links = paths.rows, int(np.prod(paths.shape))
     is_path = np.isfinite(rows["power"])
@@ -37,25 +118,35 @@ def as_rays(paths: PathList, los: Any = None, seed: int = 0, void_ns: float = 25
         raise ValueError(f"{paths.name} holds no path with a power: give at least one.")
     _check_complete(paths, is_path)
     order = np.flatnonzero(is_path)
+    lost_db = np.zeros(num_links)
+    if max_paths is not None:
+        order, lost_db = _strongest(rows, order, _checks.integer("max_paths", max_paths), num_links)
     order = order[np.lexsort((rows["delay"][order], rows["link"][order]))]
     counts = np.bincount(rows["link"][order], minlength=num_links)
     shape = [num_links, int(counts.max())]
-    reduce = "the links, or the paths of the longest, to which all are padded"
+    reduce = "the links, or the paths of the longest, to which all are padded, with max_paths"
     _checks.fits(
         f"The rays of {paths.name}", shape, 8 * REALS_PER_PATH, _checks.size_limit(), reduce
     )
+    if math.prod(shape) > max(_WASTEFUL_SLOTS, 10 * len(order)) and counts.max() > 10 * np.median(
+        counts[counts > 0]
+    ):
+        _checks.warn(
+            f"One link of {paths.name} has {shape[1]:,} paths, and padding all to that takes "
+            f"{math.prod(shape) * 8 * REALS_PER_PATH / 1e9:.1f} GB: max_paths keeps each link's "
+            f"strongest."
+        )
     valid = np.arange(shape[1]) < counts[:, None]
 
     def padded(values: np.ndarray, filler: float) -> np.ndarray:
-        result = np.full([*shape, *values.shape[1:]], filler, values.dtype)
+        size = [*shape, *values.shape[1:]]  # zeros take no memory until they are written
+        result = np.full(size, filler, values.dtype) if filler else np.zeros(size, values.dtype)
         result[valid] = values
         return result
 
     assumed: list[str] = []
-    fields = {
-        name: padded(values, PADDING[name])
-        for name, values in _path_fields(rows, order, seed, assumed).items()
-    }
+    fields = _path_fields(rows, order, seed, assumed)
+    fields = {name: padded(fields.pop(name), PADDING[name]) for name in list(fields)}
     fields["valid"], fields["blockage_loss_db"] = valid, np.zeros(shape)
     fields["delays"] = np.maximum.accumulate(padded(rows["delay"][order], 0.0), 1)
     gain_db = padded(rows["power"][order], -np.inf)
@@ -63,9 +154,10 @@ def as_rays(paths: PathList, los: Any = None, seed: int = 0, void_ns: float = 25
     powers = 10 ** ((gain_db - peak_db[:, None]) / 10)
     total = np.where(counts > 0, powers.sum(1), 1.0)
     fields["powers"] = powers / total[:, None]
+    del gain_db, powers
 
     fields.update({name: np.zeros(num_links) for name in LINK_FIELDS})
-    fields["path_loss_db"] = -peak_db - 10 * np.log10(total)
+    fields["path_loss_db"] = -peak_db - 10 * np.log10(total) - lost_db
     fields["distance"] = _distances(paths, fields, assumed)
     fields["los"] = _states(paths, fields, los, assumed)
     fields["velocity"], fields["bs_orientation"] = np.zeros((2, num_links, 3))
@@ -83,6 +175,18 @@ def as_rays(paths: PathList, los: Any = None, seed: int = 0, void_ns: float = 25
             "and their channel is zero: rays.valid.any(-1) marks the others."
         )
     return rays
+
+
+def _strongest(
+    rows: dict[str, np.ndarray], order: np.ndarray, count: int, num_links: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of each link's strongest paths, and by how many dB these fall short of all."""
+    order = order[np.lexsort((-rows["power"][order], rows["link"][order]))]
+    link, gain_db = rows["link"][order], rows["power"][order]
+    first = np.searchsorted(link, link)
+    is_kept, powers = np.arange(len(link)) - first < count, 10 ** ((gain_db - gain_db[first]) / 10)
+    total, kept = (np.bincount(link, x, num_links).clip(1) for x in (powers, powers * is_kept))
+    return order[is_kept], 10 * np.log10(total / kept)
 
 
 def _check_complete(paths: PathList, is_path: np.ndarray) -> None:

@@ -1,119 +1,169 @@
 """Path tables: CSV or TSV with a row for each path."""
 
+import csv
 import functools
+import io
 import re
-from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .._files import replacing
 from ..propagation.rays import Rays
-from . import quantities
-from .path_list import PathList, flat_links, path_gains_db
-from .text import Table
+from . import link_names, quantities
+from .path_list import Options, PathList, flat_links, path_gains_db
+from .quantities import PATHS, Column
+from .text import Labels, Table
 
 COLUMNS = (
     *("link", "delay_ns", "power_db", "phase_rad"),
     *("aod_deg", "zod_deg", "aoa_deg", "zoa_deg", "distance_m", "los"),
 )
 _LINKS_AT_ONCE = 1000
+_NYUSIM_TITLES = ("simulation run number", "azimuth aod (degree)", "azimuth aoa (degree)")
+_OF_A_PATH = re.compile(
+    "path|ray|cluster|lobe|tap|bounce|order|interact|reflect|diffract|type|pol|doppler", re.I
+)
 
 
-def read_table(
-    path: Path, columns: Mapping[str, str | None], tx_power_dbm: float | None, decimal: str | None
-) -> PathList:
-    renamed = {name.strip().lower(): alias for name, alias in columns.items()}
-    for alias in filter(None, renamed.values()):
-        if quantities.meaning(alias) is None:
-            raise ValueError(
-                f"columns maps to {alias!r}: give a name such as {', '.join(COLUMNS)}."
-            )
-
-    def is_header(cells: list[str]) -> bool:
-        meanings = (quantities.meaning(renamed.get(cell.lower()) or cell) for cell in cells)
-        return len({meant[0] for meant in meanings if meant}) > 1
-
-    table = Table(path, is_header, decimal)
+def read(path: Path, options: Options, others: str) -> PathList:
+    """`others` names the formats that the file is not in."""
+    table = Table(path, PATHS.header_test(options.columns, ", ".join(COLUMNS)), options.decimal)
+    if table.is_empty:
+        raise ValueError(f"{path} is empty: give a header, and a row for each path.")
     if not table.header:
-        first = next(filter(None, table.preamble), "")
         raise ValueError(
-            f"{path} has no header that names a delay and a power; it begins {first!r:.80}. Head "
-            f"its columns {', '.join(COLUMNS)}, or map its own names, as in "
-            "columns={'t': 'delay_ns', 'p': 'power_db'}."
+            f"{path} has no header that names a delay and a power; it begins "
+            f"{next(filter(None, table.preamble))!r:.80}. Head its columns {', '.join(COLUMNS)}, "
+            f"or map its own names, as in columns={{'t': 'delay_ns', 'p': 'power_db'}}. {others}"
         )
-    aliases = {name: renamed[name.lower()] for name in table.header if name.lower() in renamed}
-    if absent := renamed.keys() - {name.lower() for name in aliases}:
-        raise ValueError(
-            f"columns names {min(absent)!r}, but {path} has {', '.join(table.header)}."
-        )
-    try:
-        found, unknown = quantities.identify(table.header, aliases, _how_to)
-    except ValueError as error:
-        raise ValueError(f"In {path}, column {error}") from None
+    found, unknown = PATHS.in_table(table, options.columns)
     hint = f"Its columns {', '.join(map(repr, unknown))} are not known: map them with columns=."
     hint = hint if unknown else ""
     for field, example in (("delay", "delay_ns"), ("power", "power_db")):
         if field not in found:
-            raise ValueError(f"{path} has no {field}: give a column {example}. {hint}".rstrip())
+            raise ValueError(f"{path} has no {field}: give a column {example}. {hint} {others}")
 
-    rows = table.columns({name: c.position for name, c in found.items()}, ("los",), ("link",))
+    parts = tuple(field for field in found if field.startswith("link"))
+    suspects = {
+        f"?{name}": table.header.index(name) for name in unknown if not _OF_A_PATH.search(name)
+    }
+    wanted = {**{name: column.position for name, column in found.items()}, **suspects}
+    rows = table.columns(wanted, ("los",), (*parts, *suspects), doubtful=tuple(suspects))
+    suspected = {name[1:]: rows.pop(name) for name in suspects if name in rows}
+    labels = {found[field].name: rows.pop(field) for field in parts}
+    _refuse_totals(table, labels, rows["delay"])
 
     def where(field: str, row: int) -> str:
         return table.cell(table.lines[row], found[field].position)
 
-    for field in found.keys() - {"link"}:
+    for field in rows:
         named = functools.partial(where, field)
-        rows[field] = quantities.converted(found[field], rows[field], tx_power_dbm, named)
-    if "link" in rows:
-        if (blank := rows["link"] == "").any():
-            raise ValueError(f"{where('link', int(blank.argmax()))} is empty: name the link.")
-        rows["link"] = _numbered(rows["link"], path)
+        rows[field] = quantities.converted(found[field], rows[field], options.tx_power_dbm, named)
+    _convert_bearings(table, found, rows)
+    for field, own in zip(parts, labels.values(), strict=True):
+        if "" in own.names:
+            row = int(np.argmax(own.codes == own.names.index("")))
+            raise ValueError(f"{where(field, row)} is empty: name the link.")
+    rows["link"], names = np.zeros(len(table.lines), int), None
+    if labels:
+        rows["link"], names = link_names.numbered(labels, path)
+        _warn_of_merging(path, rows["link"], suspected)
     else:
-        rows["link"] = np.zeros(len(table.lines), int)
         _checks.warn(f"{path} has no column link, so all its paths are one link's. {hint}".rstrip())
-    return PathList(rows, (int(rows["link"].max()) + 1, 1, 1), str(path), where, hint)
+    return PathList(rows, (int(rows["link"].max()) + 1, 1, 1), str(path), where, hint, names)
 
 
-def _how_to(name: str, new_name: str) -> str:
-    return f"rename it, or give columns={{{name!r}: {new_name!r}}}"
-
-
-def _numbered(labels: np.ndarray, path: Path) -> np.ndarray:
-    """Links in the order of their numbers, or, if they have names, as these first appear."""
-    seen: dict[str, int] = {}
-    order = np.array([seen.setdefault(label, len(seen)) for label in labels])
-    try:
-        numbers = np.array([re.sub(r",(0*|0+e.*)$", "", label.lower()) for label in seen], float)
-    except ValueError:
-        return order
-    if np.abs(numbers).max() > 2**53:  # too long to be told apart as numbers
-        return order
-    distinct, rank = np.unique(numbers, return_inverse=True)
-    skipped = distinct[-1] - distinct[0] + 1 - len(distinct)
-    if distinct[0] in (0, 1) and skipped >= 1:
-        _checks.warn(
-            f"{path} skips {skipped:,.0f} link numbers, and the links are counted on without them. "
-            "If those links have no paths, give each a row with empty delay and power."
+def _refuse_totals(table: Table, labels: dict[str, Labels], delays: np.ndarray) -> None:
+    names = [
+        own.names[own.codes[-1]]
+        for own in labels.values()
+        if (own.codes == own.codes[-1]).sum() == 1
+    ]
+    is_named = any(
+        re.fullmatch(r"(grand )?(totals?|sum\w*|mean|average|gesamt)\W*", x, re.I) for x in names
+    )
+    above = delays[:-1][~np.isnan(delays[:-1])]
+    if (
+        is_named
+        and len(above)
+        and (
+            np.isnan(delays[-1]) or np.isclose(delays[-1], [above.sum(), above.mean()], 1e-3).any()
         )
-    return rank[order]
+    ):
+        raise ValueError(
+            f"{table.path}, line {table.lines[-1]} is a row of totals, and no path: remove it."
+        )
 
 
-def write_table(rays: Rays, path: Path) -> None:
+def _convert_bearings(table: Table, found: dict[str, Column], rows: dict[str, np.ndarray]) -> None:
+    """A table that keeps NYUSIM's own headings keeps its azimuths too."""
+    if _NYUSIM_TITLES[0] not in map(str.lower, table.header):
+        return
+    bearings = [
+        name
+        for name in ("aod", "aoa")
+        if name in found and found[name].name.lower() in _NYUSIM_TITLES
+    ]
+    rows.update({name: np.pi / 2 - rows[name] for name in bearings})
+    if bearings:
+        _checks.warn(
+            f"{table.path} has NYUSIM's headings, so its azimuths are taken for bearings, "
+            f"clockwise from +y."
+        )
+
+
+def _warn_of_merging(path: Path, link: np.ndarray, unknown: dict[str, Labels]) -> None:
+    """Of what suggests that rows with one name are of several links."""
+    count, runs = link.max() + 1, 1 + np.count_nonzero(np.diff(link))
+    for name, own in unknown.items():
+        finer = len(np.unique(link * len(own.names) + own.codes))
+        in_blocks = np.count_nonzero(np.diff(own.codes) | np.diff(link)) < finer
+        if count < finer and (
+            finer <= len(link) / 2 or in_blocks and len(own.names) <= len(link) / 4
+        ):
+            return _checks.warn(
+                f"In {path}, rows of one link differ in {name!r}, and are merged. If that names "
+                f"the link too, give columns={{{name!r}: 'link'}}, and else map it to None."
+            )
+    if count < runs <= len(link) / 2 and runs >= 1.5 * count:
+        _checks.warn(
+            f"In {path}, the names of links start again further down, and rows of one name are "
+            f"merged into {count:,} links. If they are {runs:,}, add a column such as run."
+        )
+
+
+def write_table(rays: Rays, path: Path, names: Any) -> None:
     """A link without paths has one row, whose path cells are empty."""
     links, delimiter = flat_links(rays), "\t" if path.suffix.lower() == ".tsv" else ","
-    digits = 17 if links.delays.dtype == np.float64 else 9
-    layout = delimiter.join(["%d", *[f"%.{digits}g"] * 8, "%d"]) + "\n"
-    with replacing(path) as draft, draft.open("w", encoding="ascii", newline="") as file:
-        file.write(delimiter.join(COLUMNS) + "\n")
-        for start in range(0, len(links.los), _LINKS_AT_ONCE):
+    count, digits = len(links.los), 17 if links.delays.dtype == np.float64 else 9
+    cells = (
+        {"link": list(map(str, range(count)))}
+        if names is None
+        else link_names.as_cells(names, count)
+    )
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(
+        [cells, *zip(*cells.values(), strict=True)]
+    )
+    heading, *starts = text.getvalue().split("\n")
+    layout = delimiter.join(["", *[f"%.{digits}g"] * 8, "%d"]) + "\n"
+    # Without the mark, a spreadsheet takes other letters than ASCII for those of its code page.
+    encoding = "ascii" if text.getvalue().isascii() else "utf-8-sig"
+    with replacing(path) as draft, draft.open("w", encoding=encoding, newline="") as file:
+        file.write(delimiter.join([heading, *COLUMNS[1:]]) + "\n")
+        for start in range(0, count, _LINKS_AT_ONCE):
             part = Rays(*(field[start : start + _LINKS_AT_ONCE] for field in links))
             angles = (np.degrees(x.astype(float)) for x in (part.aod, part.zod, part.aoa, part.zoa))
             delays_ns, phase = 1e9 * part.delays.astype(float), part.phases[..., 0, 0]
             link, values = listed(part, [delays_ns, path_gains_db(part), phase, *angles])
-            table = np.column_stack([start + link, values, part.distance[link], part.los[link]])
-            file.write("".join(layout % tuple(row) for row in table.tolist()).replace("nan", ""))
+            table = np.column_stack([values, part.distance[link], part.los[link]]).tolist()
+            file.writelines(
+                starts[start + own] + (layout % tuple(row)).replace("nan", "")
+                for own, row in zip(link.tolist(), table, strict=True)
+            )
 
 
 def listed(links: Rays, columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from .. import _checks
+from ..antennas.sphere import unit_vectors
 from ..propagation.rays import Rays
 from .path_list import NO_COUPLING_DB, PathList, as_rays
 
@@ -17,7 +18,9 @@ _ARRAY_MISMATCH = 0.02  # of the amplitude; RT works in single precision
 _UNSEEN = 1e-3  # a share of the power under which θθ counts as not traced
 
 
-def rays_from_sionna_rt(paths: Any, scene: Any = None, *, void_ns: float = 25.0) -> Rays:
+def rays_from_sionna_rt(
+    paths: Any, scene: Any = None, *, void_ns: float = 25.0, max_paths: int | None = None
+) -> Rays:
     """Rays from a ray trace. With the same antennas, they give RT's own response.
 
     Compare the two with `normalize_delays=False` on both sides. For rays that suit any antennas,
@@ -29,6 +32,7 @@ def rays_from_sionna_rt(paths: Any, scene: Any = None, *, void_ns: float = 25.0)
         scene: that of the trace. `Paths` does not tell the devices' orientations and velocities,
             so without it they are zero.
         void_ns: the silence that separates clusters.
+        max_paths: keep this many of each link's strongest paths, rescaled to the same total power.
 
     Returns:
         NumPy rays `[receivers, transmitters, 1, paths]`.
@@ -56,6 +60,7 @@ def rays_from_sionna_rt(paths: Any, scene: Any = None, *, void_ns: float = 25.0)
     at_ut = _responses(paths.rx_array, ut_angles[rx], angles["zoa"], angles["aoa"])
     at_bs = _responses(paths.tx_array, bs_angles[tx], angles["zod"], angles["aod"])
     coupling = _divided_out(a[rx, :, tx, :, slot, 0], at_ut, at_bs)
+    _warn_of_antennas(at_ut, at_bs, scene)
 
     ends = [np.array(x, float).T for x in (paths.targets, paths.sources)]
     distance = np.linalg.norm(ends[0][:, None] - ends[1], axis=-1)
@@ -75,11 +80,31 @@ def rays_from_sionna_rt(paths: Any, scene: Any = None, *, void_ns: float = 25.0)
     rows["distance"], rows["los"] = (x.ravel()[rows["link"]] for x in (distance, is_direct.any(-1)))
     listed = PathList(rows, (num_rx, num_tx, 1), "the trace", lambda name, row: f"A path's {name}")
     shape = (num_rx, num_tx, 1, 3)
-    return as_rays(listed, void_ns=void_ns)._replace(
+    return as_rays(listed, void_ns=void_ns, max_paths=max_paths)._replace(
         ut_orientation=np.broadcast_to(ut_angles[:, None, None], shape).copy(),
         bs_orientation=np.broadcast_to(bs_angles[:, None], shape).copy(),
         velocity=np.broadcast_to(velocities[:, None, None], shape).copy(),
     )
+
+
+def _warn_of_antennas(at_ut: np.ndarray, at_bs: np.ndarray, scene: Any) -> None:
+    if scene is None and any(
+        np.abs(np.linalg.norm(x, axis=2) - 1).max() > 1e-3 for x in (at_ut, at_bs)
+    ):
+        _checks.warn(
+            "The traced antennas have a pattern, which is divided out as if no device were turned. "
+            "If any was, the losses are wrong: give scene=, as it was when traced."
+        )
+    for name, fields in (("receivers", at_ut), ("transmitters", at_bs)):
+        strengths = np.linalg.svd(fields[:1000], compute_uv=False)
+        if strengths.shape[1] < 2 or not (strengths[:, 1] > 1e-3 * strengths[:, 0]).any():
+            is_vertical = np.abs(fields[..., 0]).sum() > np.abs(fields[..., 1]).sum()
+            return _checks.warn(
+                f"The {name} were traced with one polarisation, so "
+                f"{'horizontal' if is_vertical else 'vertical'} ports will be dead with these "
+                f"rays: "
+                'trace with the polarization "VH" at both ends.'
+            )
 
 
 def _devices(paths: Any, scene: Any) -> list[np.ndarray]:
@@ -101,7 +126,9 @@ def _devices(paths: Any, scene: Any) -> list[np.ndarray]:
         ]
     doppler = np.array(paths.doppler, float)
     if doppler.any():
-        arrival = _basis(np.array(paths.theta_r, float), np.array(paths.phi_r, float))[..., 0, :]
+        arrival = unit_vectors(np.array(paths.theta_r, float), np.array(paths.phi_r, float))[
+            ..., 0, :
+        ]
         wavelength = 1.0 if scene is None else np.array(scene.wavelength).item()
         ours = (arrival * found[2][:, None, None]).sum(-1) / wavelength
         if np.abs(ours - doppler)[np.array(paths.valid)].max() > 1e-3 * np.abs(doppler).max():
@@ -112,20 +139,13 @@ def _devices(paths: Any, scene: Any) -> list[np.ndarray]:
     return found
 
 
-def _basis(zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
-    """`[..., 3, 3]`: its rows are the radial, θ and φ unit vectors."""
-    sz, cz, sa, ca = np.sin(zenith), np.cos(zenith), np.sin(azimuth), np.cos(azimuth)
-    parts = [sz * ca, sz * sa, cz, cz * ca, cz * sa, -sz, -sa, ca, 0 * sa]
-    return np.stack(parts, -1).reshape(*zenith.shape, 3, 3)
-
-
 def _responses(
     array: Any, orientation: np.ndarray, zenith: np.ndarray, azimuth: np.ndarray
 ) -> np.ndarray:
     """`[paths, antennas, 2]`: the global θ and φ fields of an RT array, with its phases."""
     import mitsuba
 
-    turned = _basis(zenith, azimuth) @ Rotation.from_euler("ZYX", orientation).as_matrix()
+    turned = unit_vectors(zenith, azimuth) @ Rotation.from_euler("ZYX", orientation).as_matrix()
     x, y, z = turned[:, 0].T
     theta, phi = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
     local = [
@@ -136,7 +156,9 @@ def _responses(
         for pattern in array.antenna_pattern.patterns
     ]
     fields = (
-        np.transpose(local, (2, 0, 1)) @ _basis(theta, phi)[:, 1:] @ turned[:, 1:].swapaxes(1, 2)
+        np.transpose(local, (2, 0, 1))
+        @ unit_vectors(theta, phi)[:, 1:]
+        @ turned[:, 1:].swapaxes(1, 2)
     )
     steering = np.exp(2j * np.pi * turned[:, 0] @ np.array(array.normalized_positions, float))
     return (fields[:, :, None] * steering[:, None, :, None]).reshape(len(theta), -1, 2)

@@ -5,8 +5,10 @@ import csv
 import io
 import itertools
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,12 +21,13 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SEPARATORS = str.maketrans({**dict.fromkeys(',;|"\xa0', " "), "\u2212": "-"})
 _DELIMITERS = "\t;|, "
 _LINES_BEFORE_THE_TABLE = 50
 _ROWS_AT_ONCE = 500  # few enough to stay in the processor's cache
 _ROWS_TO_FIND_THE_DECIMAL = 20_000
 _MEMORY_PER_BYTE = 8  # of a file, roughly, while it is read
-_MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none"))
+_MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "outage"))
 _TRUTH = {
     **dict.fromkeys(("1", "true", "t", "yes", "y", "los", "wahr", "vrai", "verdadero"), 1.0),
     **dict.fromkeys(("0", "false", "f", "no", "n", "nlos", "falsch", "faux", "falso"), 0.0),
@@ -43,15 +46,17 @@ def check_size(path: Path) -> None:
     )
 
 
-def decoded(path: Path) -> str:
+def decoded(path: Path, most_bytes: int = -1) -> str:
+    """A file's text, or that of its beginning."""
     check_size(path)
-    content = path.read_bytes()
+    with path.open("rb") as file:
+        content = file.read(most_bytes)
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "utf-8")
     start = content[:400]
     if encoding == "utf-8" and start.count(0) > len(start) // 4:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
-        text = content.decode(encoding)
+        text = codecs.getincrementaldecoder(encoding)().decode(content)
     except UnicodeDecodeError:
         # Only names can hold more than ASCII, and a wrong letter in one changes no number.
         text = content.decode("cp1252", "replace")
@@ -61,22 +66,90 @@ def decoded(path: Path) -> str:
     return text
 
 
+def lines_of(path: Path) -> Iterator[str]:
+    # A StringIO would take four bytes for each character.
+    return io.TextIOWrapper(io.BytesIO(decoded(path).encode()), "utf-8")
+
+
+def spaced(text: str, alone: bool = False) -> str:
+    """Numbers apart by anything, as numbers with points, apart by blanks.
+
+    A comma is a decimal mark where no number has a point, and others stand `alone` or apart by
+    something else.
+    """
+    if "," in text:
+        start = text[:20_000].replace('"', " ")
+        is_mark = "." not in start and (
+            alone or re.search(r"\d,\d\S*[ \t;|]+[-+]?\d|\d[ \t;|]+[-+]?\d+,\d", start)
+        )
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text) if is_mark else text
+    return text.translate(_SEPARATORS)
+
+
+def numbers(path: Path, text: str, start: int, end: int, alone: bool = False) -> np.ndarray:
+    """The numbers in a part of a solver's file, whose whole `text` tells the line of a fault."""
+    part = spaced(text[start:end], alone)
+    try:
+        return np.array(part.split(), float)
+    except ValueError:
+        word = next(
+            match
+            for match in re.finditer(r"\S+", part)
+            if not is_numbers([match[0], "0"]) or match[0].count(".") > 1
+        )
+        line = text.count("\n", 0, start + word.start()) + 1
+        raise ValueError(f"{path}, line {line}: {word[0]!r:.40} is not a number.") from None
+
+
+def number_rows(
+    path: Path, text: str, start: int, end: int, width: int, count: Any = None
+) -> np.ndarray:
+    """`numbers` as `[rows, width]`. There must be `count` rows, where the file states that."""
+    values = numbers(path, text, start, end)
+    lines = sum(1 for line in text[start:end].split("\n") if line.strip(' \t,;|"'))
+    if not lines or len(values) != lines * width or count not in (None, lines):
+        stated = "rows" if count is None else f"{count:,.0f} rows"
+        line = text.count("\n", 0, start) + 1
+        raise ValueError(
+            f"{path} should have {stated} of {width} numbers after line {line}, and has "
+            f"{len(values):,} numbers in {lines:,} rows: it is cut off or damaged."
+        )
+    return values.reshape(lines, width)
+
+
+class Labels(NamedTuple):
+    """A column of text: row n holds `names[codes[n]]`. The names are in order of appearance."""
+
+    codes: np.ndarray
+    names: list[str]
+
+
+def as_name(cell: str) -> str:
+    """With one kind of space, and one form of each accented letter."""
+    return " ".join(unicodedata.normalize("NFC", cell).replace("\u200b", "").split())
+
+
 class Table:
     """The rows of a file, from the first line that `is_start` accepts once it is split.
 
-    That line is the `header`. If it holds only numbers, it is the first row too.
+    That line is the `header`. If it holds only numbers, it is the first row too. `lines` stand in
+    for the file's own.
     """
 
     def __init__(
-        self, path: Path, is_start: Callable[[list[str]], bool], decimal: str | None = None
+        self,
+        path: Path,
+        is_start: Callable[[list[str]], bool],
+        decimal: str | None = None,
+        lines: Iterator[str] | None = None,
     ) -> None:
         self.path = path
         self.header: list[str] = []
         self.preamble: list[str] = []
         self.lines = np.zeros(0, int)  # of the rows, once they are read
+        self.is_empty = False
         self._decimal = decimal
-        # A StringIO would take four bytes for each character.
-        self._lines = io.TextIOWrapper(io.BytesIO(decoded(path).encode()), "utf-8")
+        self._lines = lines_of(path) if lines is None else lines
         for line in itertools.islice(self._lines, _LINES_BEFORE_THE_TABLE):
             for self._delimiter in _DELIMITERS:
                 cells = [cell.strip() for cell in next(self._split([line.lstrip("#%")]), [])]
@@ -85,14 +158,27 @@ class Table:
                     self._first = line if is_numbers(cells) else "\n"
                     return
             self.preamble.append(line.strip())
+        if not any(self.preamble):
+            self.is_empty = True
 
     def columns(
-        self, wanted: dict[str, int], flags: tuple[str, ...] = (), labels: tuple[str, ...] = ()
-    ) -> dict[str, np.ndarray]:
-        """Columns by position, as numbers with NaN for an empty cell. `labels` stay text."""
+        self,
+        wanted: dict[str, int],
+        flags: tuple[str, ...] = (),
+        labels: tuple[str, ...] = (),
+        doubtful: tuple[str, ...] = (),
+    ) -> dict[str, Any]:
+        """Columns by position, as numbers with NaN for an empty cell, or as `Labels`.
+
+        Those labels that are `doubtful` are given up once they prove to be mostly distinct.
+        """
+        wanted = dict(wanted)
+        seen: dict[str, dict[str, int]] = {name: {} for name in labels}
         parts: dict[str, list[np.ndarray]] = {name: [] for name in wanted}
         all_lines = []
-        rows = self._rows()
+        rows = self._rows(
+            starts_with_name=any(wanted.get(name) == 0 for name in labels if name not in doubtful)
+        )
         while chunk := list(
             itertools.islice(rows, _ROWS_AT_ONCE if self._decimal else _ROWS_TO_FIND_THE_DECIMAL)
         ):
@@ -103,14 +189,23 @@ class Table:
                 self._find_decimal([x for name, x in cells.items() if name not in labels])
             for name, column in wanted.items():
                 if name in labels:
-                    parts[name].append(np.array([cell.strip() for cell in cells[name]], object))
+                    own = seen[name]
+                    parts[name].append(np.array([own.setdefault(x, len(own)) for x in cells[name]]))
                 else:
                     parts[name].append(self._numbers(cells[name], lines, column, name in flags))
             all_lines.append(np.array(lines))
+            for name in doubtful:
+                if name in wanted and len(seen[name]) > _ROWS_TO_FIND_THE_DECIMAL:
+                    del wanted[name], seen[name]
         if not all_lines:
-            raise ValueError(f"{self.path} has no rows under its header: give a row for each path.")
+            raise ValueError(f"{self.path} has no rows under its header: give some.")
         self.lines = np.concatenate(all_lines)
-        return {name: np.concatenate(parts.pop(name)) for name in wanted}
+        found: dict[str, Any] = {name: np.concatenate(parts.pop(name)) for name in wanted}
+        for name in seen.keys() & found.keys():
+            names: dict[str, int] = {}
+            same = np.array([names.setdefault(as_name(cell), len(names)) for cell in seen[name]])
+            found[name] = Labels(same[found[name]], list(names))
+        return found
 
     def cell(self, line: int, column: int) -> str:
         name = "" if is_numbers(self.header) else f" ({self.header[column]})"
@@ -121,16 +216,29 @@ class Table:
             lines = (line.strip() for line in lines)
         return csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
 
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+    def _rows(self, starts_with_name: bool) -> Iterator[tuple[int, list[str]]]:
         width = len(self.header)
         while not self.header[width - 1] and width > 1:
             width -= 1
+        titles = () if is_numbers(self.header) else (self.header[0],)
         reader = self._split(itertools.chain([self._first], self._lines))
         try:
             for row in reader:
                 text = "".join(row).strip()
-                if not text or text[0] in "#%`" and not text.lower().startswith("#n/a"):
+                if not text:
                     continue
+                if text[0] in "#%`" and not text.lower().startswith("#n/a"):
+                    # A name may start so too, and then has a row of numbers after it.
+                    has_numbers = any(is_numbers([cell.strip(), "0"]) for cell in row[1:])
+                    if not (
+                        starts_with_name and len(row) >= width and has_numbers and text[0] != "`"
+                    ):
+                        continue
+                if (
+                    row[0] in titles
+                    and [cell.strip() for cell in row[:width]] == self.header[:width]
+                ):
+                    continue  # files that were joined repeat their header
                 line = len(self.preamble) + reader.line_num  # type: ignore[attr-defined]
                 if len(row) != width and (len(row) < width or "".join(row[width:]).strip()):
                     raise ValueError(

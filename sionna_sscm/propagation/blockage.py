@@ -1,16 +1,20 @@
-"""Human blockage: NYU's four-state blockers."""
+"""Human blockage: NYU's four-state blockers, and the user's own hand and body."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .. import backend as xp
-from .._units import DEGREE, NEPER_PER_DB
+from .._units import DEGREE, NEPER_PER_DB, wrap
+from ..antennas.frames import Bearing, own_axes, view_from
 from ..backend import Tensor
+from ..scenarios.losses import SelfBlockage
 from .draws import Draws
 from .drop import Drop
+from .rays import Rays
 from .sizes import Sizes
 from .spatial_lobes import Directions
 
+_SELF_BLOCKAGE_DB = 30.0
 _MAX_BLOCKERS = 5
 _DEPTH_STD_DB = 0.31
 # A lobe of one path has no width and so an infinite depth. NYU's narrowest horn was 7° wide.
@@ -45,7 +49,7 @@ def draw_blockage_db(
 
     `share_of_depth` says where in its cycle each blocker is. By default that is drawn.
     """
-    departure, arrival = drop.departure, drop.arrival
+    departure, arrival = [Directions(*[x[:, end] for x in drop.directions]) for end in (0, 1)]
     if beamwidth_deg is None:
         width = _lobe_widths_deg(arrival, drop.valid, sizes.aoa_lobes)[:, None, :, None]
     else:
@@ -80,3 +84,17 @@ def _lobe_widths_deg(arrival: Directions, valid: Tensor, num_lobes: int) -> Tens
     )
     span = xp.max(xp.where(member, azimuth, -1e9), 2) - xp.min(xp.where(member, azimuth, 1e9), 2)
     return xp.clip(span, _NARROWEST_LOBE_DEG, 360.0)
+
+
+def with_self_blockage(rays: Rays, loss: SelfBlockage, orientation: Tensor | None) -> Rays:
+    """The rays behind a hand and a body. `orientation`, `[links, 3]`, overrides their own."""
+    shape = xp.shape(rays.aoa)
+    angles = xp.reshape(xp.stack([rays.zoa, rays.aoa], 3), [-1, 2, shape[3]])
+    orientation = xp.reshape(rays.ut_orientation, [-1, 3]) if orientation is None else orientation
+    view = view_from(own_axes(orientation), Bearing.of(angles))
+    azimuth, width, zenith, height = (angle * DEGREE for angle in loss.region_deg)
+    inside = (xp.abs(wrap(view.azimuth - azimuth, xp)) < width / 2) & (
+        xp.abs(view.zenith - zenith) < height / 2
+    )
+    blocked = xp.asarray(xp.reshape(inside, shape) & rays.valid, rays.aoa)
+    return rays._replace(blockage_loss_db=rays.blockage_loss_db + _SELF_BLOCKAGE_DB * blocked)

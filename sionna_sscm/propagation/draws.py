@@ -6,9 +6,7 @@ from typing import Any, Protocol
 
 from .. import backend as xp
 from ..backend import Tensor
-from ..scenarios import Normal, Scenario, StateParameters
-
-_STANDARD_NORMAL = Normal(1.0)
+from ..scenarios import Laplace, Normal, Scenario, StateParameters
 
 
 def open_unit(u: Tensor) -> Tensor:
@@ -54,7 +52,7 @@ class UniformPool:
             u = u if self._leaders is None else xp.take(u, self._leaders, 0)
             (self._columns,) = xp.computed_once(open_unit(u))
         self._used += count
-        return self._columns[:, self._used - count : self._used]
+        return xp.columns(self._columns, self._used - count, count)
 
 
 class KeptPool:
@@ -68,7 +66,7 @@ class KeptPool:
 
     def take(self, count: int) -> Tensor:
         self._used += count
-        return self._columns[:, self._used - count : self._used]
+        return xp.columns(self._columns, self._used - count, count)
 
 
 class Draws:
@@ -83,11 +81,11 @@ class Draws:
         u = self.pool.take(math.prod(shape))
         return u if len(shape) == 1 else xp.reshape(u, [-1, *shape])
 
-    def normal(self, *shape: int) -> Tensor:
-        return _STANDARD_NORMAL.quantile(self.uniform(*shape), xp)
+    def normal(self, *shape: int, std: Any = 1.0, mean: Any = 0.0) -> Tensor:
+        return Normal.scaled(self.uniform(*shape), std, mean, xp)
 
     def full(self, value: Any, *shape: int) -> Tensor:
-        return xp.broadcast_to(xp.asarray(value, self.like), [self.num_links, *shape])
+        return xp.broadcast_to(xp.table(value, self.like), [self.num_links, *shape])
 
 
 class StateDraws(Draws):
@@ -99,14 +97,18 @@ class StateDraws(Draws):
         self.los = los
 
     def los_mask(self) -> Tensor:
-        return xp.broadcast_to(xp.asbool(self.los, self.like), [self.num_links, 1])
+        return self.full(float(self.los), 1) > 0 if isinstance(self.los, bool) else self.los
 
     def per_state(self, function: Callable[[StateParameters], Any]) -> Any:
         """`function(parameters)`, a number or `[links, n]`, taken from each link's own state."""
         if isinstance(self.los, bool):
             return function(self.scenario.los if self.los else self.scenario.nlos)
-        in_los = xp.asarray(function(self.scenario.los), self.like)
-        return xp.where(self.los, in_los, function(self.scenario.nlos))
+        in_los, in_nlos = function(self.scenario.los), function(self.scenario.nlos)
+        if isinstance(in_los, int | float):
+            if in_los == in_nlos:
+                return in_los
+            in_los, in_nlos = xp.table(float(in_los), self.like), float(in_nlos)
+        return xp.where(self.los, in_los, in_nlos)
 
     def parameter(self, name: str) -> Any:
         """The numeric parameter of this name: a number or `[links, 1]`."""
@@ -114,5 +116,12 @@ class StateDraws(Draws):
 
     def sample(self, name: str, count: int) -> Tensor:
         """`[links, count]` draws from the law of this name."""
-        u = self.uniform(count)
+        return self.quantile(name, self.uniform(count))
+
+    def quantile(self, name: str, u: Tensor) -> Tensor:
+        """Where the two states' laws are of one kind, the costly part is worked out once."""
+        law, other = getattr(self.scenario.los, name), getattr(self.scenario.nlos, name)
+        if type(law) is type(other) and type(law) in (Normal, Laplace):
+            std = self.per_state(lambda state: getattr(state, name).std)
+            return law.scaled(u, std, self.per_state(lambda state: getattr(state, name).mean), xp)
         return self.per_state(lambda state: getattr(state, name).quantile(u, xp))

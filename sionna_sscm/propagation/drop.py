@@ -25,13 +25,13 @@ class Drop(NamedTuple):
     cluster: Tensor
     phases: Tensor
     polarization_loss_db: Tensor
-    departure: Directions
-    arrival: Directions
+    directions: Directions  # at the BS, then at the UT
+    is_shifted: bool  # whether the direct path's rule may have moved them
 
     def fields(self) -> dict[str, Tensor]:
         """The path fields of `Rays`, but for the delays and the blockage."""
-        aod, zod = spatial_lobes.azimuth_and_zenith(self.departure)
-        aoa, zoa = spatial_lobes.azimuth_and_zenith(self.arrival)
+        angles = spatial_lobes.azimuth_and_zenith(self.directions, self.is_shifted)
+        (aod, aoa), (zod, zoa), lobes = [xp.unstack(x, 1) for x in (*angles, self.directions.lobe)]
         return {
             "powers": self.powers,
             "aod": aod,
@@ -40,8 +40,8 @@ class Drop(NamedTuple):
             "zoa": zoa,
             "valid": self.valid,
             "cluster": self.cluster,
-            "aod_lobe": self.departure.lobe,
-            "aoa_lobe": self.arrival.lobe,
+            "aod_lobe": lobes[0],
+            "aoa_lobe": lobes[1],
             "phases": self.phases,
             "polarization_loss_db": self.polarization_loss_db,
         }
@@ -60,7 +60,7 @@ def draw_drop(
     draws: StateDraws, settings: Settings, sizes: Sizes, bearing: tuple[Tensor, Tensor] | None
 ) -> Drop:
     """`bearing` is the UT's azimuth and elevation as the BS sees it, if it has a position."""
-    slots, los = sizes.paths, draws.los_mask()
+    slots = sizes.paths
     layout = time_clusters.lay_out(time_clusters.draw_subpath_counts(draws, sizes), slots)
     rho = time_clusters.draw_subpath_delays(draws, layout, settings.baseband_bandwidth)
     tau = time_clusters.draw_cluster_delays(draws, layout, rho)
@@ -68,17 +68,19 @@ def draw_drop(
     powers = time_clusters.draw_subpath_powers(draws, layout, rho, cluster_powers)
     phases = polarization.draw_phases(draws, slots)
     losses_db = polarization.draw_polarization_loss_db(draws, slots)
-    excess_ns = xp.take_per_row(tau, layout.cluster) + rho
-    departure = spatial_lobes.draw_directions(draws, "aod", sizes.aod_lobes, slots)
-    arrival = spatial_lobes.draw_directions(draws, "aoa", sizes.aoa_lobes, slots)
+    excess_ns = layout.per_path(tau) + rho
+    max_lobes = {"aod": sizes.aod_lobes, "aoa": sizes.aoa_lobes}
+    directions = spatial_lobes.draw_directions(draws, max_lobes, slots)
 
-    if (settings.scenario.direct_path or bearing is not None) and draws.los is not False:
-        powers = direct_path.put_strongest_first(los, powers, layout.cluster)
-        departure, arrival = direct_path.align(los, departure, arrival, bearing)
+    is_shifted = (settings.scenario.direct_path or bearing is not None) and draws.los is not False
+    if is_shifted:
+        powers = direct_path.put_strongest_first(draws.los_mask(), powers, layout.cluster)
+        directions = direct_path.align(draws.los_mask(), directions, bearing)
     if settings.nlos_follows_bearing and draws.los is not True:
-        departure, arrival = direct_path.face(~los, departure, arrival, powers, sizes, bearing)
+        most = max(sizes.aod_lobes, sizes.aoa_lobes)
+        directions = direct_path.face(~draws.los_mask(), directions, powers, most, bearing)
     return Drop(
-        excess_ns, powers, layout.valid, layout.cluster, phases, losses_db, departure, arrival
+        excess_ns, powers, layout.valid, layout.cluster, phases, losses_db, directions, is_shifted
     )
 
 
@@ -91,6 +93,7 @@ def blocked_beamwidths(settings: Settings, ut_beamwidth_deg: Any) -> list[Any]:
 def keep_strongest(paths: dict[str, Tensor], count: int) -> dict[str, Tensor]:
     """The strongest paths, still in order of delay, rescaled to the same total power."""
     slots = xp.largest_indices(paths["powers"], count)
+    slots = xp.positions(slots)
     kept = {name: xp.take_per_row(x, slots) for name, x in paths.items()}
     kept["powers"] = kept["powers"] / xp.sum(kept["powers"], 1)[:, None]
     return kept

@@ -11,6 +11,8 @@ from .draws import Draws
 from .path_loss import draw_distance
 from .topology import Topology
 
+_TINY = 1e-9  # m
+
 # As in Sionna's CDL.
 _UT_ORIENTATION = (math.pi, 0.0, 0.0)
 _BS_ORIENTATION = (0.0, 0.0, 0.0)
@@ -52,11 +54,14 @@ def measure_geometry(topology: Topology, default_los: bool | None) -> Geometry:
     """The links of a topology."""
     per_link, los = topology.per_link, given_states(topology, default_los)
     bs, ut = topology.bs_positions(), topology.ut_loc[:, None]
-    x, y, z = (per_link(ut[..., axis] - bs[..., axis]) for axis in range(3))
-    distance_2d = xp.sqrt(x * x + y * y)
+    x, y, z = [per_link(part) for part in xp.unstack(ut - bs, 3)]
+    # Right under the mast, the bearing and the root would have no gradient.
+    level = x * x + y * y
+    distance_2d = xp.sqrt(xp.maximum(level, _TINY**2))
+    x = xp.where(level > _TINY**2, x, _TINY)
     return Geometry(
         # A graph cannot refuse a UT on top of a BS, so there it counts as 1 m away.
-        distance=xp.maximum(xp.sqrt(x * x + y * y + z * z), 1.0),
+        distance=xp.sqrt(xp.maximum(level + z * z, 1.0)),
         distance_2d=distance_2d,
         bs_height=per_link(bs[..., 2]),
         ut_height=per_link(ut[..., 2]),
@@ -68,9 +73,10 @@ def measure_geometry(topology: Topology, default_los: bool | None) -> Geometry:
 
 def _velocities(u: Tensor, settings: Settings, shape: list[Any]) -> Tensor:
     """`[batch, num_ut, 3]`: a uniform speed in a uniform horizontal direction."""
-    u = xp.reshape(u, [*shape, 2])[:, 0]  # a UT has one velocity for all BSs
-    speed = settings.min_speed + (settings.max_speed - settings.min_speed) * u[:, :, 0]
-    heading = 2 * math.pi * u[:, :, 1]
+    # A UT has one velocity for all BSs.
+    pace, turn = xp.unstack(xp.squeeze(xp.head(xp.reshape(u, [*shape, 2]), 1, 1), 1), 2)
+    speed = xp.affine(pace, settings.max_speed - settings.min_speed, settings.min_speed)
+    heading = 2 * math.pi * turn
     return xp.stack([speed * xp.cos(heading), speed * xp.sin(heading), 0 * speed], -1)
 
 
@@ -86,8 +92,8 @@ def motion_and_orientation(
         velocity = _velocities(draw(), settings, shape)
     ut, bs = topology.ut_orientations, topology.bs_orientations
     fields = {
-        "velocity": velocity[:, None],
-        "ut_orientation": xp.asarray(_UT_ORIENTATION, velocity) if ut is None else ut[:, None],
-        "bs_orientation": xp.asarray(_BS_ORIENTATION, velocity) if bs is None else bs[:, :, None],
+        "velocity": xp.expand(velocity, 1),
+        "ut_orientation": xp.table(_UT_ORIENTATION, velocity) if ut is None else ut[:, None],
+        "bs_orientation": xp.table(_BS_ORIENTATION, velocity) if bs is None else bs[:, :, None],
     }
     return {name: xp.copy(xp.broadcast_to(x, [*shape, 3])) for name, x in fields.items()}

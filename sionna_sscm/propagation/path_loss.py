@@ -18,8 +18,8 @@ def draw_distance(draws: Draws, ranges: list[tuple[float, float]]) -> Tensor:
     low, high = min(r[0] for r in ranges), max(r[1] for r in ranges)
     gap_start, gap_end = min(r[1] for r in ranges), max(r[0] for r in ranges)
     gap = max(gap_end - gap_start, 0.0)
-    distance = low + (high - low - gap) * draws.uniform(1)
-    return xp.where(distance > gap_start, distance + gap, distance)
+    distance = xp.affine(draws.uniform(1), high - low - gap, low)
+    return xp.where(distance > gap_start, distance + gap, distance) if gap else distance
 
 
 def draw_los(draws: Draws, scenario: Scenario, distance_2d: Tensor, ut_height: Tensor) -> Tensor:
@@ -32,13 +32,14 @@ def mean_path_loss_db(
 ) -> Tensor:
     """Step 2: free space over the first metre, then the scenario's exponent."""
     first_metre_db = 20 * math.log10(4 * math.pi * carrier_frequency / SPEED_OF_LIGHT)
-    bs_height = xp.clip(xp.asarray(bs_height, distance), *MAST_HEIGHTS)
-    extra_height = bs_height / _REFERENCE_BS_HEIGHT - 1
-    height_factor = 1 - draws.parameter("exponent_height_slope") * extra_height
-    exponent = draws.parameter("path_loss_exponent") * height_factor
-    return first_metre_db + exponent * xp.log(distance) / NEPER_PER_DB
+    exponent = draws.parameter("path_loss_exponent")
+    if draws.scenario.los.exponent_height_slope or draws.scenario.nlos.exponent_height_slope:
+        bs_height = xp.clip(xp.asarray(bs_height, distance), *MAST_HEIGHTS)
+        extra_height = bs_height / _REFERENCE_BS_HEIGHT - 1
+        exponent = exponent * (1 - draws.parameter("exponent_height_slope") * extra_height)
+    return xp.affine(xp.log(distance), exponent / NEPER_PER_DB, first_metre_db)
 
 
 def draw_shadow_fading_db(draws: StateDraws) -> Tensor:
     """Step 2: χ."""
-    return draws.parameter("shadow_fading_db") * draws.normal(1)
+    return draws.normal(1, std=draws.parameter("shadow_fading_db"))

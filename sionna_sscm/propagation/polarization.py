@@ -17,8 +17,8 @@ def draw_polarization_loss_db(draws: StateDraws, num_slots: int) -> Tensor:
     xpd, std = draws.parameter("xpd_db"), draws.parameter("polarization_std_db")
     theta_theta = draws.full(0.0, num_slots)
     theta_phi = theta_theta + xpd
-    phi_theta = xpd + std * draws.normal(num_slots)
-    phi_phi = std * draws.normal(num_slots)
+    phi_theta = draws.normal(num_slots, std=std, mean=xpd)
+    phi_phi = draws.normal(num_slots, std=std)
     phi_theta, phi_phi = xp.computed_once(phi_theta, phi_phi)  # stacking would not vectorise them
     pairs = xp.stack([theta_theta, theta_phi, phi_theta, phi_phi], -1)
     return xp.reshape(pairs, [-1, num_slots, 2, 2])

@@ -1,5 +1,6 @@
 """The record of one draw of the model."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -109,6 +110,18 @@ class Rays(NamedTuple):
         return as_tensors(arrays, xp.scalar(precision, device), xp)
 
 
+_from_fields: Any = Rays.__new__
+
+
+def _new(cls: type, *fields: Any, **named: Any) -> Rays:
+    """Sionna 2's blocks rebuild a tuple from one iterable, which a named tuple does not take."""
+    if len(fields) == 1 and not named:
+        return _from_fields(cls, *fields[0])
+    return _from_fields(cls, *fields, **named)
+
+
+Rays.__new__ = staticmethod(functools.wraps(_from_fields)(_new))  # type: ignore[assignment]
+
 REALS_PER_PATH = 19  # over all fields
 INDEX_FIELDS = ("cluster", "aod_lobe", "aoa_lobe")
 PATH_FIELDS = Rays._fields[: Rays._fields.index("distance")]
@@ -122,8 +135,18 @@ PADDING = {
 }
 
 
-def require_angles(rays: Rays) -> None:
-    """Refuse NumPy rays from a file that had no angles."""
+def require_usable(rays: Rays, can_look: bool = True) -> None:
+    """Refuse rays that can give no channel, such as those of a file that had no angles."""
+    _checks.instance("rays", rays, Rays, "the Rays that sample_rays returns")
+    if len(rays.delays.shape) != 4:
+        raise ValueError(
+            f"rays.delays has shape {list(rays.delays.shape)}: keep the four axes "
+            "[batch, num_bs, num_ut, num_paths]."
+        )
+    if not can_look:
+        return
+    for name, field in zip(Rays._fields, rays, strict=True):
+        _checks.full_precision(f"rays.{name}", field)
     for name in ("aod", "aoa"):
         angles = getattr(rays, name)
         if isinstance(angles, np.ndarray) and np.isnan(angles).any():
@@ -148,9 +171,9 @@ def as_tensors(rays: Rays, like: Tensor, xp: Any) -> Rays:
 def with_padding(paths: dict[str, Tensor], xp: Any) -> dict[str, Tensor]:
     """Path fields `[links, num_paths, ...]` with the padding set to its stated values."""
     valid = paths["valid"]
-    last_delay = xp.max(xp.where(valid, paths["delays"], 0.0), -1)[:, None]
+    last_delay = xp.expand(xp.max(xp.where(valid, paths["delays"], 0.0), -1), 1)
+    masks = {2: valid, 4: xp.reshape(valid, [*xp.shape(valid), 1, 1])}
     padded = {"valid": valid, "delays": xp.where(valid, paths["delays"], last_delay)}
     for name, filler in PADDING.items():
-        mask = valid if len(paths[name].shape) == 2 else valid[:, :, None, None]
-        padded[name] = xp.where(mask, paths[name], filler)
+        padded[name] = xp.where(masks[len(paths[name].shape)], paths[name], float(filler))
     return padded

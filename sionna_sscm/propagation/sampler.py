@@ -60,7 +60,7 @@ class Sampler:
         )
         if self.num_paths < self.sizes.paths:
             paths = keep_strongest(paths, self.num_paths)
-        fields = {**with_padding(paths, xp), **{name: x[:, 0] for name, x in link.items()}}
+        fields = {**with_padding(paths, xp), **{name: xp.squeeze(x, 1) for name, x in link.items()}}
 
         def velocity_draws() -> Tensor:
             u, sharing = fresh.uniform(2), placed.sharing
@@ -76,12 +76,13 @@ class Sampler:
         )
         # Drawn even when switched off, so that a seed gives the same paths either way.
         shadowing_db = path_loss.draw_shadow_fading_db(draws)
-        zero = draws.full(0.0, 1)
         return {
             "distance": geometry.distance,
             "los": draws.los_mask(),
-            "path_loss_db": mean_db if settings.enable_pathloss else zero,
-            "shadow_fading_db": shadowing_db if settings.enable_shadow_fading else zero,
+            "path_loss_db": mean_db if settings.enable_pathloss else 0 * geometry.distance,
+            "shadow_fading_db": shadowing_db
+            if settings.enable_shadow_fading
+            else 0 * geometry.distance,
         }
 
     def _draw_paths(
@@ -91,5 +92,5 @@ class Sampler:
         blockage_db = draws.full(0.0, self.sizes.paths)
         for beamwidth_deg in blocked_beamwidths(self.settings, ut_beamwidth_deg):
             blockage_db = blockage_db + draw_blockage_db(draws, self.sizes, drop, beamwidth_deg)
-        delays = geometry.distance / SPEED_OF_LIGHT + 1e-9 * drop.excess_ns  # Step 10
+        delays = xp.affine(drop.excess_ns, 1e-9, geometry.distance / SPEED_OF_LIGHT)  # Step 10
         return {"delays": delays, "blockage_loss_db": blockage_db, **drop.fields()}

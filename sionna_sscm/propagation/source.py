@@ -7,10 +7,12 @@ from .. import backend as xp
 from .._checks import SizeLimit
 from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
+from ..scenarios.losses import SelfBlockage
 from ..settings import Settings
 from . import topology_advice
+from .blockage import with_self_blockage
 from .rays import REALS_PER_PATH, Rays
-from .topology import Topology, merged
+from .topology import Speed, Topology, merged
 from .topology_store import TopologyStore
 
 
@@ -23,21 +25,22 @@ class ScenarioSource(NamedTuple):
     like: Tensor
     limit: SizeLimit
     warned: set[str]
-    ut_beamwidth_deg: Any = None  # what blockers see of the UT's horn
+    ut: Any = None  # the UT's `End`: blockers see its beamwidth, and its user's hand its frame
     generator: Any = None
 
-    @property
-    def usual_speed(self) -> float:
-        return self.settings.max_speed
-
-    def top_speed(self) -> float | None:
-        topology = self.topologies.current()
+    def speed(self) -> Speed:
+        topology = self.topologies.outline()
         if topology is None or topology.ut_velocities is None:
-            return self.usual_speed
-        return _arguments.known_top_speed(topology.ut_velocities)
+            return Speed(self.settings.max_speed, True)
+        if not xp.runs_python():
+            return Speed()  # torch.compile would start again for each new value
+        # Once a graph is involved, the next draw may be from a newer topology.
+        is_newest = xp.is_eager() and self.topologies.visible() is topology
+        return topology.speed if is_newest else Speed(topology.speed.usual)
 
     def shape(self, batch_size: Any) -> list[Any]:
-        topology = self.topologies.current()
+        self.topologies.refuse_lost_changes()
+        topology = self.topologies.outline()
         if batch_size is not None:
             batch_size = _arguments.checked(_checks.integer, "batch_size", batch_size)
         if topology is not None:
@@ -66,7 +69,27 @@ class ScenarioSource(NamedTuple):
         slots = max(self.sampler.num_paths, self.sampler.sizes.paths)
         self.limit.check("The rays", [*shape, slots], REALS_PER_PATH, "batch_size")
         topology = self.topologies.current()
-        return self.sampler.sample(shape, topology, self.generator, self.ut_beamwidth_deg)
+        beamwidth_deg = None if self.ut is None else self.ut.beamwidth_deg
+
+        def sample(placed: Topology | None) -> Rays:
+            return self.sampler.sample(shape, placed, self.generator, beamwidth_deg)
+
+        sharing = None if topology is None else topology.sharing
+        if (
+            topology is None
+            or sharing is None
+            or sharing.leaders is not None
+            or not sharing.usual_count
+        ):
+            rays = sample(topology)
+        else:  # the sectors of a site probably still share their rays, which are then drawn once
+            fits, few = sharing.compacted(sharing.usual_count)
+            options = [lambda: sample(topology), lambda: sample(topology._replace(sharing=few))]
+            rays = xp.one_of(xp.asindex(fits, fits), options)
+        for loss in self.settings.losses:
+            if isinstance(loss, SelfBlockage):
+                rays = with_self_blockage(rays, loss, self.ut.per_link("orientation", shape))
+        return rays
 
     def place(self, arguments: dict[str, Any]) -> None:
         """Takes the arguments of `NYUSSCM.set_topology`."""
@@ -81,11 +104,15 @@ class ScenarioSource(NamedTuple):
                 )
         place_like = xp.asdouble(like, like) if in_world else like
         earlier = self.topologies.visible() or Topology()
-        topology = merged(earlier, given, like, place_like, self.limit.most_bytes)
+        topology, seen = merged(earlier, given, like, place_like, self.limit.most_bytes)
         if xp.runs_python():
             if in_world:
-                topology_advice.check_precision(given, SPEED_OF_LIGHT / settings.carrier_frequency)
-            for key, doubt in topology_advice.doubts(given, settings, xp.eps(place_like)):
+                topology_advice.check_precision(
+                    seen,
+                    getattr(given.get("ut_loc"), "dtype", None),
+                    SPEED_OF_LIGHT / settings.carrier_frequency,
+                )
+            for key, doubt in topology_advice.doubts(seen, settings, xp.eps(place_like)):
                 if key not in self.warned:
                     self.warned.add(key)
                     _checks.warn(doubt)

@@ -25,6 +25,11 @@ class Layout(NamedTuple):
     last: Tensor  # [links, clusters] its last slot
     valid: Tensor  # [links, paths]
     cluster: Tensor  # [links, paths]; padding counts with the last cluster
+    position: Tensor  # the same, as indices
+
+    def per_path(self, x: Tensor) -> Tensor:
+        """`[links, paths]`, from each cluster's value."""
+        return xp.take_per_row(x, self.position)
 
 
 def draw_subpath_counts(draws: StateDraws, sizes: Sizes) -> Tensor:
@@ -46,26 +51,20 @@ def lay_out(counts: Tensor, num_slots: int) -> Layout:
     """A slot belongs to the first cluster whose running subpath count exceeds it."""
     running = xp.cumsum(counts, 1)
     first, end = running - counts, xp.minimum(running, num_slots)
-    slot, total = xp.arange(num_slots, counts), end[:, -1:]
-    passed = xp.minimum(slot, total - 1)[:, None, :] >= end[:, :, None]
-    return Layout(
-        occupied=first < end,
-        first=first,
-        last=end - 1,
-        valid=slot < total,
-        cluster=xp.sum(xp.asarray(passed, counts), 1),
-    )
+    slot, last = xp.arange(num_slots, counts), end - 1
+    final = xp.columns(last, counts.shape[1] - 1, 1)
+    cluster = xp.count(xp.expand(xp.minimum(slot, final), 1) > xp.expand(last, 2), 1, counts)
+    return Layout(first < end, first, last, slot <= final, cluster, xp.positions(cluster))
 
 
 def draw_subpath_delays(draws: StateDraws, layout: Layout, bandwidth: float) -> Tensor:
     """Step 5: each path's delay ρ within its cluster, `[links, paths]`."""
-    first_slot = xp.take_per_row(layout.first, layout.cluster)
+    first_slot = layout.per_path(layout.first)
     num_clusters, num_slots = layout.first.shape[1], layout.valid.shape[1]
 
-    def spaced(law: SpacedDelays) -> Tensor:
-        x = xp.take_per_row(law.x_max * draws.uniform(num_clusters), layout.cluster)
+    def spaced(x: Tensor) -> Tensor:
         spacing_ns = (xp.arange(num_slots, x) - first_slot) * (1e9 / bandwidth)
-        return spacing_ns ** (1 + x)
+        return spacing_ns ** layout.per_path(1 + x)
 
     def drawn(law: Any) -> Tensor:
         # One sort orders each cluster's draws: the offsets keep clusters and padding apart.
@@ -74,10 +73,16 @@ def draw_subpath_delays(draws: StateDraws, layout: Layout, bandwidth: float) -> 
         delays = law.quantile(u, xp)
         return xp.maximum(delays - xp.take_per_row(delays, first_slot), 0.0)
 
+    def drawn_x(state: Any) -> Tensor:
+        return state.subpath_delay_ns.x_max * draws.uniform(num_clusters)
+
     def in_state(state: Any) -> Tensor:
         law = state.subpath_delay_ns
-        return spaced(law) if isinstance(law, SpacedDelays) else drawn(law)
+        return spaced(drawn_x(state)) if isinstance(law, SpacedDelays) else drawn(law)
 
+    laws = (draws.scenario.los.subpath_delay_ns, draws.scenario.nlos.subpath_delay_ns)
+    if isinstance(laws[0], SpacedDelays) and isinstance(laws[1], SpacedDelays):
+        return xp.computed_once(spaced(draws.per_state(drawn_x)))[0]
     return xp.computed_once(draws.per_state(in_state))[0]
 
 
@@ -85,22 +90,23 @@ def draw_cluster_delays(draws: StateDraws, layout: Layout, subpath_delays: Tenso
     """Step 6: each cluster's excess delay τ, `[links, clusters]`."""
     drawn = draws.sample("cluster_delay_ns", layout.first.shape[1])
     ordered = xp.sort(xp.where(layout.occupied, drawn, _NEVER_NS))
-    gaps = xp.where(layout.occupied, ordered - ordered[:, :1], 0.0)
-    lengths = xp.take_per_row(subpath_delays, layout.last)
-    steps = lengths[:, :-1] + gaps[:, 1:] + draws.parameter("void_ns")
-    return xp.cumsum(xp.concatenate([draws.full(0.0, 1), steps], 1), 1)
+    gaps = xp.where(layout.occupied, ordered - xp.columns(ordered, 0, 1), 0.0)
+    # A cluster starts after the earlier ones' lengths and voids, and all the gaps up to its own.
+    spans = xp.take_per_row(subpath_delays, layout.last) + draws.parameter("void_ns")
+    earlier = xp.concatenate([draws.full(0.0, 1), xp.columns(spans, 0, spans.shape[1] - 1)], 1)
+    return xp.cumsum(earlier + gaps, 1)
 
 
 def _decaying_powers(draws: StateDraws, part: str, delays: Tensor, present: Tensor) -> Tensor:
-    shadowing_db = draws.parameter(f"{part}_shadowing_db") * draws.normal(delays.shape[1])
-    decay = delays / draws.parameter(f"{part}_decay_ns")
-    return xp.where(present, xp.exp(shadowing_db * NEPER_PER_DB - decay), 0.0)
+    std, decay = draws.parameter(f"{part}_shadowing_db"), draws.parameter(f"{part}_decay_ns")
+    exponent = draws.normal(delays.shape[1], std=std * NEPER_PER_DB, mean=delays * (-1 / decay))
+    return xp.where(present, xp.exp(exponent), 0.0)
 
 
 def draw_cluster_powers(draws: StateDraws, layout: Layout, cluster_delays: Tensor) -> Tensor:
     """Step 7: each cluster's share of the link's power, `[links, clusters]`."""
     powers = _decaying_powers(draws, "cluster", cluster_delays, layout.occupied)
-    return powers / xp.sum(powers, 1)[:, None]
+    return powers / xp.expand(xp.sum(powers, 1), 1)
 
 
 def draw_subpath_powers(
@@ -108,8 +114,10 @@ def draw_subpath_powers(
 ) -> Tensor:
     """Step 8: each path's share of the link's power, `[links, paths]`."""
     powers = _decaying_powers(draws, "subpath", subpath_delays, layout.valid)
-    in_cluster = layout.cluster[:, None, :] == xp.arange(layout.first.shape[1], powers)[:, None]
-    totals = xp.sum(xp.where(in_cluster, powers[:, None, :], 0.0), 2)
+    clusters = xp.expand(xp.arange(layout.first.shape[1], powers), 1)
+    totals = xp.sum(
+        xp.where(xp.expand(layout.cluster, 1) == clusters, xp.expand(powers, 1), 0.0), 2
+    )
     scale = cluster_powers / xp.where(layout.occupied, totals, 1.0)
-    powers = xp.maximum(powers * xp.take_per_row(scale, layout.cluster), _WEAKEST_POWER)
+    powers = xp.maximum(powers * layout.per_path(scale), _WEAKEST_POWER)
     return xp.where(layout.valid, powers, 0.0)

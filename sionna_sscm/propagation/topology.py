@@ -39,6 +39,25 @@ class Sharing(NamedTuple):
 
     leaders: Tensor | None  # the links to draw; None for all, where a graph hides the places
     source: Tensor  # [links] which of those each link takes
+    usual_count: int | None = None  # of the leaders, when they were last seen
+
+    def compacted(self, count: int) -> tuple[Tensor, "Sharing"]:
+        """Whether hidden leaders number `count` at most, and the sharing among so many links."""
+        follows = xp.asindex(
+            self.source != xp.indices(xp.shape(self.source)[0], self.source), self.source
+        )
+        rank = xp.cumsum(1 - follows, 0) - 1
+        leaders = xp.argsort(follows)[:count]
+        return rank[-1] < count, Sharing(
+            leaders, xp.minimum(xp.take(rank, self.source, 0), count - 1)
+        )
+
+
+class Speed(NamedTuple):
+    """What is known of some rays' highest speed, in m/s."""
+
+    usual: float = 0.0
+    is_bound: bool = False  # or else `usual` is only likely
 
 
 class Topology(NamedTuple):
@@ -59,6 +78,38 @@ class Topology(NamedTuple):
     # Not arguments:
     kept_draws: Tensor = None  # the uniforms that `always_generate_lsp=False` holds still
     sharing: Sharing | None = None
+    speed: Speed = Speed()
+
+    def layout(self) -> tuple[Any, ...] | None:
+        """All that a graph fixes as it is traced. None if it leaves a length open."""
+        fields = [tuple(x.shape) if _checks.is_tensor(x) else x for x in self[:-2]]
+        return None if any(isinstance(x, tuple) and None in x for x in fields) else tuple(fields)
+
+    def needs_gradient(self) -> bool:
+        return any(
+            _checks.is_tensor(x) and xp.kind(x) == "f" and xp.needs_gradient(x) for x in self[:-2]
+        )
+
+    def tensors(self) -> list[Tensor]:
+        """All that may change within a `layout`."""
+        tensors, sharing = [x for x in self[:-2] if _checks.is_tensor(x)], self.sharing
+        if self.bs_loc.shape[1] == 1:
+            return tensors
+        if sharing is None:
+            return [*tensors, xp.indices(math.prod(self.link_shape()), self.bs_loc)]
+        is_hidden = sharing.leaders is None
+        return [
+            *tensors,
+            sharing.source if is_hidden else xp.take(sharing.leaders, sharing.source, 0),
+        ]
+
+    def with_tensors(self, tensors: list[Tensor]) -> "Topology":
+        """With others in place of `tensors()`. What was known of the values is now only likely."""
+        new = iter(tensors)
+        fields = [next(new) if _checks.is_tensor(x) else x for x in self[:-2]]
+        count = None if self.sharing is None else self.sharing.usual_count
+        sharing = None if (source := next(new, None)) is None else Sharing(None, source, count)
+        return Topology(*fields)._replace(sharing=sharing, speed=Speed(self.speed.usual))
 
     def link_shape(self) -> list[Any]:
         """`[batch, num_bs, num_ut]`."""
@@ -78,16 +129,22 @@ class Topology(NamedTuple):
 
 def merged(
     earlier: Topology, given: dict[str, Any], like: Tensor, place_like: Tensor, limit: float
-) -> Topology:
-    """`earlier`, with the given arguments in place of its own.
+) -> tuple[Topology, dict[str, np.ndarray]]:
+    """`earlier` with the given arguments in place of its own, and those whose values can be seen.
 
-    Locations and times take the precision of `place_like`, and `limit` is in bytes.
+    Locations and times take the precision of `place_like`, and `limit` is in bytes. All that the
+    host needs of the tensors is fetched at once.
     """
     fields = {name: getattr(earlier, name, None) for name in _SHAPES}
     if "bs_loc" in given:
         fields["bs_virtual_loc"] = None
+    seen, wanted = {}, {}
     for name, value in given.items():
         fields[name] = _converted(name, value, place_like if name in (*LOCATIONS, "time") else like)
+        if _checks.is_tensor(value):
+            wanted[name] = value
+        elif _checks.is_tensor(fields[name]) and (values := _on_host(value)) is not None:
+            seen[name] = values
     for name in ("ut_loc", "bs_loc"):
         if fields[name] is None:
             raise ValueError(f"{name}=None, and none was set earlier: give {_describe(name)} in m.")
@@ -95,10 +152,26 @@ def merged(
     topology = Topology(**{name: x for name, x in fields.items() if name in Topology._fields})
     shape = topology.link_shape()
     _checks.fits("The topology's links", [*shape, 3], 8, limit, "its batch, BSs or UTs")
-    _check_separation(topology)
-    if isinstance(shape[1], int) and shape[1] == 1:
-        return topology
-    return topology._replace(sharing=_sharing(topology, limit))
+    source = None if topology.bs_loc.shape[1] == 1 else _first_of_each_site(topology, limit)
+
+    wanted["offsets"] = xp.expand(topology.ut_loc, 1) - topology.bs_positions()
+    if source is not None and xp.is_eager():
+        wanted["source"] = source
+    found = dict(zip(wanted, xp.fetched(list(wanted.values())), strict=True))
+    seen.update({name: np.asarray(x) for name, x in found.items() if x is not None})
+    for name in given:
+        if name in seen:
+            _check_values(name, seen[name])
+        elif name in _MASKS and name in wanted and xp.kind(given[name]) == "f" and xp.runs_python():
+            _checks.warn(f"{name} is not boolean, and all but 0 counts as True: {_fix(name)}.")
+    if "offsets" in seen:
+        _check_separation(seen["offsets"])
+    speed = earlier.speed
+    if "ut_velocities" in seen:
+        speed = Speed(float(np.linalg.norm(seen["ut_velocities"], axis=-1).max()), xp.is_eager())
+    elif "ut_velocities" in given:
+        speed = Speed()
+    return topology._replace(sharing=_sharing(source, seen.get("source")), speed=speed), seen
 
 
 def _describe(name: str) -> str:
@@ -106,51 +179,49 @@ def _describe(name: str) -> str:
     return " or ".join(shape.replace("[]", "a scalar") for shape in shapes)
 
 
+def _fix(name: str) -> str:
+    if name == "world_seed":
+        return 'give an integer from 0 to 2**63 - 1, one for each example, or "random"'
+    wanted = "booleans" if name in _MASKS else "integers" if name in _INTEGERS else "real numbers"
+    return f"give {wanted} of shape {_describe(name)}"
+
+
 def _converted(name: str, value: Any, like: Tensor) -> Any:
     if name in ("los", "world_seed") and isinstance(value, str):
         return _checks.choice(name, value, ("random",))
     if name == "los" and isinstance(value, bool | np.bool_):
         return bool(value)
-    wanted = "booleans" if name in _MASKS else "integers" if name in _INTEGERS else "real numbers"
-    fix = f"give {wanted} of shape {_describe(name)}"
-    if name == "world_seed":
-        fix = 'give an integer from 0 to 2**63 - 1, one for each example, or "random"'
+    if name in (*LOCATIONS, "time"):
+        _arguments.full_precision(name, value)
     try:
-        values, kind = _inspected(value)
+        if _checks.is_tensor(value):
+            kind = xp.kind(value)
+        else:
+            kind = "i" if (values := _on_host(value)) is None else values.dtype.kind
         convert = xp.asbool if name in _MASKS else xp.asint64 if name in _INTEGERS else xp.asarray
         if kind not in "biuf" or (name == "world_seed" and kind not in "iu"):
-            raise TypeError(fix)
-        tensor = convert(value, like)
+            raise TypeError(_fix(name))
+        return xp.copy(convert(value, like))
     except (TypeError, ValueError, RuntimeError, OverflowError) as error:
-        raise TypeError(f"{name}={value!r:.80} is not valid: {fix}.") from error
-    if values is not None:
-        _check_values(name, values, fix)
-    elif name in _MASKS and kind == "f" and xp.runs_python():
-        _checks.warn(f"{name} is not boolean, and all but 0 counts as True: {fix}.")
-    return xp.copy(tensor)
+        raise TypeError(f"{name}={value!r:.80} is not valid: {_fix(name)}.") from error
 
 
-def _inspected(value: Any) -> tuple[np.ndarray | None, str]:
-    """The values, unless compiled code hides them, and NumPy's letter for their kind."""
-    if _checks.is_tensor(value):
-        known = xp.known(value)
-        return None if known is None else np.asarray(known), xp.kind(value)
-    if not xp.runs_python():
-        return None, "i"
+def _on_host(value: Any) -> np.ndarray | None:
+    """The numbers of a list or an array, unless compiled code hides them."""
     try:
-        values = np.asarray(value)
+        return np.asarray(value) if xp.runs_python() else None
     except (NotImplementedError, TypeError):  # a list that holds a graph's tensors
-        return None, "i"
-    return values, values.dtype.kind
+        return None
 
 
-def _check_values(name: str, values: np.ndarray, fix: str) -> None:
+def _check_values(name: str, values: np.ndarray) -> None:
+    fix = _fix(name)
     if name in _MASKS:
         wrong = (values != 0) & (values != 1)
     elif not np.isfinite(values).all():
         raise ValueError(f"{name} holds NaN or infinity: give finite values.")
     elif name == "world_seed":
-        wrong = values.astype(np.int64) < 0
+        wrong = (values if values.dtype.kind == "f" else values.astype(np.int64)) < 0
     elif name in _INTEGERS:
         wrong = values % 1 != 0
     else:
@@ -185,10 +256,7 @@ def _check_shapes(fields: dict[str, Any], given: dict[str, Any]) -> None:
                 lengths.setdefault(axis, length)
 
 
-def _check_separation(topology: Topology) -> None:
-    offsets = xp.known(topology.ut_loc[:, None] - topology.bs_positions())
-    if offsets is None:
-        return
+def _check_separation(offsets: np.ndarray) -> None:
     distance = np.linalg.norm(offsets, axis=-1)
     if distance.min() < 1 - 1e-4:  # Sionna's helpers may put a UT at exactly 1 m, less rounding
         example, bs, ut = np.unravel_index(distance.argmin(), distance.shape)
@@ -198,8 +266,8 @@ def _check_separation(topology: Topology) -> None:
         )
 
 
-def _sharing(topology: Topology, limit: float) -> Sharing | None:
-    """A link takes the rays of that to the same UT from the first BS of its site and state."""
+def _first_of_each_site(topology: Topology, limit: float) -> Tensor:
+    """`[links]`: each takes the rays of that to its UT from the first BS of its site and state."""
     bs, shape = topology.bs_positions(), topology.link_shape()
     batch_size, num_bs, num_ut = shape
     _checks.fits("The pairs of BSs", [num_bs, *xp.shape(bs)], 8, limit, "the batch or the BSs")
@@ -211,11 +279,14 @@ def _sharing(topology: Topology, limit: float) -> Sharing | None:
             same = same & (labels[:, :, None] == labels[:, None])
     first = xp.min(xp.where(same, xp.arange(num_bs, bs)[:, None], math.inf), 2)
     example, ut = xp.indices(batch_size, bs)[:, None, None], xp.indices(num_ut, bs)
-    source = xp.reshape((example * num_bs + xp.asindex(first, bs)) * num_ut + ut, [-1])
-    known = xp.known(source) if xp.is_eager() else None
+    first = xp.broadcast_to(xp.asindex(first, bs), shape)
+    return xp.reshape((example * num_bs + first) * num_ut + ut, [-1])
+
+
+def _sharing(source: Tensor | None, known: np.ndarray | None) -> Sharing | None:
     if known is None:
-        return Sharing(None, source)
+        return None if source is None else Sharing(None, source)
     leaders, among_leaders = np.unique(known, return_inverse=True)
     if len(leaders) == len(known):
         return None
-    return Sharing(xp.asindex(leaders, bs), xp.asindex(among_leaders, bs))
+    return Sharing(xp.asindex(leaders, source), xp.asindex(among_leaders, source), len(leaders))

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .. import backend as xp
 from ..settings import Settings
 from .topology import LOCATIONS
 
@@ -14,33 +13,36 @@ _COARSEST_STEP = 0.05  # m
 _WORLD_EXTENT = 1e7  # m; the hash numbers sites in 32 bits
 
 
-def check_precision(given: dict[str, Any], wavelength: float) -> None:
+def check_precision(seen: dict[str, np.ndarray], ut_type: Any, wavelength: float) -> None:
     """In a world, phase follows position, which must be held far more finely than a wavelength."""
     for name in LOCATIONS:
-        values = _values(given, name)
+        values = seen.get(name)
         if values is None:
             continue
         farthest = np.abs(values).max()
         # A BS stands still, so it does no harm that its place is rounded.
-        step = np.spacing(farthest) if values.dtype.kind == "f" and name == "ut_loc" else 0
+        is_single = name == "ut_loc" and "float32" in str(ut_type)
+        step = np.spacing(np.float32(farthest) if is_single else float(farthest))
         if farthest > _WORLD_EXTENT or step > wavelength / 4:
             raise ValueError(
-                f"{name} reaches {farthest:g} m in {values.dtype}, too far out to hold the phase "
-                f"of a {1e3 * wavelength:.3g} mm wave: move the origin nearer, or give float64 "
-                f"within {_WORLD_EXTENT:g} m."
+                f"{name} reaches {farthest:g} m in float{32 if is_single else 64}, too far out "
+                f"to hold the phase of a {1e3 * wavelength:.3g} mm wave: move the origin nearer, "
+                f"or give float64 within {_WORLD_EXTENT:g} m."
             )
 
 
-def doubts(given: dict[str, Any], settings: Settings, eps: float) -> Iterator[tuple[str, str]]:
+def doubts(
+    seen: dict[str, np.ndarray], settings: Settings, eps: float
+) -> Iterator[tuple[str, str]]:
     """A key and a warning for each. `eps` is that of the stored locations."""
-    if (in_car := _values(given, "in_car")) is not None and in_car.any():
+    if (in_car := seen.get("in_car")) is not None and in_car.any():
         yield "in_car", "in_car has no effect: NYU's model has no loss for a car."
     for name in ("ut_orientations", "bs_orientations"):
-        angles = _values(given, name)
+        angles = seen.get(name)
         if angles is not None and (doubt := _checks.degrees_doubt(name, angles)):
             yield name, doubt
     for name in LOCATIONS:
-        places = _values(given, name)
+        places = seen.get(name)
         if places is None:
             continue
         if (step := eps * np.abs(places).max()) > _COARSEST_STEP:
@@ -48,11 +50,3 @@ def doubts(given: dict[str, Any], settings: Settings, eps: float) -> Iterator[tu
             yield "far", f'{message}: move the origin nearer, or use precision="double".'
         if name != "ut_loc" and (doubt := settings.mast_doubt(f"{name}'s z", places[..., 2])):
             yield "mast", doubt
-
-
-def _values(given: dict[str, Any], name: str) -> np.ndarray | None:
-    try:
-        known = xp.known(given.get(name))
-        return None if known is None else np.asarray(known)
-    except (NotImplementedError, TypeError):  # a list that holds a graph's tensors
-        return None

@@ -3,7 +3,7 @@
 from types import MappingProxyType
 
 from .. import _checks
-from . import nyc, nyusim
+from . import midband, nyc, nyusim
 from .carrier import Ramp, Switch
 from .counts import DiscreteUniform, FlooredExponential, Poisson, RoundedExponential, Tabulated
 from .laws import Exponential, Gamma, Laplace, Normal, SpacedDelays
@@ -32,7 +32,9 @@ __all__ = [
     "get_scenario",
 ]
 
-SCENARIOS = MappingProxyType({each.name: each for each in (*nyc.TABLES, *nyusim.TABLES)})
+SCENARIOS = MappingProxyType(
+    {each.name: each for each in (*nyc.TABLES, *nyusim.TABLES, *midband.TABLES)}
+)
 
 
 def get_scenario(scenario: str | Scenario) -> Scenario:

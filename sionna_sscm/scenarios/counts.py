@@ -31,7 +31,7 @@ class Count:
         _ = self.cdf
 
     def quantile(self, u: Any, xp: Any) -> Any:
-        return 1 + xp.sum(xp.asarray(u[..., None] > xp.asarray(self.cdf, u), u), -1)
+        return xp.count(xp.expand(u, -1) > xp.table((-1.0, *self.cdf), u), -1, u)
 
 
 def _nearest(bound: float) -> int:

@@ -36,20 +36,30 @@ class _Centred(Law):
         check_field(self, "std", 0.0)
         check_field(self, "mean")
 
+    def quantile(self, u: Any, xp: Any) -> Any:
+        return self.scaled(u, self.std, self.mean, xp)
+
+    @staticmethod
+    def scaled(u: Any, std: Any, mean: Any, xp: Any) -> Any:
+        """The quantile for parameters that may be tensors, and so differ between the links."""
+        raise NotImplementedError
+
 
 class Normal(_Centred):
     """Gaussian with standard deviation `std` about `mean`."""
 
-    def quantile(self, u: Any, xp: Any) -> Any:
-        return self.mean + self.std * _SQRT2 * xp.erfinv(2 * u - 1)
+    @staticmethod
+    def scaled(u: Any, std: Any, mean: Any, xp: Any) -> Any:
+        return xp.affine(xp.erfinv(xp.affine(u, 2.0, -1.0)), std * _SQRT2, mean)
 
 
 class Laplace(_Centred):
     """Laplace with standard deviation `std`, so with scale `std`/√2, about `mean`."""
 
-    def quantile(self, u: Any, xp: Any) -> Any:
-        tail = xp.minimum(u, 1 - u)
-        return self.mean - self.std / _SQRT2 * xp.sign(u - 0.5) * xp.log(2 * tail)
+    @staticmethod
+    def scaled(u: Any, std: Any, mean: Any, xp: Any) -> Any:
+        size = xp.log(2 * xp.minimum(u, 1 - u))
+        return xp.affine(xp.sign(u - 0.5) * size, -std / _SQRT2, mean)
 
 
 @dataclass(frozen=True)
@@ -91,7 +101,7 @@ class Gamma(Law):
 
     def quantile(self, u: Any, xp: Any) -> Any:
         # Rejection sampling has no static shape, and neither framework inverts the CDF.
-        table = xp.asarray(self._log_quantiles, u)
+        table = xp.table(self._log_quantiles, u)
         score = _SQRT2 * xp.erfinv(2 * u - 1)
         position = (score / _GAMMA_SCORE_RANGE + 1) * ((_GAMMA_KNOTS - 1) / 2)
         knot = xp.floor(position)

@@ -7,6 +7,7 @@ from .. import _checks
 
 # Building type: (constant, factor of the squared carrier in GHz, standard deviation in dB)
 _BUILDINGS = {"low": (5.0, 0.03, 4.0), "high": (10.0, 5.0, 6.0)}
+_GRIPS = {"portrait": (260.0, 120.0, 100.0, 80.0), "landscape": (40.0, 160.0, 110.0, 75.0)}
 
 
 @dataclass(frozen=True)
@@ -81,8 +82,8 @@ class HumanBlockage:
 
     With spatial consistency, that instant is `set_topology`'s `time`.
 
-    `beamwidth_deg` is the UT's azimuth beamwidth. None takes that of the UT's `Horn`, or else
-    the width of each AOA lobe.
+    `beamwidth_deg` is the UT's azimuth beamwidth. None takes that of the UT's `Horn` or
+    `Pattern`, or else the width of each AOA lobe.
     """
 
     beamwidth_deg: float | None = None
@@ -93,4 +94,23 @@ class HumanBlockage:
             object.__setattr__(self, "beamwidth_deg", width)
 
 
-Loss = Atmosphere | Foliage | Penetration | HumanBlockage
+@dataclass(frozen=True)
+class SelfBlockage:
+    """The user's hand and body (TR 38.901, 7.6.4.1): 30 dB off the paths that arrive behind them.
+
+    `grip` is "portrait" or "landscape". The region lies in the UT's own frame. That is the model's
+    `ut_orientation`, or the rays' own where that is None or "strongest".
+    """
+
+    grip: str = "portrait"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "grip", _checks.choice("grip", self.grip, _GRIPS))
+
+    @property
+    def region_deg(self) -> tuple[float, ...]:
+        """Its middle and its width in azimuth, and likewise in zenith."""
+        return _GRIPS[self.grip]
+
+
+Loss = Atmosphere | Foliage | Penetration | HumanBlockage | SelfBlockage

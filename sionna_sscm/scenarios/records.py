@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from . import counts, laws, storage
 from .carrier import Ramp, Switch, added_field, at_carrier, check_field
 from .counts import Count
 from .laws import Exponential, Gamma, Law, SpacedDelays
-from .los import LosLaw
+from .los import ExponentialLos, LosLaw, OfficeLos, UrbanLos
 
 _LARGEST_STD_DB = 30.0  # keeps every draw of a power within single precision
 MAST_HEIGHTS = (10.0, 150.0)  # m; where NYUSIM lets the exponent follow the BS's height
@@ -152,16 +153,24 @@ class Scenario:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write this scenario as JSON. A law of your own class cannot be saved."""
-        from . import storage
-
-        storage.save(self, Path(path))
+        storage.save(self, Path(path), _KINDS)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Scenario":
         """Read what `save` wrote. Every value is checked, and no code is run."""
-        from . import storage
+        return storage.load(Path(path), _KINDS)
 
-        return storage.load(Path(path))
+
+_KINDS = {
+    kind.__name__: kind
+    for kind in (
+        *(Scenario, StateParameters, Ramp, Switch),
+        *(counts.DiscreteUniform, counts.Poisson, counts.Tabulated),
+        *(counts.RoundedExponential, counts.FlooredExponential),
+        *(laws.Normal, laws.Laplace, Exponential, Gamma, SpacedDelays),
+        *(UrbanLos, ExponentialLos, OfficeLos),
+    )
+}
 
 
 def check_tiling(prefix: str, size: Any, overlap: Any) -> tuple[float, float]:

@@ -2,39 +2,31 @@
 
 import dataclasses
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._files import replacing
-from . import carrier, counts, laws, los, records
 
 FORMAT, VERSION = "sionna-sscm scenario", 1
 _LARGEST_FILE = 10**7  # bytes
-_RECORDS = {
-    kind.__name__: kind
-    for kind in (
-        *(records.Scenario, records.StateParameters, carrier.Ramp, carrier.Switch),
-        *(counts.DiscreteUniform, counts.Poisson, counts.Tabulated),
-        *(counts.RoundedExponential, counts.FlooredExponential),
-        *(laws.Normal, laws.Laplace, laws.Exponential, laws.Gamma, laws.SpacedDelays),
-        *(los.UrbanLos, los.ExponentialLos, los.OfficeLos),
-    )
-}
+
+Kinds = Mapping[str, type]  # the records that a file may name
 
 
-def save(scenario: records.Scenario, path: Path) -> None:
+def save(scenario: Any, path: Path, kinds: Kinds) -> None:
     content = {
         "format": FORMAT,
         "format_version": VERSION,
-        "scenario": _plain(scenario, "scenario"),
+        "scenario": _plain(scenario, "scenario", kinds),
     }
     with replacing(path) as draft:
         draft.write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", "utf-8")
 
 
-def load(path: Path) -> records.Scenario:
+def load(path: Path, kinds: Kinds) -> Any:
     if not path.is_file() or path.stat().st_size > _LARGEST_FILE:
         raise ValueError(
             f"path={str(path)!r} is not a scenario's file: name one from Scenario.save."
@@ -53,8 +45,8 @@ def load(path: Path) -> records.Scenario:
             f"the number {VERSION}: upgrade sionna-sscm, if the file is from a later one."
         )
     try:
-        scenario = _built(content.get("scenario"), "scenario")
-        if not isinstance(scenario, records.Scenario):
+        scenario = _built(content.get("scenario"), "scenario", kinds)
+        if not isinstance(scenario, kinds["Scenario"]):
             raise ValueError("scenario: it is not a Scenario.")
     except ValueError as error:
         raise ValueError(f"In {path}, at {error}") from None
@@ -68,15 +60,15 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _plain(value: Any, place: str) -> Any:
-    if _RECORDS.get(type(value).__name__) is type(value):
+def _plain(value: Any, place: str, kinds: Kinds) -> Any:
+    if kinds.get(type(value).__name__) is type(value):
         names = (field.name for field in dataclasses.fields(value))
-        fields = {name: _plain(getattr(value, name), f"{place}.{name}") for name in names}
+        fields = {name: _plain(getattr(value, name), f"{place}.{name}", kinds) for name in names}
         return {"type": type(value).__name__, **fields}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, tuple | list):
-        return [_plain(each, place) for each in value]
+        return [_plain(each, place, kinds) for each in value]
     if value is None or isinstance(value, str | int | float):
         return value
     raise TypeError(
@@ -84,18 +76,18 @@ def _plain(value: Any, place: str) -> Any:
     )
 
 
-def _built(value: Any, place: str) -> Any:
+def _built(value: Any, place: str, kinds: Kinds) -> Any:
     if isinstance(value, list):
-        return tuple(_built(each, place) for each in value)
+        return tuple(_built(each, place, kinds) for each in value)
     if place.endswith(".shift") and isinstance(value, float) and value.is_integer():
         return int(value)  # some JSON tools write every number with a point
     if not isinstance(value, dict):
         return value
-    fields = {name: _built(each, f"{place}.{name}") for name, each in value.items()}
+    fields = {name: _built(each, f"{place}.{name}", kinds) for name, each in value.items()}
     kind = fields.pop("type", None)
-    if not isinstance(kind, str) or kind not in _RECORDS:
-        raise ValueError(f"{place}: type={kind!r} is not one of {', '.join(_RECORDS)}.")
+    if not isinstance(kind, str) or kind not in kinds:
+        raise ValueError(f"{place}: type={kind!r} is not one of {', '.join(kinds)}.")
     try:
-        return _RECORDS[kind](**fields)
+        return kinds[kind](**fields)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{place}: {error}") from None

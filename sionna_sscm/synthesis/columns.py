@@ -15,6 +15,7 @@ from .. import _pairs
 from .. import backend as xp
 from .._pairs import Pair
 from ..backend import Tensor
+from .signals import through_subcarriers, through_taps
 
 _UNIFORM_ULPS = 2
 # A graph's shapes are fixed, so it skips padding by having each link's product at a few widths.
@@ -23,31 +24,67 @@ _MOST_LINKS_APART = 8
 _WORTH_BRANCHING = 2**25  # multiplications in a link's product
 
 
+def _values_for_subcarriers(
+    self: Any, num_rx: int, num_tx: int, num_nodes: Any, num_steps: Any
+) -> Any:
+    """The working memory of `apply` for one link, in complex numbers."""
+    return num_steps * self.size * (num_rx + num_tx * (1 + num_nodes))
+
+
 class Frequencies(NamedTuple):
-    """Subcarriers anywhere, in Hz."""
+    """Subcarriers anywhere, in Hz. `known` holds them on the host, if they are a constant."""
 
     values: Tensor
+    known: np.ndarray | None = None
+
+    apply = staticmethod(through_subcarriers)
+    values_to_apply = _values_for_subcarriers
 
     @property
     def size(self) -> Any:
         return xp.shape(self.values)[0]
 
+    @property
+    def band(self) -> Any:
+        return None if self.known is None else (float(self.known.min()), float(self.known.max()))
+
+    def on_host(self) -> Any:
+        return self.known
+
     def sums(self, rows: Pair, delays: Tensor, lengths: Tensor | None = None) -> Pair:
         phasors = _pairs.phasor(delays[:, :, None] * (-2 * math.pi * self.values))
         return _pairs.product(rows, phasors)
+
+    def sums_with_own_gains(self, gains: Pair, rotation: Pair, delays: Tensor) -> Pair:
+        """Where `gains` is `[links · subcarriers, pairs, paths]`, and `rotation` has the nodes."""
+        (count, num_nodes, num_paths), num_pairs = xp.shape(rotation), gains.shape[1]
+        phasors = _pairs.phasor(delays[:, None, None] * (-2 * math.pi * self.values[:, None, None]))
+        rows = _pairs.reshape(gains, [count, self.size, num_pairs, num_paths]) * phasors
+        rows = _pairs.reshape(rows, [count, self.size * num_pairs, num_paths])
+        h = _pairs.product(rows, xp.each(xp.transpose, rotation, [0, 2, 1]))
+        h = _pairs.reshape(h, [count, self.size, num_pairs * num_nodes])
+        return xp.each(xp.transpose, h, [0, 2, 1])
 
 
 class UniformGrid(NamedTuple):
     """Evenly spaced subcarriers, whose phasors share most of their sines.
 
-    The tensors are angular frequencies, in rad/s.
+    The last two tensors are angular frequencies, in rad/s.
     """
 
     size: int
+    band: tuple[float, float]  # Hz: the first and the last
     centre: float
+    values: Tensor  # Hz
     upper: Tensor  # the upper half, from the centre
-    coarse: Tensor  # the grid is each of these plus each of `fine`
-    fine: Tensor
+    factors: Tensor  # negated; the grid is each of the first `run` plus each of the others
+    run: int
+
+    apply = staticmethod(through_subcarriers)
+    values_to_apply = _values_for_subcarriers
+
+    def on_host(self) -> Any:
+        return np.linspace(*self.band, self.size)
 
     @classmethod
     def of(cls, first: float, spacing: float, size: int, like: Tensor) -> "UniformGrid":
@@ -55,15 +92,18 @@ class UniformGrid(NamedTuple):
         centre = float(grid[0] + grid[-1]) / 2
         # A run of 16 fills a processor's vectors.
         run = min(next((n for n in range(16, 33) if size % n == 0), 16), size)
-        parts = (grid[size // 2 :] - centre, grid[::run], grid[:run] - grid[0])
-        return cls(size, centre, *(xp.asarray(part, like) for part in parts))
+        factors = -np.concatenate([grid[:run] - grid[0], grid[::run]])
+        parts = (grid / (2 * math.pi), grid[size // 2 :] - centre, factors)
+        band = float(first), float(first + spacing * (size - 1))
+        with xp.outside_graphs():
+            values, upper, factors = (xp.asarray(part, like) for part in parts)
+        return cls(size, band, centre, values, upper, factors, run)
 
     def sums(self, rows: Pair, delays: Tensor, lengths: Tensor | None = None) -> Pair:
         if isinstance(rows, xp.Split):
             return self._mirrored_sums(rows, delays, lengths)
-        lag = -delays[:, :, None]
-        phasors = _pairs.phasor(lag * self.fine)[:, :, None]
-        phasors = phasors * _pairs.phasor(lag * self.coarse)[..., None]
+        phasors, run = _pairs.phasor(xp.expand(delays, 2) * self.factors), self.run
+        phasors = xp.expand(phasors[..., :run], 2) * xp.expand(phasors[..., run:], 3)
         return xp.matmul(rows, xp.reshape(phasors, [*xp.shape(delays), -1])[..., : self.size])
 
     def _mirrored_sums(self, rows: Pair, delays: Tensor, lengths: Tensor | None) -> Pair:
@@ -85,6 +125,22 @@ class Taps(NamedTuple):
     first: Any
     size: Any
     bandwidth: Any
+
+    apply = staticmethod(through_taps)
+
+    @property
+    def band(self) -> Any:
+        return -self.bandwidth / 2, self.bandwidth / 2
+
+    def values_to_apply(self, num_rx: int, num_tx: int, num_nodes: int, num_steps: int) -> int:
+        """The working memory of `apply` for one link, in complex numbers."""
+        return (
+            2
+            * (num_rx + 1)
+            * num_tx
+            * num_steps
+            * (self.size if num_nodes == num_steps else num_nodes)
+        )
 
     def sums(self, rows: Pair, delays: Tensor, lengths: Tensor | None = None) -> Pair:
         lags = xp.arange(self.size, delays) + self.first
@@ -143,13 +199,13 @@ def resource_subcarriers(size: int, spacing: float, like: Tensor) -> UniformGrid
 
 def subcarriers_at(frequencies: Tensor, values: Any) -> Columns:
     """The quickest form of some frequencies. `values` are theirs, if they are a known constant."""
-    if values is None or not xp.runs_python() or len(values) < 4:
+    if values is None or not xp.runs_python():
         return Frequencies(frequencies)
     values = np.asarray(values, float)
     even, spacing = np.linspace(values[0], values[-1], len(values), retstep=True)
     rounding = _UNIFORM_ULPS * xp.eps(frequencies) * np.abs(values).max()
-    if not np.abs(values - even).max() <= rounding:
-        return Frequencies(frequencies)
+    if len(values) < 4 or not np.abs(values - even).max() <= rounding:
+        return Frequencies(frequencies, values)
     return UniformGrid.of(values[0], spacing, len(values), frequencies)
 
 
@@ -158,5 +214,5 @@ def unit_power_scale(h: Pair, columns: Columns) -> Tensor:
     _, num_rows, num_columns = xp.shape(h)
     energy = xp.sum_of_squares(h)
     count = num_rows if isinstance(columns, Taps) else num_rows * num_columns
-    power = energy / xp.asarray(count, energy)
-    return 1 / xp.sqrt(xp.where(power > 0, power, 1.0))[:, None, None]
+    power = energy / (count if isinstance(count, int) else xp.asarray(count, energy))
+    return xp.reshape(xp.rsqrt(xp.where(power > 0, power, 1.0)), [-1, 1, 1])

@@ -1,7 +1,7 @@
 """Sionna's two conversions of `(a, tau)`, as matrix products. They take any model's."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from sionna.phy import config
 
@@ -9,6 +9,12 @@ from .. import _arguments, _checks, _pairs
 from .. import backend as xp
 from ..backend import Tensor
 from .columns import Columns, Taps, subcarriers_at, unit_power_scale
+from .grouping import in_slabs
+
+
+class _Products(NamedTuple):
+    rows: Tensor  # complex [products, rows, paths]
+    delays: Tensor  # [products, paths]
 
 
 @xp.entry_point
@@ -28,7 +34,7 @@ def cir_to_ofdm_channel(
     """
     a, tau = _checked(a, tau)
     columns = subcarriers_at(_arguments.frequencies(frequencies, tau), xp.constant(frequencies))
-    return _summed(a, tau, columns, normalize)
+    return sum_paths(a, tau, columns, normalize)
 
 
 @xp.entry_point
@@ -55,7 +61,7 @@ def cir_to_time_channel(
     if isinstance(first, int) and isinstance(last, int):
         _checks.integer("l_max", last, first)
     taps = Taps(xp.asarray(first, tau), last - first + 1, xp.asarray(bandwidth, tau))
-    return _summed(a, tau, taps, normalize)
+    return sum_paths(a, tau, taps, normalize)
 
 
 def _lag(name: str, value: Any) -> int:
@@ -75,6 +81,7 @@ def _checked(a: Any, tau: Any) -> tuple[Tensor, Tensor]:
             f"a has shape {shapes[0]} and tau {shapes[1]}: give [batch, num_rx, num_rx_ant, "
             "num_tx, num_tx_ant, num_paths, num_time_steps] and [batch, num_rx, num_tx, num_paths]."
         )
+    _arguments.full_precision("tau", tau)
     if not _checks.is_tensor(tau):
         precision = "single" if "complex64" in str(a.dtype) else "double"
         tau = xp.asarray(tau, xp.scalar(precision, getattr(config, "device", None)))
@@ -82,7 +89,10 @@ def _checked(a: Any, tau: Any) -> tuple[Tensor, Tensor]:
     return xp.asarray(a, xp.ascomplex(xp.asarray(0.0, tau))), tau
 
 
-def _summed(a: Tensor, tau: Tensor, columns: Columns, normalize: Any) -> Tensor:
+@xp.entry_point
+def sum_paths(a: Tensor, tau: Tensor, columns: Columns, normalize: Any) -> Tensor:
+    """Either conversion, onto these columns."""
+    a, tau = _checked(a, tau)
     per_antenna = len(tau.shape) == 6
     tau = tau if per_antenna else tau[:, :, None, :, None]
     *shape, num_steps = xp.shape(a)
@@ -98,10 +108,24 @@ def _summed(a: Tensor, tau: Tensor, columns: Columns, normalize: Any) -> Tensor:
     tau = xp.transpose(tau, [0, 1, 3, 2, 4, 5])
     tau = xp.broadcast_to(tau, [batch_size, num_rx, num_tx, *antennas, num_paths])
     products, rows = (num_links * num_pairs, 1) if per_antenna else (num_links, num_pairs)
-    h = columns.sums(
-        _pairs.reshape(_pairs.as_pair(a), [products, rows * num_steps, num_paths]),
+    if xp.runs_python():
+        reduce, limit = (
+            "the batch, the time steps, the subcarriers or taps, or the antennas",
+            _checks.size_limit(),
+        )
+        item_bytes = 8 if xp.eps(tau) > 1e-10 else 16
+        _checks.fits(
+            "The response", [*shape[:5], num_steps, columns.size], item_bytes, limit, reduce
+        )
+
+    def sums(group: _Products) -> list[Tensor]:
+        return xp.parts(columns.sums(_pairs.as_pair(group.rows), group.delays))
+
+    record = _Products(
+        xp.reshape(a, [products, rows * num_steps, num_paths]),
         xp.reshape(tau, [products, num_paths]),
     )
+    h = xp.from_parts(in_slabs(sums, record, num_paths * (rows * num_steps + 2 * columns.size)))
     h = _pairs.reshape(h, [num_links, num_pairs * num_steps, columns.size])
     if _checks.switch("normalize", normalize):
         h = xp.times(h, unit_power_scale(h, columns))

@@ -1,66 +1,97 @@
-"""Divides the links into groups, to skip their padding and to bound the working memory."""
+"""Divides the links into groups, to bound the working memory and to skip their padding."""
 
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from .. import backend as xp
+from .._records import first_tensor, mapped
 from ..backend import Tensor
-from .paths import PATH_INPUTS
+from .paths import Links
 
-_SLAB_VALUES = 2**24  # complex working values in one group
-_CALLS_PER_GROUP = 200  # tensor operations
+# In complex working values. Off the CPU each operation costs a launch, so groups are larger.
+_SLAB_VALUES = 2**24
+_SLAB_VALUES_OFF_CPU = 2**27
+# A loop in a graph takes longer to compile, so it waits for half a gigabyte.
+_WORTH_A_LOOP = 2**26
+_CALLS_PER_GROUP = 150  # tensor operations
 _ALIGNMENT = 4  # paths
-# A loop in a graph takes longer to compile and to differentiate, so it waits for a gigabyte.
-_WORTH_A_LOOP = 2**27  # complex working values
+
+
+def in_slabs(
+    function: Callable[[Any], list[Tensor]], rows: Any, values_per_row: Any
+) -> list[Tensor]:
+    """`function` of a record of rows, which it treats each alone, within a bounded memory."""
+    first = first_tensor(rows)
+    count, most = xp.shape(first)[0], _SLAB_VALUES if xp.on_cpu(first) else _SLAB_VALUES_OFF_CPU
+    if _is_hidden(values_per_row):
+        return function(rows)
+    if not xp.is_eager() and not _is_hidden(count) and count * values_per_row <= _WORTH_A_LOOP:
+        return function(rows)
+    return xp.in_slabs(function, rows, max(most // max(values_per_row, 1), 1))
 
 
 def in_groups(
-    function: Callable[[dict[str, Tensor]], Any],
-    rows: dict[str, Tensor],
+    function: Callable[[Links], list[Tensor]],
+    links: Links,
     values_per_path: Any,
+    values_per_link: Any,
     cost_per_path: Any,
-) -> Any:
-    """`function(rows)`, which gives a pair or a tensor for each link and ignores powerless paths.
+) -> list[Tensor]:
+    """`function(links)`, whose results may not depend on paths without power.
 
-    `values_per_path` is the working memory of one path in complex numbers, and `cost_per_path` its
-    rough time in ns.
+    The values are its working memory in complex numbers, and the cost is its rough time in ns.
     """
-
-    def in_parts(group: dict[str, Tensor]) -> list[Tensor]:
-        return xp.parts(function(group))
-
-    count, width = xp.shape(rows["powers"])
-    if not all(isinstance(x, int) for x in (count, width, values_per_path, cost_per_path)):
-        return function(rows)
-    powers = xp.known(rows["powers"]) if xp.is_eager() else None
-    if powers is None or count == 0:
-        if count * width * values_per_path <= _WORTH_A_LOOP:
-            return function(rows)
-        size = max(_SLAB_VALUES // (width * values_per_path), 1)
-        return xp.from_parts(xp.in_slabs(in_parts, rows, size))
-
-    lengths = width - np.argmax(powers[:, ::-1] != 0, axis=1)
-    lengths = np.minimum(-(-lengths // _ALIGNMENT) * _ALIGNMENT, width)
+    count, width = xp.shape(links.amplitudes)
+    amplitudes = xp.peek(links.amplitudes) if xp.is_eager() and count else None
+    if amplitudes is None:
+        return in_slabs(function, links, width * values_per_path + values_per_link)
+    lengths = lengths_of(amplitudes)
     # Each further group costs its calls, and saves a share of the padding that is left.
     work = int(lengths.sum()) * cost_per_path
     by_time = round(math.sqrt(work / (_CALLS_PER_GROUP * xp.CALL_COST)))
-    by_memory = -(-count * int(lengths.max()) * values_per_path // _SLAB_VALUES)
-    num_groups = min(max(by_time, by_memory), count)
-    if num_groups <= 1:
-        return function(_cut(rows, int(lengths.max())))
+    order, groups = by_length(links, lengths, values_per_path, values_per_link, by_time)
+    if order is None:
+        return function(next(groups))
+    return xp.merge_rows(map(function, groups), order, count)
 
+
+def lengths_of(amplitudes: np.ndarray) -> np.ndarray:
+    """The slots that each link needs, from `[links, paths]`."""
+    width = amplitudes.shape[1]
+    lengths = width - np.argmax(amplitudes[:, ::-1] != 0, axis=1)
+    return np.minimum(-(-lengths // _ALIGNMENT) * _ALIGNMENT, width)
+
+
+def by_length(
+    links: Links, lengths: np.ndarray, values_per_path: int, values_per_link: int, fewest: int
+) -> tuple[np.ndarray | None, Iterator[Links]]:
+    """The links' order, longest first, and them in groups without the padding that these share."""
+    count, longest = len(lengths), int(lengths.max())
+    if count == 1 or (
+        fewest <= 1 and count * (longest * values_per_path + values_per_link) <= _SLAB_VALUES
+    ):
+        return None, iter([links.trimmed(longest)])
     order = np.argsort(-lengths, kind="stable")
 
-    def group(chosen: np.ndarray) -> list[Tensor]:
-        index = xp.asindex(chosen, rows["powers"])
-        cut = _cut(rows, int(lengths[chosen[0]]))
-        return in_parts({name: xp.take(x, index, 0) for name, x in cut.items()})
+    def groups() -> Iterator[Links]:
+        start = 0
+        while start < count:
+            width = int(lengths[order[start]])
+            fitting = _SLAB_VALUES // (width * values_per_path + values_per_link)
+            chosen = order[start : start + max(min(fitting, -(-count // max(fewest, 1))), 1)]
+            index, start = xp.asindex(chosen, links.delays), start + len(chosen)
+            yield mapped(functools.partial(_rows, index), links.trimmed(width))
 
-    return xp.from_parts(xp.merge_rows(map(group, np.array_split(order, num_groups)), order, count))
+    return order, groups()
 
 
-def _cut(rows: dict[str, Tensor], width: int) -> dict[str, Tensor]:
-    return {name: x[:, :width] if name in PATH_INPUTS else x for name, x in rows.items()}
+def _rows(index: Tensor, x: Tensor) -> Tensor:
+    return xp.take(x, index, 0)
+
+
+def _is_hidden(size: Any) -> bool:
+    return not isinstance(size, int)

@@ -6,105 +6,166 @@ from typing import Any, NamedTuple
 from .. import _pairs
 from .. import backend as xp
 from .._pairs import Pair
-from .._units import NEPER_PER_DB
-from ..antennas.end import End, View
-from ..antennas.frames import components, dot
-from ..antennas.response import Response, through_weights
+from .._records import mapped
+from .._units import NEPER_PER_DB, SPEED_OF_LIGHT
+from ..antennas.end import Antenna, Device, Offset
+from ..antennas.frames import Bearing, components
+from ..antennas.response import Response
 from ..backend import Tensor
-from .near_field import spherical_factors
+from .near_field import Wavefronts
 
-# The fields of `Rays` that have a value for each path, and that `trace_paths` reads.
-PATH_INPUTS = (
-    "delays",
-    "powers",
-    "aod",
-    "zod",
-    "aoa",
-    "zoa",
-    "phases",
-    "polarization_loss_db",
-    "blockage_loss_db",
-)
+
+class Links(NamedTuple):
+    """What the synthesiser reads of some rays. All have a flat first axis of links."""
+
+    amplitudes: Tensor  # [paths], with the losses; zero on padding
+    delays: Tensor  # [paths] s, absolute
+    origin: Tensor | None  # [1] s; the delay that is to count as zero
+    phases: Tensor  # [paths, 2, 2]
+    polarization_loss_db: Tensor  # [paths, 2, 2]
+    ut: Device
+    bs: Device
+    sender: Tensor | None = None  # which of a signal's rows it carries
+
+    def trimmed(self, width: int) -> "Links":
+        """With only the first `width` path slots."""
+        if width == self.delays.shape[1]:
+            return self
+        return self._replace(
+            amplitudes=xp.head(self.amplitudes, width, 1),
+            delays=xp.head(self.delays, width, 1),
+            phases=xp.head(self.phases, width, 1),
+            polarization_loss_db=xp.head(self.polarization_loss_db, width, 1),
+            ut=self.ut._replace(angles=xp.head(self.ut.angles, width, 2)),
+            bs=self.bs._replace(angles=xp.head(self.bs.angles, width, 2)),
+        )
+
+    def lengths(self) -> Tensor:
+        """`[links]`: the slots up to each link's last path with any power."""
+        slots = xp.indices(xp.shape(self.amplitudes)[1], self.amplitudes) + 1
+        return xp.max(xp.where(self.amplitudes != 0, slots, 0), 1)
 
 
 class Paths(NamedTuple):
-    """Rays as the antennas see them, on a flat axis of links."""
+    """Rays as the antennas see them."""
 
     gains: Pair  # [links, rx antennas · tx antennas, paths] at time zero
     doppler: Tensor  # [links, paths] rad/s
     delays: Tensor  # [links, paths] s
-    powers: Tensor  # [links, paths]; zero on padding
-
-    def lengths(self) -> Tensor:
-        """`[links]`: the slots up to each link's last path with any power."""
-        slots = xp.indices(xp.shape(self.powers)[1], self.powers) + 1
-        return xp.max(xp.where(self.powers != 0, slots, 0), 1)
 
 
-def trace_paths(
-    rows: dict[str, Tensor], ut: End, bs: End, wavelength: float, uplink: bool, spherical: bool
-) -> Paths:
-    """`rows` has `PATH_INPUTS`, the ends' `per_link` values, "velocity", "first_delay" and perhaps
-    "link_loss_db". Without that loss, a response that is to be normalised cannot underflow.
-    """
-    amplitude = xp.sqrt(rows["powers"]) * _amplitude(rows["blockage_loss_db"])
-    at_ut = ut.view(rows, rows["aoa"], rows["zoa"], amplitude)
-    at_bs = bs.view(rows, rows["aod"], rows["zod"], amplitude)
-    if "link_loss_db" in rows:
-        amplitude = amplitude * _amplitude(rows["link_loss_db"])
+class Optics(NamedTuple):
+    """Both ends' antennas during one call, and how waves pass between them."""
 
-    order = [3, 2, 0, 1] if uplink else [2, 3, 0, 1]  # [rx part, tx part, links, paths]
-    size = amplitude * _amplitude(xp.transpose(rows["polarization_loss_db"], order))
-    cos, sin = xp.cos_sin(xp.transpose(rows["phases"], order))
-    coupling = xp.pair(size * cos, size * sin)
+    ut: Antenna
+    bs: Antenna
+    num_pairs: int
+    wavelength: float
+    uplink: bool
+    spherical: bool
+    squints: bool
 
-    ends = [(bs, at_bs), (ut, at_ut)] if uplink else [(ut, at_ut), (bs, at_bs)]
-    if spherical:
-        gains = _spherical_gains(coupling, ends, rows["delays"], wavelength)
-    else:
-        gains = _plane_gains(coupling, *[_response(end, view) for end, view in ends])
-    num_links, num_paths = xp.shape(amplitude)
-    gains = _pairs.reshape(gains, [num_links, ut.num_ant * bs.num_ant, num_paths])
+    def trace(self, links: Links, frequencies: Tensor | None = None) -> Paths:
+        """At the carrier, or at each of K offsets from it: `gains` is then `[links · K, ...]`."""
+        at_ut, at_bs = Bearing.of(links.ut.angles), Bearing.of(links.bs.angles)
+        doppler = _closing_speeds(links, at_ut, at_bs) * (2 * math.pi / self.wavelength)
+        delays = links.delays if links.origin is None else links.delays - links.origin
+        doppler, delays = xp.computed_once(doppler, delays)
+        band = None
+        if frequencies is not None:
+            count, num_nodes = xp.shape(delays)[0], xp.shape(frequencies)[0]
+            copies = xp.indices(count * num_nodes, delays)
+            offsets = xp.reshape(xp.take(frequencies, copies % num_nodes, 0), [-1, 1, 1])
+            band = Offset(offsets, 1 + offsets * (self.wavelength / SPEED_OF_LIGHT))
+            original = copies // num_nodes
+            links = mapped(lambda x: xp.take(x, original, 0), links)
+            at_ut, at_bs = Bearing.of(links.ut.angles), Bearing.of(links.bs.angles)
 
-    (velocity,) = xp.computed_once(rows["velocity"] * (2 * math.pi / wavelength))
-    doppler = dot(at_ut.basis.radial, components(velocity))
-    doppler, delays = xp.computed_once(doppler, rows["delays"] - rows["first_delay"])
-    return Paths(gains, doppler, delays, rows["powers"])
+        ends = [(self.ut, links.ut, at_ut), (self.bs, links.bs, at_bs)]
+        ends = ends[::-1] if self.uplink else ends
+        coupling = self._coupling(links)
+        if self.spherical:
+            gains = _spherical_gains(coupling, ends, self._wavefronts(links, ends), band)
+        else:
+            rx, tx = [antenna.response(device, bearing, band) for antenna, device, bearing in ends]
+            gains = _plane_gains(coupling, rx, tx)
+        count, num_paths = xp.shape(links.delays)
+        return Paths(_pairs.reshape(gains, [count, self.num_pairs, num_paths]), doppler, delays)
+
+    def pair_delays(self, links: Links) -> Tensor:
+        """`[links, rx antennas, tx antennas, paths]`: how much later than between the centres."""
+        ends = [(self.ut, links.ut), (self.bs, links.bs)][:: -1 if self.uplink else 1]
+        seen = [(antenna, device, Bearing.of(device.angles)) for antenna, device in ends]
+        if self.spherical:
+            growth = self._wavefronts(links, seen).growth
+        else:
+            rx, tx = [b.along(components(antenna.offsets(device))) for antenna, device, b in seen]
+            growth = -(rx[:, :, None] + tx[:, None])
+        return growth * (self.wavelength / (2 * math.pi * SPEED_OF_LIGHT))
+
+    def _coupling(self, links: Links) -> Pair:
+        """`[rx part, tx part, links, paths]`."""
+        order = [3, 2, 0, 1] if self.uplink else [2, 3, 0, 1]
+        size = links.amplitudes * amplitude_of(xp.transpose(links.polarization_loss_db, order))
+        cos, sin = xp.cos_sin(xp.transpose(links.phases, order))
+        return xp.pair(size * cos, size * sin)
+
+    def _wavefronts(self, links: Links, ends: list[Any]) -> Wavefronts:
+        radius = links.delays * (2 * math.pi * SPEED_OF_LIGHT / self.wavelength)
+        rx, tx = [(antenna.offsets(device), bearing) for antenna, device, bearing in ends]
+        return Wavefronts.between(rx, tx, radius)
 
 
-def _response(end: End, view: View) -> Response:
-    response = end.elements.response(view.basis, view.axes, end.horn)
-    return response if view.weights is None else through_weights(response, view.weights)
+def amplitude_of(loss_db: Tensor) -> Tensor:
+    return xp.exp(loss_db * (-NEPER_PER_DB / 2))
+
+
+def _closing_speeds(links: Links, at_ut: Bearing, at_bs: Bearing) -> Tensor:
+    speeds = at_ut.along(components(links.ut.velocity))
+    if links.bs.velocity is not None:
+        speeds = speeds + at_bs.along(components(links.bs.velocity))
+    return xp.squeeze(speeds, 1)
 
 
 def _coupled(coupling: Pair, rx: Response, tx: Response) -> Pair:
     """`[links, rx kinds, tx kinds, paths]`."""
-    terms = []
-    for rx_part, rx_field in enumerate(rx.fields):
-        sent = [_times(coupling[rx_part, part, :, None], f) for part, f in enumerate(tx.fields)]
-        rx_field = None if rx_field is None else rx_field[:, :, None]
-        terms.append(_times(_pairs.total(sent)[:, None], rx_field))
-    return _pairs.total(terms)
+    rows = _pairs.unstack(xp.each(xp.expand, coupling, 3), 0)
+    sent = [
+        xp.each(xp.expand, _weighted(_pairs.unstack(row, 0), tx.fields), 1)
+        for row in rows[: len(rx.fields)]
+    ]
+    return _weighted(sent, [x if x is None else xp.each(xp.expand, x, 2) for x in rx.fields])
+
+
+def _weighted(parts: list[Pair], fields: list[Any]) -> Pair:
+    """The θ part times the θ field, plus that of φ. An isotropic end takes the first as it is."""
+    if fields[0] is None:
+        return parts[0]
+    if isinstance(parts[0], xp.Split):
+        return xp.times(parts[0], fields[0]) + xp.times(parts[1], fields[1])
+    return xp.add_product(parts[0] * fields[0], parts[1], fields[1])
 
 
 def _plane_gains(coupling: Pair, rx: Response, tx: Response) -> Pair:
     """`[links, rx kinds, rx places, tx kinds, tx places, paths]`."""
-    gains = _pairs.stored(_coupled(coupling, rx, tx))[:, :, None, :, None]
+    gains = _pairs.stored(_coupled(coupling, rx, tx))
+    count, rx_kinds, tx_kinds, num_paths = xp.shape(gains)
+    gains = _pairs.reshape(gains, [count, rx_kinds, 1, tx_kinds, 1, num_paths])
     if tx.steering is not None:
-        gains = gains * tx.steering[:, None, None, None]
+        gains = gains * _pairs.reshape(tx.steering, [count, 1, 1, 1, -1, num_paths])
     if rx.steering is not None:
-        gains = gains * rx.steering[:, None, :, None, None]
+        gains = gains * _pairs.reshape(rx.steering, [count, 1, -1, 1, 1, num_paths])
     return gains
 
 
 def _spherical_gains(
-    coupling: Pair, ends: list[tuple[End, View]], delays: Tensor, wavelength: float
+    coupling: Pair, ends: list[Any], wavefronts: Wavefronts, band: Offset | None
 ) -> Pair:
     """A curved wavefront does not split into two ends, so beams are applied to element pairs."""
-    patterns = [end.elements.patterns(view.basis, view.axes, end.horn) for end, view in ends]
-    at_rx, at_tx = [end.elements.offsets(view.basis, view.axes) for end, view in ends]
-    gains = _coupled(coupling, *patterns) * spherical_factors(at_rx, at_tx, delays, wavelength)
-    rx_weights, tx_weights = [view.weights for _, view in ends]
+    rx, tx = [antenna.patterns(device, bearing) for antenna, device, bearing in ends]
+    growth = wavefronts.growth if band is None else wavefronts.growth * band.stretch[..., None]
+    gains = _coupled(coupling, rx, tx) * xp.times(_pairs.phasor(-growth), wavefronts.spreading)
+    rx_weights, tx_weights = [antenna.port_weights(device, band) for antenna, device, _ in ends]
     if tx_weights is not None:
         gains = _pairs.product(tx_weights[..., None, :, :], gains)
     if rx_weights is not None:
@@ -112,11 +173,3 @@ def _spherical_gains(
         gains = _pairs.reshape(gains, [num_links, num_rx_ant, num_tx_ant * num_paths])
         gains = _pairs.product(rx_weights, gains)
     return gains
-
-
-def _amplitude(loss_db: Tensor) -> Tensor:
-    return xp.exp(loss_db * (-NEPER_PER_DB / 2))
-
-
-def _times(x: Pair, factor: Any) -> Pair:
-    return x if factor is None else xp.times(x, factor)

@@ -1,4 +1,8 @@
-"""Passes a signal through a channel known at a few instants, never forming it at every step."""
+"""Passes a signal through a channel known at a few instants, never forming it at every step.
+
+A channel is a pair `[links, rx antennas, tx antennas, nodes, columns]`. `weights`, `[steps,
+nodes]`, interpolate it over time, and are None where every step is a node.
+"""
 
 from .. import _pairs
 from .. import backend as xp
@@ -6,35 +10,36 @@ from .._pairs import Pair
 from ..backend import Tensor
 
 
-def through_subcarriers(x: Tensor, nodal: Pair, weights: Tensor) -> Tensor:
-    """`[batch, num_rx, num_rx_ant, symbols, subcarriers]`.
-
-    `x` is `[batch, num_tx, num_tx_ant, symbols, subcarriers]`, `nodal` is `[*pairs, nodes,
-    subcarriers]` and `weights` is `[symbols, nodes]`.
-    """
-    batch_size, num_rx, num_rx_ant, num_tx, num_tx_ant, num_nodes, width = xp.shape(nodal)
-    num_symbols, inputs = weights.shape[0], num_tx * num_tx_ant
-    x = _pairs.reshape(_pairs.as_pair(x), [batch_size, inputs, num_symbols, width])
-    nodal = _pairs.reshape(nodal, [batch_size, num_rx, num_rx_ant, inputs, num_nodes, width])
-    return xp.apply_rows(weights, nodal, x)
+def through_subcarriers(x: Tensor, h: Pair, weights: Tensor | None) -> Tensor:
+    """`[links, rx antennas, symbols, subcarriers]`, from that with the tx antennas."""
+    if weights is None:
+        return xp.joined(xp.each(xp.sum, h * _pairs.as_pair(x)[:, None], 2))
+    return xp.apply_rows(weights, h, _pairs.as_pair(x))
 
 
-def through_nodal_taps(x: Tensor, taps: Tensor, weights: Tensor, fft_size: int) -> Tensor:
-    """Convolve with each node's fixed taps, then interpolate the outputs over time.
+def through_taps(x: Tensor, taps: Pair, weights: Tensor | None) -> Tensor:
+    """`[links, rx antennas, steps]`, from `[links, tx antennas, samples]`."""
+    taps = xp.joined(taps)
+    if weights is None:
+        num_steps, num_taps = xp.shape(taps)[3:]
+        step, lag = xp.indices(num_steps, x), xp.indices(num_taps, x)
+        # A sample before the start or after the end is the zero that is put after the last.
+        num_samples, sample = xp.shape(x)[2], step[:, None] - lag
+        sample = xp.where(sample < 0, num_samples, xp.minimum(sample, num_samples))
+        history = xp.take(xp.concatenate([x, 0 * x[..., :1]], 2), sample, 2)
+        return xp.sum(xp.sum(taps * history[:, None], 4), 2)
+    # Convolve with each node's fixed taps, then interpolate the outputs.
+    size = _quick_length(weights.shape[0])
+    spectra = xp.fft(taps, size) * xp.fft(x, size)[:, None, :, None]
+    filtered = xp.ifft(xp.sum(spectra, 2))[..., : weights.shape[0]]
+    return xp.sum(filtered * xp.ascomplex(xp.transpose(weights, [1, 0])), 2)
 
-    `x` is `[batch, num_tx, num_tx_ant, samples]` and `taps` is `[*pairs, nodes, l_tot]`.
-    """
-    spectra = xp.fft(taps, fft_size) * xp.fft(x, fft_size)[:, None, None, :, :, None]
-    filtered = xp.ifft(xp.sum(spectra, [3, 4]))[..., : weights.shape[0]]
-    return xp.sum(filtered * xp.ascomplex(xp.transpose(weights, [1, 0])), 3)
 
-
-def through_taps(x: Tensor, taps: Tensor) -> Tensor:
-    """Convolve with taps `[*pairs, steps, l_tot]` that differ at every step."""
-    num_steps, num_taps = xp.shape(taps)[5:]
-    step, lag = xp.indices(num_steps, x), xp.indices(num_taps, x)
-    # A sample before the start or after the end is the zero that is put after the last.
-    num_samples, sample = xp.shape(x)[3], step[:, None] - lag
-    sample = xp.where(sample < 0, num_samples, xp.minimum(sample, num_samples))
-    history = xp.take(xp.concatenate([x, 0 * x[..., :1]], 3), sample, 3)
-    return xp.sum(xp.sum(taps * history[:, None, None], 6), [3, 4])
+def _quick_length(least: int) -> int:
+    """A length with small factors. torch.compile cannot trace SciPy's search for one."""
+    lengths = []
+    for length in (1, 3, 5, 9, 15, 25, 27):
+        while length < least:
+            length *= 2
+        lengths.append(length)
+    return min(lengths)

@@ -1,22 +1,40 @@
-"""Takes antennas and rays, and gives responses. It knows nothing of where rays come from."""
+"""Takes antennas and rays, and gives responses. It knows nothing of where rays come from.
 
+Every route starts from `Synthesizer.links`, and works through them in groups.
+"""
+
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .. import _checks, _pairs
+import numpy as np
+
+from .. import _pairs
 from .. import backend as xp
 from .._checks import SizeLimit
 from .._pairs import Pair
-from ..antennas.end import End
+from .._units import wrap
+from ..antennas.end import End, framed
+from ..antennas.frames import Bearing, components
 from ..backend import Tensor
-from ..propagation.rays import Rays, as_tensors, require_angles
+from ..propagation.rays import Rays, as_tensors, require_usable
+from . import grouping, squint
 from .columns import Columns, unit_power_scale
-from .grouping import in_groups
-from .paths import PATH_INPUTS, Paths, trace_paths
-from .time_grid import TimeGrid
+from .paths import Links, Optics, Paths, amplitude_of
+from .squint import Echoes
+from .time_grid import Clock, Speed, TimeGrid
 
 # In ns: the directions, patterns and coupling of one path.
 _TRACING_COST = 150
+
+
+class Sampling(NamedTuple):
+    """Where a response is wanted. With squint and no `echoes`, each frequency is traced alone."""
+
+    clock: Clock
+    columns: Columns
+    echoes: Echoes | None
+    normalize: bool
 
 
 class Synthesizer(NamedTuple):
@@ -28,19 +46,21 @@ class Synthesizer(NamedTuple):
     uplink: bool
     normalize_delays: bool
     spherical_wavefronts: bool
+    beam_squint: bool
     like: Tensor
     limit: SizeLimit
 
+    @property
+    def num_pairs(self) -> int:
+        return self.ut.num_ant * self.bs.num_ant
+
+    @property
+    def squints(self) -> bool:
+        return self.beam_squint and self.ut.reach + self.bs.reach > 0
+
     def tensors(self, rays: Rays) -> Rays:
         """A user's rays, checked, in this precision and on this device."""
-        _checks.instance("rays", rays, Rays, "the Rays that sample_rays returns")
-        if len(rays.delays.shape) != 4:
-            raise ValueError(
-                f"rays.delays has shape {list(rays.delays.shape)}: keep the four axes "
-                "[batch, num_bs, num_ut, num_paths]."
-            )
-        if xp.runs_python():
-            require_angles(rays)
+        require_usable(rays, xp.runs_python())
         return as_tensors(rays, self.like, xp)
 
     def pair_shape(self, ray_shape: list[Any]) -> list[Any]:
@@ -49,131 +69,286 @@ class Synthesizer(NamedTuple):
         bs, ut = [num_bs, self.bs.num_ant], [num_ut, self.ut.num_ant]
         return [batch_size, *bs, *ut] if self.uplink else [batch_size, *ut, *bs]
 
-    def check_cir_size(self, ray_shape: list[Any], num_steps: Any) -> None:
+    def check_cir(self, ray_shape: list[Any], num_steps: Any) -> None:
+        if self.beam_squint and ("weights" in self.ut.values or "weights" in self.bs.values):
+            raise ValueError(
+                "With beam_squint=True, a port of Beams has no single delay for a path, so there "
+                "is no cir: use frequency_response, or this package's OFDMChannel, TimeChannel, "
+                "GenerateOFDMChannel or GenerateTimeChannel."
+            )
         shape = [*self.pair_shape(ray_shape), ray_shape[3], num_steps]
         reduce = "batch_size, num_time_steps, max_paths or the antennas"
         self.limit.check("The path coefficients", shape, 2, reduce)
+        self._check_link(ray_shape[3], 1)
 
     def check_response_size(self, ray_shape: list[Any], num_steps: Any, num_columns: Any) -> None:
         reduce = "batch_size, the time steps, the subcarriers or taps, or the antennas"
         shape = [*self.pair_shape(ray_shape), num_steps, num_columns]
         self.limit.check("The response", shape, 2, reduce)
-        # Links are worked through in groups, so only one of them need fit.
-        reduce = "max_paths, the subcarriers or taps, or the antennas"
-        self.limit.check("A link's phasors", [ray_shape[3], num_columns], 2, reduce)
-        self.limit.check("A link's gains", [self._gains_per_path(), ray_shape[3]], 2, reduce)
+        self._check_link(ray_shape[3], num_columns)
 
-    def impulse_response(self, rays: Rays, times: Tensor) -> tuple[Tensor, Tensor]:
-        """Sionna's `a` and `tau`."""
-        paths, shape = self._trace(self._rows(rays, with_link_loss=True)), xp.shape(rays.delays)
-        rotation = _pairs.phasor(paths.doppler[:, :, None] * times)
-        a = xp.joined(
-            self.by_antenna(_pairs.stored(paths.gains)[..., None] * rotation[:, None], shape)
+    def _check_link(self, num_paths: Any, num_columns: Any) -> None:
+        """Links are worked through in groups, so only one of them need fit."""
+        reduce = "max_paths, the subcarriers or taps, or the antennas"
+        self.limit.check("A link's phasors", [num_paths, num_columns], 2, reduce)
+        self.limit.check("A link's gains", [self.values_per_path(), num_paths], 2, reduce)
+
+    def values_per_path(self) -> int:
+        """About how many complex numbers it takes to trace a path."""
+        ut, bs = self.ut.array, self.bs.array
+        elements = 3 * ut.count * bs.count if self.spherical_wavefronts else ut.count + bs.count
+        return self.num_pairs + elements + 4 * (ut.num_kinds + bs.num_kinds)
+
+    def echoes(self, columns: Columns) -> Echoes | None:
+        """What stands for a path under squint, if the band is known."""
+        if not self.squints or columns.band is None:
+            return None
+        return Echoes.over(columns.band, self.ut.reach + self.bs.reach, self.like)
+
+    def squint_doubt(self, columns: Columns) -> str | None:
+        """A warning, if this band is too wide for the carrier's phases."""
+        if self.beam_squint or columns.band is None:
+            return None
+        edge = max(abs(offset) for offset in columns.band)
+        for end in (self.bs, self.ut):
+            if loss_db := squint.loss_at_edge_db(end.array.built_positions, edge):
+                return (
+                    f"Steered to 45°, {end.name}_array loses {loss_db:.1f} dB at the band's edge, "
+                    f"{edge / 1e9:.3g} GHz from the carrier, and this model leaves that out: give "
+                    "beam_squint=True."
+                )
+        return None
+
+    def links(
+        self, rays: Rays, with_link_loss: bool, start_time: Any = None
+    ) -> tuple[Optics, Links]:
+        """Without the link's loss, a response that is to be normalised cannot underflow."""
+        *shape, num_paths = xp.shape(rays.delays)
+
+        def flat(x: Tensor) -> Tensor:
+            return xp.reshape(x, [-1, *xp.shape(x)[3:]])
+
+        amplitudes = _pairs.root(rays.powers) * amplitude_of(rays.blockage_loss_db)
+        arrival, departure = (xp.stack(x, 3) for x in ([rays.zoa, rays.aoa], [rays.zod, rays.aod]))
+        ut = self.ut.devices(
+            shape, flat(arrival), flat(amplitudes), rays.ut_orientation, rays.velocity
         )
-        a = xp.reshape(a, [*self.pair_shape(shape), *xp.shape(rotation)[1:]])
-        tau = xp.reshape(paths.delays, shape)
+        bs = self.bs.devices(shape, flat(departure), flat(amplitudes), rays.bs_orientation, None)
+        ut, bs = framed(ut, bs)
+        if with_link_loss:
+            amplitudes = amplitudes * xp.expand(amplitude_of(rays.link_loss_db), 3)
+        delays, origin = flat(rays.delays), None
+        if self.normalize_delays or self.spherical_wavefronts:
+            # Padding repeats a real delay, and must get none of its gradient.
+            first = xp.argmin(xp.where(flat(rays.valid), delays, math.inf), 1)
+            origin = xp.take_per_row(delays, xp.expand(first, 1))
+        if self.spherical_wavefronts:
+            _check_absolute(origin, flat(amplitudes))
+        origin = origin if self.normalize_delays else None
+        links = Links(
+            flat(amplitudes),
+            delays,
+            origin,
+            flat(rays.phases),
+            flat(rays.polarization_loss_db),
+            ut,
+            bs,
+        )
+        if start_time is not None:
+            links = links._replace(phases=links.phases + self._turned_by(links, start_time))
+        antennas = self.ut.read(shape), self.bs.read(shape)
+        settings = (
+            self.num_pairs,
+            self.wavelength,
+            self.uplink,
+            self.spherical_wavefronts,
+            self.squints,
+        )
+        return Optics(*antennas, *settings), links
+
+    def _turned_by(self, links: Links, time: Any) -> Tensor:
+        """Each path's Doppler phase. It is worked out in double, as a late time makes it large."""
+        speeds = [
+            Bearing.of(xp.asdouble(end.angles, self.like)).along(
+                components(xp.asdouble(end.velocity, self.like))
+            )
+            for end in (links.ut, links.bs)
+            if end.velocity is not None
+        ]
+        phase = _pairs.total(speeds) * (
+            xp.asdouble(time, self.like) * (2 * math.pi / self.wavelength)
+        )
+        return xp.asarray(wrap(phase, xp), self.like)[:, 0, :, None, None]
+
+    @xp.entry_point
+    def impulse_response(self, rays: Rays, times: Tensor, start_time: Any) -> tuple[Tensor, Tensor]:
+        """Sionna's `a` and `tau`."""
+        (optics, links), shape = self.links(rays, True, start_time), xp.shape(rays.delays)
+
+        def at_carrier(group: Links) -> list[Tensor]:
+            gains, doppler, delays = optics.trace(group)
+            if self.beam_squint:
+                delays = delays[:, None, None] + optics.pair_delays(group)
+            return [doppler, delays, *xp.parts(gains)]
+
+        values = 3 * self.values_per_path() * shape[3]
+        doppler, delays, *gains = grouping.in_slabs(at_carrier, links, values)
+        rotation = _pairs.phasor(doppler[:, :, None] * times)
+        a = _pairs.stored(xp.from_parts(gains))[..., None] * rotation[:, None]
+        pairs = self.pair_shape(shape)
+        a = xp.reshape(xp.joined(self._by_antenna(a, shape)), [*pairs, *xp.shape(rotation)[1:]])
+        if self.beam_squint:
+            tau = xp.reshape(self._by_antenna(delays, shape), [*pairs, shape[3]])
+        else:
+            tau = xp.reshape(delays, shape)
+            tau = tau if self.uplink else xp.transpose(tau, [0, 2, 1, 3])
         # Or XLA fuses the making of `a` into Sionna's sum, and repeats it for each subcarrier.
-        a, tau = xp.computed_once(a, tau if self.uplink else xp.transpose(tau, [0, 2, 1, 3]))
+        a, tau = xp.computed_once(a, tau)
         return a, tau
 
-    def at_nodes(
-        self, rays: Rays, grid: TimeGrid, columns: Columns, normalize: bool, start_time: Any = None
-    ) -> Pair:
-        """`[*pairs, nodes, columns]`: the response at the grid's nodes, times their scales."""
-        times = grid.times if start_time is None else grid.times + start_time
-        num_nodes, num_pairs = xp.shape(times)[0], self.ut.num_ant * self.bs.num_ant
-
-        def sums(paths: Paths) -> Pair:
-            rotation = _pairs.phasor(paths.doppler[:, None] * times[:, None])
-            if grid.scales is not None:
-                rotation = xp.times(rotation, grid.scales[:, None])
-            rows = _pairs.stored(paths.gains)[:, :, None] * _pairs.stored(rotation)[:, None]
-            num_links, num_paths = xp.shape(paths.delays)
-            rows = _pairs.reshape(rows, [num_links, num_pairs * num_nodes, num_paths])
-            h = columns.sums(rows, paths.delays, None if xp.is_eager() else paths.lengths())
-            return xp.times(h, unit_power_scale(h, columns)) if normalize else h
-
-        h = self.for_each_link(sums, rays, not normalize, num_pairs * num_nodes, columns.size)
-        shape = xp.shape(rays.delays)
-        return _pairs.reshape(
-            self.by_antenna(h, shape), [*self.pair_shape(shape), num_nodes, columns.size]
-        )
-
+    @xp.entry_point
     def response(
-        self, rays: Rays, grid: TimeGrid, columns: Columns, normalize: bool, start_time: Any = None
+        self, rays: Rays, sampling: Sampling, speed: Speed, start_time: Any = None
     ) -> Tensor:
         """Complex `[*pairs, steps, columns]`: the frequency response, or the taps."""
-        return at_every_step(self.at_nodes(rays, grid, columns, normalize, start_time), grid)
+        optics, links = self.links(rays, not sampling.normalize, start_time)
+        (links, sampling), shape = self.within_reach(optics, links, sampling), xp.shape(rays.delays)
 
-    def power_gains(self, rays: Rays) -> Tensor:
-        """`[*pairs]`: the summed power of the paths."""
+        def on(grid: TimeGrid) -> list[Tensor]:
+            def sums(group: Links) -> list[Tensor]:
+                return xp.parts(_sum_over_paths(optics, group, grid, sampling))
 
-        def power(paths: Paths) -> Tensor:
-            real, imag = paths.gains.real, paths.gains.imag
-            return xp.sum(real * real + imag * imag, 2)
+            h = self._by_antenna(
+                xp.from_parts(self._in_groups(sums, links, grid, sampling, 0)), shape
+            )
+            h = _pairs.reshape(
+                h, [*self.pair_shape(shape), xp.shape(grid.times)[0], sampling.columns.size]
+            )
+            return [xp.joined(h) if grid.weights is None else xp.mix_rows(grid.weights, h)]
 
-        shape = xp.shape(rays.delays)
-        powers = self.for_each_link(power, rays, True, self.ut.num_ant * self.bs.num_ant, 1)
-        return xp.reshape(self.by_antenna(powers, shape), self.pair_shape(shape))
+        return sampling.clock.evaluate(on, links, speed)[0]
 
-    def for_each_link(
-        self,
-        function: Callable[[Paths], Any],
-        rays: Rays,
-        with_link_loss: bool,
-        num_rows: Any,
-        num_columns: Any,
-    ) -> Any:
-        """`function` of the links' paths, `[links, ...]`, worked out for a group at a time.
+    @xp.entry_point
+    def received(self, rays: Rays, sampling: Sampling, speed: Speed, x: Tensor) -> Tensor:
+        """`[batch, num_rx, num_rx_ant, ...]`, from a signal `[batch, num_tx, num_tx_ant, ...]`.
 
-        It may not depend on the padding. For each path it makes about so many rows and columns.
+        The response is formed only at the time grid's nodes, and for a group of links at a time.
         """
-        values = 3 * (self._gains_per_path() + num_rows) + 2 * num_columns + 32
-        cost = _TRACING_COST + values // 2 + num_rows * num_columns // 16
-        rows = self._rows(rays, with_link_loss)
-        return in_groups(lambda group: function(self._trace(group)), rows, values, cost)
+        optics, links = self.links(rays, not sampling.normalize)
+        (links, sampling), shape = self.within_reach(optics, links, sampling), xp.shape(rays.delays)
+        tx, rx = (self.ut, self.bs) if self.uplink else (self.bs, self.ut)
+        links, columns = links._replace(sender=tx.numbers(shape[:3])), sampling.columns
+        x, num_steps = xp.reshape(x, [-1, *xp.shape(x)[2:]]), sampling.clock.num_steps
 
-    def by_antenna(self, x: Any, ray_shape: list[Any]) -> Any:
+        def on(grid: TimeGrid) -> list[Tensor]:
+            num_nodes = xp.shape(grid.times)[0]
+            values = columns.values_to_apply(rx.num_ant, tx.num_ant, num_nodes, num_steps)
+            reduce = "the signal's length, the subcarriers or taps, or the antennas"
+            self.limit.check("A link's filtered signals", [values], 1, reduce)
+
+            def outputs(group: Links) -> list[Tensor]:
+                h = _sum_over_paths(optics, group, grid, sampling)
+                h = _pairs.reshape(h, [-1, rx.num_ant, tx.num_ant, num_nodes, columns.size])
+                return [columns.apply(xp.take(x, group.sender, 0), h, grid.weights)]
+
+            return self._in_groups(outputs, links, grid, sampling, values)
+
+        (y,) = sampling.clock.evaluate(on, links, speed, is_signal=True)
+        y, senders = xp.reshape(y, [*shape[:3], *xp.shape(y)[1:]]), 2 if self.uplink else 1
+        return xp.squeeze(y, senders) if y.shape[senders] == 1 else xp.sum(y, senders)
+
+    def power_gains(self, rays: Rays, columns: Columns | None) -> Tensor:
+        """`[*pairs]`: the summed power of the paths, at the carrier or as a mean over `columns`."""
+        (optics, links), shape = self.links(rays, True), xp.shape(rays.delays)
+        frequencies = shares = None
+        if columns is not None and self.squints:
+            frequencies, shares = squint.quadrature(columns, self._reach(optics), self.like)
+
+        def power(group: Links) -> list[Tensor]:
+            gains = optics.trace(group, frequencies).gains
+            total = xp.sum(gains.real * gains.real + gains.imag * gains.imag, 2)
+            if shares is None:
+                return [total]
+            total = xp.reshape(total, [-1, xp.shape(shares)[0], self.num_pairs])
+            return [xp.sum(total * shares[:, None], 1)]
+
+        values = 3 * self.values_per_path() * (1 if shares is None else xp.shape(shares)[0])
+        (powers,) = grouping.in_groups(power, links, values, 0, _TRACING_COST + values // 2)
+        return xp.reshape(self._by_antenna(powers, shape), self.pair_shape(shape))
+
+    def within_reach(
+        self, optics: Optics, links: Links, sampling: Sampling, read: Any = xp.peek
+    ) -> tuple[Links, Sampling]:
+        """Training may have moved elements, or lengthened delays, beyond what the echoes cover."""
+        if sampling.echoes is None or not (self.ut.can_grow or self.bs.can_grow):
+            return links, sampling
+        reach = self._reach(optics, read)
+        if isinstance(reach, float):
+            if reach > sampling.echoes.reach:
+                echoes = Echoes.over(sampling.columns.band, reach, self.like)
+                sampling = sampling._replace(echoes=echoes)
+            return links, sampling
+        spoilt = xp.where(reach <= sampling.echoes.reach, self.like, math.nan)
+        return links._replace(amplitudes=links.amplitudes + spoilt), sampling
+
+    def _reach(self, optics: Optics, read: Any = xp.peek) -> Any:
+        """In s, as the antennas are now: a number, or a tensor where its value is hidden."""
+        ends = ((self.ut, optics.ut), (self.bs, optics.bs))
+        reach = _pairs.total(
+            [a.reach(self.wavelength) if end.can_grow else end.reach for end, a in ends]
+        )
+        seen = read(reach)
+        return reach if seen is None else float(seen)
+
+    def _in_groups(
+        self,
+        function: Callable[[Links], list[Tensor]],
+        links: Links,
+        grid: TimeGrid,
+        sampling: Sampling,
+        more_values: Any,
+    ) -> list[Tensor]:
+        """For a function that takes `_sum_over_paths`, and `more_values` for each link."""
+        rows, size = self.num_pairs * xp.shape(grid.times)[0], sampling.columns.size
+        values = 3 * (self.values_per_path() + rows) + 2 * size
+        cost = _TRACING_COST + values // 2 + rows * size // 16
+        if sampling.echoes is not None:
+            values, cost = (x * sampling.echoes.size for x in (values, cost))
+        elif self.squints:
+            values = values + 3 * self.values_per_path() * size
+        return grouping.in_groups(function, links, values, 2 * rows * size + more_values, cost)
+
+    def _by_antenna(self, x: Any, ray_shape: list[Any]) -> Any:
         """From `[links, rx antennas · ...]` to `[batch, num_rx, num_rx_ant, num_tx, ...]`, flat."""
         num_rx_ant = (self.bs if self.uplink else self.ut).num_ant
         x = _pairs.reshape(x, [*ray_shape[:3], num_rx_ant, -1])
         return xp.each(xp.transpose, x, [0, 1, 3, 2, 4] if self.uplink else [0, 2, 3, 1, 4])
 
-    def _gains_per_path(self) -> int:
-        ut, bs = self.ut.elements.count, self.bs.elements.count
-        return self.ut.num_ant * self.bs.num_ant + (
-            ut * bs if self.spherical_wavefronts else ut + bs
+
+def traced(optics: Optics, links: Links, echoes: Echoes | None) -> Paths:
+    if echoes is None:
+        return optics.trace(links)
+    return echoes.of(optics.trace(links, echoes.frequencies))
+
+
+def _sum_over_paths(optics: Optics, links: Links, grid: TimeGrid, sampling: Sampling) -> Pair:
+    """`[links, pairs · nodes, columns]`: the response at the grid's nodes, times their scales."""
+    columns, echoes = sampling.columns, sampling.echoes
+    if optics.squints and echoes is None:
+        paths = optics.trace(links, columns.values)
+        h = columns.sums_with_own_gains(paths.gains, grid.rotation(paths.doppler), paths.delays)
+    else:
+        paths = traced(optics, links, echoes)
+        lengths = (
+            None if xp.is_eager() else links.lengths() * (1 if echoes is None else echoes.size)
         )
-
-    def _rows(self, rays: Rays, with_link_loss: bool) -> dict[str, Tensor]:
-        """What `trace_paths` reads, with a flat axis of links."""
-        shape = xp.shape(rays.distance)
-        fields = {name: getattr(rays, name) for name in (*PATH_INPUTS, "velocity")}
-        first_delay = xp.min(rays.delays, 3)[..., None]
-        fields["first_delay"] = first_delay if self.normalize_delays else 0 * first_delay
-        if with_link_loss:
-            fields["link_loss_db"] = rays.link_loss_db[..., None]
-        if self.spherical_wavefronts:
-            _check_absolute(first_delay, rays.powers)
-        return {
-            **{name: xp.reshape(x, [-1, *xp.shape(x)[3:]]) for name, x in fields.items()},
-            **self.ut.per_link(shape, rays.ut_orientation),
-            **self.bs.per_link(shape, rays.bs_orientation),
-        }
-
-    def _trace(self, rows: dict[str, Tensor]) -> Paths:
-        ends = (self.ut, self.bs)
-        return trace_paths(rows, *ends, self.wavelength, self.uplink, self.spherical_wavefronts)
+        h = columns.sums(grid.rows(paths), paths.delays, lengths)
+    return xp.times(h, unit_power_scale(h, columns)) if sampling.normalize else h
 
 
-def at_every_step(nodal: Pair, grid: TimeGrid) -> Tensor:
-    """Complex `[..., steps, columns]`, from a pair `[..., nodes, columns]`."""
-    return xp.joined(nodal) if grid.weights is None else xp.mix_rows(grid.weights, nodal)
-
-
-def _check_absolute(first_delay: Tensor, powers: Tensor) -> None:
-    relative = xp.known((first_delay[..., 0] <= 0) & (xp.max(powers, 3) > 0))
-    if relative is not None and relative.any():
+def _check_absolute(first_delay: Tensor, amplitudes: Tensor) -> None:
+    relative = xp.peek((first_delay <= 0) & (amplitudes > 0))
+    if relative is not None and np.any(relative):
         raise ValueError(
             "spherical_wavefronts=True takes a path's length from its delay, and rays.delays "
             "starts at 0: give absolute delays, with the time of flight."

@@ -12,22 +12,42 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _pairs
 from .. import backend as xp
-from .._arguments import known_top_speed
+from .._pairs import Pair
 from ..backend import Tensor
+from ..propagation.topology import Speed
+from .paths import Links, Paths
 
 _ROUNDING_ULPS = 16  # the interpolation error allowed, relative to a path's amplitude
 _MOST_NODES = 48
-_WALKING = 3.0  # m/s; what compiled code hopes for when it cannot see the speeds
+# One node holds a standing user's channel exactly, but not its gradient to the velocity.
+_NODES_FOR_A_GRADIENT = 3
+# In m/s. Code that cannot see the speeds hopes for the first. It passes a long signal, whose taps
+# at every step would not fit in memory, at up to the second.
+_WALKING, _FASTEST = 3.0, 300.0
+_LONG_SIGNAL = 256  # steps
 
 
 class TimeGrid(NamedTuple):
     """`weights` times the scaled values at `times` gives the values at every step."""
 
     times: Tensor  # [nodes] s
-    scales: Tensor | None  # [nodes]; None with `weights`
+    scales: Tensor | None  # [nodes, 1]; None with `weights`
     weights: Tensor | None  # [steps, nodes]; None where every step is a node
+    top_speed: float = math.inf  # m/s; up to this it is exact to rounding
+
+    def rotation(self, doppler: Tensor) -> Pair:
+        """`[links, nodes, paths]`: each path's Doppler phasor, scaled."""
+        rotation = _pairs.phasor(xp.expand(doppler, 1) * xp.expand(self.times, 1))
+        return rotation if self.scales is None else xp.times(rotation, self.scales)
+
+    def rows(self, paths: Paths) -> Pair:
+        """`[links, pairs · nodes, paths]`: the paths' coefficients at the nodes."""
+        gains, rotation = _pairs.stored(paths.gains), _pairs.stored(self.rotation(paths.doppler))
+        rows = xp.each(xp.expand, gains, 2) * xp.each(xp.expand, rotation, 1)
+        count, num_pairs, num_nodes, num_paths = xp.shape(rows)
+        return _pairs.reshape(rows, [count, num_pairs * num_nodes, num_paths])
 
 
 def every_step(num_steps: Any, sampling_frequency: Any, like: Tensor) -> TimeGrid:
@@ -37,7 +57,7 @@ def every_step(num_steps: Any, sampling_frequency: Any, like: Tensor) -> TimeGri
 class Clock:
     """Gives some time steps the smallest grid that is exact to rounding for the speeds at hand.
 
-    A `usual_speed` (m/s) gets its grid now, because torch.compile cannot trace the planning.
+    A `usual_speed` (m/s) gets its grids now, because torch.compile cannot trace the planning.
     """
 
     def __init__(
@@ -47,47 +67,96 @@ class Clock:
         self._rate = rate
         self._wavelength = wavelength
         self._like = like
-        self._usual_speed = usual_speed
-        self._usual = None if usual_speed is None else self._plan(usual_speed)[0]
+        self._can_plan = not (_checks.is_tensor(num_steps) or _checks.is_tensor(rate))
+        self._grids: dict[int, TimeGrid] = {}
+        self._usual_speed = usual_speed or 0.0
+        self._usual = self._for_signals = None
+        if usual_speed is not None:
+            self._usual = self._plan(usual_speed, 1)
+            if num_steps >= _LONG_SIGNAL:
+                self._for_signals = self._plan(max(usual_speed, _FASTEST), _NODES_FOR_A_GRADIENT)
 
     def evaluate(
-        self, function: Callable[[TimeGrid], Any], velocities: Tensor, top_speed: float | None
-    ) -> Any:
-        """`function` on a grid that is safe for `velocities`, whose `top_speed` may be known."""
-        if top_speed is None:
-            top_speed = known_top_speed(velocities)
-        if self._usual is not None and top_speed == self._usual_speed:
-            return function(self._usual)
-        can_plan = not (_checks.is_tensor(self.num_steps) or _checks.is_tensor(self._rate))
-        if can_plan and top_speed is not None and xp.runs_python():
-            return function(self._plan(top_speed)[0])
-        if can_plan and xp.CAN_BRANCH:
-            grid, limit = self._plan(max(self._usual_speed or 0.0, _WALKING))
-            if grid.weights is not None:
-                slow = xp.max(xp.sum(velocities * velocities, -1)) <= limit * limit
-                return xp.either(slow, lambda: function(grid), lambda: function(self._all_steps()))
-        return function(self._all_steps())
+        self,
+        function: Callable[[TimeGrid], list[Tensor]],
+        links: Links,
+        speed: Speed,
+        is_signal: bool = False,
+    ) -> list[Tensor]:
+        """`function` on a grid that is safe for these links."""
+        if (grid := self._chosen(links, speed, xp.peek)) is not None:
+            return function(grid)
+        top_speed = _top_speed(links)
 
-    def _all_steps(self) -> TimeGrid:
-        return every_step(self.num_steps, self._rate, self._like)
+        def general() -> list[Tensor]:
+            grid = self._for_signals if is_signal else None
+            if grid is None or grid.weights is None:
+                return function(every_step(self.num_steps, self._rate, self._like))
+            spoilt = xp.where(top_speed <= grid.top_speed, self._like, math.nan)
+            return function(grid._replace(times=grid.times + spoilt))
 
-    def _plan(self, speed: float) -> tuple[TimeGrid, float]:
-        """The grid, and the highest speed for which it holds."""
-        speed_per_turn = self._wavelength * self._rate / (2 * math.pi)
-        for num_nodes in range(1, min(3 * self.num_steps // 4, _MOST_NODES) + 1):
-            limit = speed_per_turn * _largest_turn(self.num_steps, num_nodes, xp.eps(self._like))
+        if self._can_plan and xp.CAN_BRANCH and not xp.is_eager():
+            hoped = speed.usual or max(self._usual_speed, _WALKING)
+            quick = self._plan(hoped, _NODES_FOR_A_GRADIENT)
+            if quick.weights is not None:
+                return xp.either(top_speed <= quick.top_speed, lambda: function(quick), general)
+        return general()
+
+    def grid_for(self, links: Links, speed: Speed) -> TimeGrid:
+        """For eager code, which may wait for the speeds."""
+        return self._chosen(links, speed, xp.known) or every_step(
+            self.num_steps, self._rate, self._like
+        )
+
+    def _chosen(self, links: Links, speed: Speed, read: Callable[[Any], Any]) -> TimeGrid | None:
+        """None where the speeds are hidden."""
+        # A graph knows a bound only of speeds that it draws itself.
+        is_drawn = speed.is_bound and xp.CAN_BRANCH and not xp.is_eager()
+        is_trained = not is_drawn and any(xp.needs_gradient(x) for x in _velocities(links))
+        if not xp.runs_python():
+            fits = speed.is_bound and not is_trained and speed.usual == self._usual_speed
+            return self._usual if fits else None
+        top_speed = speed.usual if speed.is_bound else read(_top_speed(links))
+        if top_speed is None or not self._can_plan:
+            return None
+        return self._plan(float(top_speed), _NODES_FOR_A_GRADIENT if is_trained else 1)
+
+    def _plan(self, speed: float, fewest: int) -> TimeGrid:
+        speed_per_turn, like = self._wavelength * self._rate / (2 * math.pi), self._like
+        for count in range(fewest, min(3 * self.num_steps // 4, _MOST_NODES) + 1):
+            limit = speed_per_turn * _largest_turn(self.num_steps, count, xp.eps(like))
             if speed <= limit:
-                nodes, scales, weights = _interpolation(self.num_steps, num_nodes)
-                parts = (nodes / self._rate, scales, weights)
-                return TimeGrid(*(xp.asarray(part, self._like) for part in parts)), limit
-        return self._all_steps(), math.inf
+                break
+        else:
+            count = 0
+        if count not in self._grids:
+            with xp.outside_graphs():
+                grid = every_step(self.num_steps, self._rate, like)
+                if count:
+                    nodes, scales, weights = _interpolation(self.num_steps, count)
+                    parts = [
+                        xp.asarray(x, like) for x in (nodes / self._rate, scales[:, None], weights)
+                    ]
+                    grid = TimeGrid(parts[0], parts[1], parts[2], limit)
+            self._grids[count] = grid
+        return self._grids[count]
+
+
+def _velocities(links: Links) -> list[Tensor]:
+    return [end.velocity for end in (links.ut, links.bs) if end.velocity is not None]
+
+
+def _top_speed(links: Links) -> Tensor:
+    """A bound on the speed at which any path lengthens."""
+    velocities = [xp.without_gradient(x) for x in _velocities(links)]
+    return xp.max(_pairs.total([xp.sqrt(xp.sum(x * x, 2)) for x in velocities]), [0, 1])
 
 
 @functools.lru_cache(maxsize=256)
 def _largest_turn(num_steps: int, num_nodes: int, eps: float) -> float:
     """In rad for each step, from the remainder of polynomial interpolation for a unit phasor."""
     nodes, _ = _gauss_rule(num_steps, num_nodes)
-    steps = np.arange(num_steps)
+    steps = np.linspace(0, num_steps - 1, min(num_steps, 1024))  # the largest error is at the ends
     log_product = np.max(sum(np.log(np.maximum(np.abs(steps - node), 1e-300)) for node in nodes))
     allowed = math.log(_ROUNDING_ULPS * eps) + math.lgamma(num_nodes + 1)
     return math.exp((allowed - log_product) / num_nodes)
@@ -97,7 +166,9 @@ def _largest_turn(num_steps: int, num_nodes: int, eps: float) -> float:
 def _interpolation(num_steps: int, num_nodes: int) -> tuple[np.ndarray, ...]:
     nodes, shares = _gauss_rule(num_steps, num_nodes)
     scales = np.sqrt(num_nodes * shares)
-    return nodes, scales, _lagrange(nodes, np.arange(num_steps)) / scales
+    weights = _lagrange(nodes, np.arange(num_steps))
+    weights /= scales
+    return nodes, scales, weights
 
 
 def _gauss_rule(num_steps: int, num_nodes: int) -> tuple[np.ndarray, np.ndarray]:
@@ -109,8 +180,10 @@ def _gauss_rule(num_steps: int, num_nodes: int) -> tuple[np.ndarray, np.ndarray]
 
 
 def _lagrange(nodes: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    columns = []
-    for index, node in enumerate(nodes):
-        others = np.delete(nodes, index)
-        columns.append(np.prod((steps[:, None] - others) / (node - others), axis=1))
-    return np.stack(columns, axis=1)
+    """In the barycentric form."""
+    gaps = nodes[:, None] - nodes + np.eye(len(nodes))
+    terms = steps[:, None] - nodes  # large, so all that follows is done in place
+    terms[terms == 0] = 1e-30
+    np.divide(1 / (gaps / max(len(steps) / 4, 1)).prod(1), terms, out=terms)
+    terms /= terms.sum(1, keepdims=True)
+    return terms

@@ -1,21 +1,44 @@
 """Smooth random fields over the ground, as sums of cosines: no map to store, and no edge."""
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from .. import backend as xp
 from ..backend import Tensor
 from .hashing import Key
 from .keys import uniforms
 
-_NUM_WAVES = 32
-# Quantiles of the spectrum whose correlation is exponential, for a distance of 1.
-_WAVENUMBERS = tuple(math.sqrt((1 - (n + 0.5) / _NUM_WAVES) ** -2 - 1) for n in range(_NUM_WAVES))
+
+class Waves(NamedTuple):
+    """A spectrum whose correlation is exponential, for a distance of 1."""
+
+    wavenumbers: tuple[float, ...]
+    amplitudes: tuple[float, ...]
+
+    @classmethod
+    def between(cls, edges: np.ndarray) -> "Waves":
+        """One wave for each band. 1/√(1 + κ²) of the variance lies above the wavenumber κ."""
+        above = 1 / np.hypot(1, edges)
+        middles, shares = (above[:-1] + above[1:]) / 2, -np.diff(above)
+        amplitudes = np.sqrt(2 * shares / shares.sum())
+        return cls(tuple(np.sqrt(middles**-2 - 1).tolist()), tuple(amplitudes.tolist()))
 
 
-def normal_field(key: Key, x: Tensor, y: Tensor, correlation_distance: float) -> Tensor:
+# 32 equal waves serve a field that is read only at the tiles' centres.
+COARSE = Waves.between(np.append(np.sqrt(np.linspace(1, 1 / 32, 32) ** -2 - 1), np.inf))
+# Along a track the shortest of those would show as a ripple. Here the short ones are many and weak.
+FINE = Waves.between(128 * np.linspace(0, 1, 257) ** 2)
+
+
+def normal_field(
+    key: Key, x: Tensor, y: Tensor, correlation_distance: float, waves: Waves = FINE
+) -> Tensor:
     """Nearly N(0, 1) at places `[links, n]`, with the correlation exp(-r / the distance)."""
-    angles = 2 * math.pi * uniforms(key, 0, 2 * _NUM_WAVES, x)[:, None]
-    cos, sin = xp.cos_sin(angles[..., :_NUM_WAVES])
+    angles = 2 * math.pi * uniforms(key, 0, 2 * len(waves.amplitudes), x)[:, None]
+    heading, phase = xp.split(angles, 2, 2)
+    cos, sin = xp.cos_sin(heading)
     along = (x[..., None] * cos + y[..., None] * sin) / correlation_distance
-    waves = xp.cos(along * xp.asarray(_WAVENUMBERS, x) + angles[..., _NUM_WAVES:])
-    return xp.computed_once(math.sqrt(2 / _NUM_WAVES) * xp.sum(waves, 2))[0]
+    terms = xp.cos(along * xp.table(waves.wavenumbers, x) + phase) * xp.table(waves.amplitudes, x)
+    return xp.computed_once(xp.sum(terms, 2))[0]

@@ -4,13 +4,36 @@ Each path comes from an image source, fixed at the path's length along its arriv
 """
 
 import math
+from typing import NamedTuple
 
 from .. import backend as xp
 from .._units import SPEED_OF_LIGHT
-from ..antennas.frames import Vector, dot, spherical_basis
+from ..antennas.frames import Vector
 from ..backend import Tensor
 
 _TINY = 1e-12  # m²; keeps lengths and angles differentiable at zero
+
+
+def dot(a: Vector, b: Vector) -> Tensor:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+class Basis(NamedTuple):
+    """The spherical unit vectors at a direction."""
+
+    radial: Vector
+    theta: Vector
+    phi: Vector
+
+
+def spherical_basis(zenith: Tensor, azimuth: Tensor) -> Basis:
+    cos, sin = xp.cos_sin(xp.stack([zenith, azimuth], 0))
+    (cos_z, cos_a), (sin_z, sin_a) = xp.unstack(cos, 0), xp.unstack(sin, 0)
+    return Basis(
+        radial=(sin_z * cos_a, sin_z * sin_a, cos_z),
+        theta=(cos_z * cos_a, cos_z * sin_a, -sin_z),
+        phi=(-sin_a, cos_a, 0.0),
+    )
 
 
 def angles_of(vector: Vector) -> tuple[Tensor, Tensor]:

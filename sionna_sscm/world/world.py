@@ -6,7 +6,7 @@ little as there are few of them. The paths are in the model's precision.
 
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import backend as xp
 from .._units import SPEED_OF_LIGHT
@@ -27,7 +27,7 @@ from ..propagation.rays import LINK_FIELDS, PATH_FIELDS, Rays, with_padding
 from ..propagation.topology import Topology
 from ..settings import Settings
 from . import assembly, blockers, hashing, image_sources, keys
-from .fields import normal_field
+from .fields import COARSE, FINE, normal_field
 from .hashing import Key
 from .keys import KeyedPool, fold
 from .tiles import Tiles, tiles_around
@@ -35,7 +35,20 @@ from .tiles import Tiles, tiles_around
 _SLAB_SLOTS = 2**20  # path slots that are worked on at once
 _DRAWN_FIELDS = (*PATH_FIELDS, *LINK_FIELDS[: LINK_FIELDS.index("velocity")])
 
-Rows = dict[str, Tensor]
+
+class Places(NamedTuple):
+    """All that a link's rays depend on, each `[links, 1]`."""
+
+    key_a: Tensor  # the two words of its site's key
+    key_b: Tensor
+    x: Tensor  # m from the BS to the UT
+    y: Tensor
+    z: Tensor
+    bs_height: Tensor
+    ut_height: Tensor
+    time: Tensor
+    los: Tensor | None
+    indoor: Tensor | None
 
 
 class World:
@@ -59,20 +72,20 @@ class World:
     ) -> Rays:
         """Rays for the links `[batch, num_bs, num_ut]`."""
 
-        def draw(rows: Rows) -> list[Tensor]:
-            fields = self._fields(rows, ut_beamwidth_deg)
+        def draw(places: Places) -> list[Tensor]:
+            fields = self._fields(places, ut_beamwidth_deg)
             return [fields[name] for name in _DRAWN_FIELDS]
 
         def velocity_draws() -> Tensor:
             return xp.uniform([shape[0] * shape[1] * shape[2], 2], self._like, generator)
 
-        rows, size = self._rows(topology, generator), max(_SLAB_SLOTS // (3 * self.sizes.paths), 1)
-        fields = dict(zip(_DRAWN_FIELDS, xp.in_slabs(draw, rows, size), strict=True))
+        slots = _SLAB_SLOTS * (1 if xp.on_cpu(self._like) else 8)
+        places, size = self._places(topology, generator), max(slots // (3 * self.sizes.paths), 1)
+        fields = dict(zip(_DRAWN_FIELDS, xp.in_slabs(draw, places, size), strict=True))
         devices = motion_and_orientation(velocity_draws, self.settings, topology, shape)
         return as_rays(fields, devices, topology, shape)
 
-    def _rows(self, topology: Topology, generator: Any) -> Rows:
-        """All that a link's rays depend on, each `[links, 1]`."""
+    def _places(self, topology: Topology, generator: Any) -> Places:
         if topology.world_seed is None or isinstance(topology.world_seed, str):
             u = topology.kept_draws
             u = self.draws_to_keep(topology, generator) if u is None else u
@@ -81,61 +94,58 @@ class World:
             seed = keys.seed_words(topology.world_seed)
         bs, ut = topology.bs_positions(), topology.ut_loc[:, None]
         time = xp.asarray(0.0, ut) if topology.time is None else topology.time
-        values = {
-            **{name: ut[..., axis] - bs[..., axis] for axis, name in enumerate("xyz")},
-            "bs_height": bs[..., 2],
-            "ut_height": ut[..., 2],
-            "time": time[:, None] if len(time.shape) == 2 else time,
-        }
-        if (los := given_states(topology, self.settings.los)) is not None:
-            values["los"] = xp.asbool(los, ut)
-        if topology.in_state is not None:
-            values["indoor"] = topology.in_state[:, None]
-        a, b = keys.site_keys(topology, seed, self._single)
-        return {
-            "key_a": a,
-            "key_b": b,
-            **{name: topology.per_link(x) for name, x in values.items()},
-        }
+        los, indoor = given_states(topology, self.settings.los), topology.in_state
+        x, y, z = (topology.per_link(ut[..., axis] - bs[..., axis]) for axis in range(3))
+        return Places(
+            *keys.site_keys(topology, seed, self._single),
+            x=x,
+            y=y,
+            z=z,
+            bs_height=topology.per_link(bs[..., 2]),
+            ut_height=topology.per_link(ut[..., 2]),
+            time=topology.per_link(time[:, None] if len(time.shape) == 2 else time),
+            los=None if los is None else topology.per_link(xp.asbool(los, ut)),
+            indoor=None if indoor is None else topology.per_link(indoor[:, None]),
+        )
 
-    def _fields(self, rows: Rows, ut_beamwidth_deg: Any) -> dict[str, Tensor]:
+    def _fields(self, places: Places, ut_beamwidth_deg: Any) -> dict[str, Tensor]:
         settings, like = self.settings, self._like
-        x, y, z, site = rows["x"], rows["y"], rows["z"], (rows["key_a"], rows["key_b"])
+        x, y, z, site = places.x, places.y, places.z, (places.key_a, places.key_b)
         distance = xp.sqrt(xp.maximum(x * x + y * y + z * z, 1.0))
         shift = keys.uniforms(fold(site, keys.GRID), 0, 2, x)
         tiles = Tiles(*xp.computed_once(*tiles_around(x, y, shift, *settings.tiling)))
         a, b = fold(site, keys.TILE, xp.asindex(tiles.i, x), xp.asindex(tiles.j, x))
         tile_keys = (_flat(a), _flat(b))
-        los = self._states(rows, site, tiles)
+        los = self._states(places, site, tiles)
         weights = xp.asarray(tiles.amplitude * tiles.amplitude, like)
 
-        paths = self._tile_paths(rows, tiles, tile_keys, los, distance, ut_beamwidth_deg)
+        paths = self._tile_paths(places, tiles, tile_keys, los, distance, ut_beamwidth_deg)
         paths = assembly.side_by_side(paths, weights, self.sizes)
-        direct = self._direct_path(rows, site, distance)
+        direct = self._direct_path(places, site, distance)
         paths = assembly.in_order_of_delay(assembly.with_direct_path(paths, direct, los, weights))
         paths["delays"] = xp.asarray(distance / SPEED_OF_LIGHT, like) + paths.pop("lag")
         if self.num_paths < 3 * self.sizes.paths:
             paths = keep_strongest(paths, self.num_paths)
 
-        link = self._losses(rows, site, tiles, tile_keys, los, distance)
+        link = self._losses(places, site, tiles, tile_keys, los, distance)
         link = {name: xp.asarray(value, like) for name, value in link.items()}
         link["los"] = xp.take_per_row(los, xp.argmax(tiles.amplitude, 1)[:, None])
         return {**with_padding(paths, xp), **{name: value[:, 0] for name, value in link.items()}}
 
-    def _states(self, rows: Rows, site: Key, tiles: Tiles) -> Tensor:
+    def _states(self, places: Places, site: Key, tiles: Tiles) -> Tensor:
         """`[links, 3]`: whether each tile has line of sight."""
-        if "los" in rows:
-            return xp.broadcast_to(rows["los"], xp.shape(tiles.x))
+        if places.los is not None:
+            return xp.broadcast_to(places.los, xp.shape(tiles.x))
         scenario = self.settings.scenario
         field = normal_field(
-            fold(site, keys.STATE), tiles.x, tiles.y, scenario.los_correlation_distance
+            fold(site, keys.STATE), tiles.x, tiles.y, scenario.los_correlation_distance, COARSE
         )
         distance_2d = xp.sqrt(tiles.x * tiles.x + tiles.y * tiles.y)
-        chance = scenario.los_probability.probability(distance_2d, rows["ut_height"], xp)
+        chance = scenario.los_probability.probability(distance_2d, places.ut_height, xp)
         return xp.computed_once((1 + xp.erf(field / math.sqrt(2))) / 2 < chance)[0]
 
     def _losses(
-        self, rows: Rows, site: Key, tiles: Tiles, tile_keys: Key, los: Tensor, distance: Tensor
+        self, places: Places, site: Key, tiles: Tiles, tile_keys: Key, los: Tensor, distance: Tensor
     ) -> dict[str, Tensor]:
         """The link's fields, at the UT itself."""
         settings, scenario = self.settings, self.settings.scenario
@@ -147,12 +157,12 @@ class World:
             weight = xp.sum(in_state * in_state, 1)[:, None]
             if settings.enable_pathloss:
                 mean_db = mean_db + weight * path_loss.mean_path_loss_db(
-                    state, settings.carrier_frequency, distance, rows["bs_height"]
+                    state, settings.carrier_frequency, distance, places.bs_height
                 )
             if settings.enable_shadow_fading:
                 reach = scenario.shadow_correlation_distances[index]
                 root = xp.where(weight > 0, xp.sqrt(xp.where(weight > 0, weight, 1.0)), 0.0)
-                field = normal_field(key, rows["x"], rows["y"], reach)
+                field = normal_field(key, places.x, places.y, reach, FINE)
                 shadowing_db = shadowing_db + root * state.parameter("shadow_fading_db") * field
 
         def wall_normal(number: int) -> Tensor:
@@ -163,12 +173,12 @@ class World:
             "distance": distance,
             "path_loss_db": mean_db,
             "shadow_fading_db": shadowing_db,
-            **self._link_losses.fields(distance, rows.get("indoor"), wall_normal),
+            **self._link_losses.fields(distance, places.indoor, wall_normal),
         }
 
     def _tile_paths(
         self,
-        rows: Rows,
+        places: Places,
         tiles: Tiles,
         tile_keys: Key,
         los: Tensor,
@@ -181,7 +191,7 @@ class World:
         def per_tile(value: Tensor) -> Tensor:
             return xp.computed_once(xp.asarray(_flat(value + 0 * tiles.x), like))[0]
 
-        height = settings.scenario.ut_height - rows["bs_height"]
+        height = settings.scenario.ut_height - places.bs_height
         azimuth, zenith = image_sources.angles_of((tiles.x, tiles.y, height))
         reach = xp.sqrt(xp.maximum(tiles.x * tiles.x + tiles.y * tiles.y + height * height, 1.0))
         draws = StateDraws(Draws(KeyedPool(tile_keys, like)), settings.scenario, _flat(los))
@@ -189,7 +199,7 @@ class World:
         drop = draw_drop(draws, settings, self.sizes, bearing)
 
         blockage_db = draws.full(0.0, self.sizes.paths)
-        time = _flat(rows["time"] + 0 * tiles.x)
+        time = _flat(places.time + 0 * tiles.x)
         for number, beamwidth_deg in enumerate(blocked_beamwidths(settings, ut_beamwidth_deg)):
             key = fold(tile_keys, keys.BLOCKERS, number)
             share = functools.partial(blockers.share_of_depth, key, time)
@@ -199,9 +209,9 @@ class World:
 
         paths, lag = drop.fields(), 1e-9 * drop.excess_ns
         step = (
-            per_tile(rows["x"] - tiles.x),
-            per_tile(rows["y"] - tiles.y),
-            per_tile(rows["z"] - height),
+            per_tile(places.x - tiles.x),
+            per_tile(places.y - tiles.y),
+            per_tile(places.z - height),
         )
         length = per_tile(reach) + SPEED_OF_LIGHT * lag
         changed, growth = image_sources.moved(paths, length, step, self._wavelength)
@@ -209,8 +219,8 @@ class World:
             lag = lag + growth + per_tile((reach - distance) / SPEED_OF_LIGHT)
         return {**paths, **changed, "lag": lag, "blockage_loss_db": blockage_db}
 
-    def _direct_path(self, rows: Rows, site: Key, distance: Tensor) -> dict[str, Tensor]:
-        x, y, z, like = rows["x"], rows["y"], rows["z"], self._like
+    def _direct_path(self, places: Places, site: Key, distance: Tensor) -> dict[str, Tensor]:
+        x, y, z, like = places.x, places.y, places.z, self._like
         pool = KeyedPool(fold(site, keys.DIRECT_PATH), distance)
         draws = StateDraws(Draws(pool), self.settings.scenario, True)
         flight = (2 * math.pi / self._wavelength) * distance[:, :, None, None]

@@ -1,8 +1,9 @@
-import warnings
+import copy
 
 import links
 import numpy as np
 import pytest
+import system
 import tensorflow as tf
 from helpers import (
     FC,
@@ -159,7 +160,7 @@ def placed():
 
 
 def distance(model):
-    return tf.reshape(model.sample_rays().distance, [])
+    return model.sample_rays().distance[0, 0, 0]
 
 
 def after_a_branch(model, place):
@@ -188,12 +189,74 @@ def before_the_next_round(model, place):
     return found
 
 
-@pytest.mark.parametrize(
-    "step", [after_a_branch, after_a_helper, after_a_loop, before_the_next_round]
-)
-def test_a_move_that_a_draw_would_miss_is_refused(step):
-    with pytest.raises(ValueError, match="set_topology"):
-        tf.function(step)(placed(), tf.constant(FAR))
+STEPS = [after_a_branch, after_a_helper, after_a_loop, before_the_next_round]
+
+
+@both_modes
+@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_move_takes_effect_wherever_it_is_made(step, jit):
+    model = placed()
+    model.set_topology(los=True)
+    assert tf.function(step, jit_compile=jit)(model, tf.constant(FAR)) == 2000
+    assert distance(model) == 2000 and distance(copy.copy(model)) == 2000
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_a_new_shape_that_a_draw_would_miss_is_refused(step):
+    with pytest.raises(ValueError, match="layout"):
+        tf.function(step)(placed(), tf.constant([FAR[0] * 2]))
+
+
+@both_modes
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_system_level_simulator_in_one_compiled_loop(jit):
+    simulator = system.Simulator()
+
+    @tf.function(jit_compile=jit)
+    def simulate():
+        def slot(index, place, seen, delivered):
+            place, distances, bits = simulator.slot(place)
+            return (
+                index + 1,
+                place,
+                seen + tf.one_hot(index, 3)[:, None] * distances,
+                delivered + bits,
+            )
+
+        start = [0, simulator.start, tf.zeros([3, 3]), tf.zeros(3)]
+        return tf.while_loop(lambda index, *_: index < 3, slot, start)[2:]
+
+    seen, delivered = simulate()
+    assert_close(seen, simulator.distances(3), 1e-5)
+    assert delivered.numpy().sum() > 0
+
+
+@both_modes
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_traced_function_follows_new_speeds_and_new_sites(jit):
+    model, (ut, bs) = NYUSSCM(FC, scenario="rma", **NO_LOSS), positions(2, 2, 3)
+    generate = sionna_sscm.GenerateOFDMChannel(model, ResourceGrid(14, 4, 120e3))
+    draw = tf.function(lambda: (rays := model.sample_rays(), generate(rays=rays)), jit_compile=jit)
+    for sites, speed in ((bs[:, [0, 0]], 0.0), (bs, 80.0), (bs[:, [1, 1]], 1.0)):
+        model.set_topology(ut, sites, ut_velocities=np.full((2, 3, 3), speed))
+        rays, h = draw()
+        assert_close(rays.distance, np.linalg.norm(ut[:, None] - sites[:, :, None], axis=-1), 1e-6)
+        assert np.array_equal(rays.phases[:, 0], rays.phases[:, 1]) == (sites is not bs)
+        assert_close(h, generate(rays=rays), 2e-5)
+
+
+def test_gradients_reach_a_place_that_was_set_outside_a_loop():
+    model, place = placed(), tf.Variable(FAR)
+
+    @tf.function
+    def total():
+        model.set_topology(place)
+        return tf.while_loop(
+            lambda n, _: n < 2, lambda n, x: (n + 1, x + distance(model)), (0, 0.0)
+        )[1]
+
+    assert_close(gradients(total, [place])[0], [[[2 * 4000 * 2, 0, 0]]], 1e-6)
 
 
 def test_moves_beside_their_draws_work_in_branches_and_loops():
@@ -211,27 +274,27 @@ def test_moves_beside_their_draws_work_in_branches_and_loops():
             found += distance(model)
         return found
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the second branch does keep the first topology
-        assert step(tf.constant(FAR)) == 10_000 and step(tf.constant([[[50.0, 0, 0]]])) == 220
-    assert distance(model) == 20
+    assert step(tf.constant([[[50.0, 0, 0]]])) == 220 and step(tf.constant(FAR)) == 10_000
+    assert distance(model) == 4000
 
 
-def test_a_compiled_move_without_a_draw_is_not_lost_in_silence():
+def test_a_new_shape_without_a_draw_is_not_lost_in_silence():
     model = placed()
-    tf.function(model.set_topology)(tf.constant(FAR))
+    tf.function(model.set_topology)(tf.constant([FAR[0] * 2]))
     with pytest.raises(ValueError, match="ut_loc"):
         model.sample_rays()
     model.set_topology(FAR)
     assert distance(model) == 2000
 
 
-def test_a_move_after_tracing_warns():
+def test_a_move_after_tracing_counts_and_a_new_shape_warns():
     model = placed()
     compiled = tf.function(lambda: distance(model))
     assert compiled() == 20
+    model.set_topology(FAR)
+    assert compiled() == 2000
     with pytest.warns(UserWarning, match="already been traced"):
-        model.set_topology(FAR)
+        model.set_topology([FAR[0] * 2])
 
 
 def test_a_reset_lasts_for_its_graph():
@@ -350,6 +413,54 @@ def test_shortcuts_for_large_work_change_neither_results_nor_gradients(jit, shor
     found = with_gradients(tf.function(respond, jit_compile=jit))
     for ours, expected in zip(found, with_gradients(respond), strict=True):
         assert_close(ours, expected, 1e-3)
+
+
+@both_modes
+@pytest.mark.parametrize("place", ["plain", "branch", "open batch"])
+def test_a_loop_over_links_has_a_gradient_anywhere(jit, place, monkeypatch):
+    weights = tf.Variable(np.arange(8).reshape(2, 4).astype(np.complex64))
+    model = NYUSSCM(FC, None, Beams(array(1, 2), weights), "uplink", max_paths=8, **NO_LOSS)
+    generate, rays = (
+        sionna_sscm.GenerateOFDMChannel(model, ResourceGrid(14, 4, 120e3)),
+        model.sample_rays(7),
+    )
+    (expected,) = gradients(lambda: generate(rays=rays), [weights])
+    monkeypatch.setattr(grouping, "_WORTH_A_LOOP", 0)
+    monkeypatch.setattr(grouping, "_SLAB_VALUES", 4000)
+    open_batch = [
+        tf.nest.map_structure(lambda x: tf.TensorSpec([None, *x.shape[1:]], x.dtype), rays)
+    ]
+
+    @tf.function(jit_compile=jit, input_signature=open_batch if place == "open batch" else None)
+    def step(rays):
+        def power():
+            return tf.reduce_sum(tf.abs(generate(rays=rays)) ** 2)
+
+        with tf.GradientTape() as tape:
+            loss = (
+                tf.cond(rays.distance[0, 0, 0] > 0, power, lambda: 0.0)
+                if place == "branch"
+                else power()
+            )
+        return tape.gradient(loss, weights)
+
+    assert_close(step(rays), expected, 1e-4)
+
+
+def test_a_long_signal_at_hidden_speeds_forms_no_taps_of_every_step():
+    model, x = NYUSSCM(FC, max_paths=8, **NO_LOSS), symbols(2, 1, 1, 2000)
+    block, rays = sionna_sscm.TimeChannel(model, 1e8, 2000, 1e-6), model.sample_rays(2)
+    compiled = tf.function(lambda rays: block(x, rays=rays))
+    fast = rays._replace(velocity=rays.velocity + 100)
+    assert_close(compiled(fast), block(x, rays=fast), 2e-5)
+    assert np.isnan(compiled(rays._replace(velocity=rays.velocity + 1e4))).all()
+
+
+def test_weights_that_a_graph_holds_refuse_an_edit():
+    model = NYUSSCM(FC, None, Beams(array(1, 2, "V"), [[1, 1j]]), scenario="rma")
+    tf.function(lambda: model(1, 1, 1.0))()
+    with pytest.raises(ValueError, match="read-only"):
+        model.bs_array.weights[:] = 2
 
 
 def test_autograph_takes_no_method_for_a_notebooks_old_input():

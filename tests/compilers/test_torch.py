@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import system
 import torch
 from helpers import (
     FC,
@@ -19,7 +20,7 @@ from sionna.phy.ofdm import ResourceGrid
 
 import sionna_sscm
 from sionna_sscm import NYUSSCM, Beams, Horn, HumanBlockage, Penetration, backend
-from sionna_sscm.datasets import ReplayChannel, create_dataset
+from sionna_sscm.datasets import ReplayChannel, create_dataset, stream
 from sionna_sscm.world import hashing
 
 pytestmark = pytest.mark.filterwarnings("ignore:Torchinductor does not support")
@@ -225,3 +226,19 @@ def test_generated_code_hashes_as_numpy_does():
         fullgraph=True,
     )
     np.testing.assert_array_equal(compiled(*given), expected)
+
+
+def test_a_system_level_simulator_in_compiled_steps():
+    simulator = system.Simulator()
+    slot, place, seen = torch.compile(simulator.slot, backend="eager"), simulator.start, []
+    for _ in range(3):
+        place, distances, _ = slot(place)
+        seen.append(host(distances))
+    assert_close(np.array(seen), simulator.distances(3), 1e-5)
+
+
+def test_workers_stream_a_model_that_has_parameters():
+    model = NYUSSCM(FC, None, Beams(array(1, 2), variable([[1, 2j, 3, 4]])))
+    source = stream(model, 2, ResourceGrid(2, 4, 120e3))
+    loader = torch.utils.data.DataLoader(source, batch_size=None, num_workers=1, timeout=60)
+    assert_close(next(iter(loader)), next(iter(source)), 1e-6)

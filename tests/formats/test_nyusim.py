@@ -192,3 +192,33 @@ def test_written_files_have_nyusims_layout_and_read_back(tmp_path):
             np.testing.assert_allclose(ours, theirs, atol=tolerance)
     with pytest.raises(ValueError, match="carrier_frequency"):
         write_rays(rays, tmp_path / "new")
+
+
+def test_runs_that_start_again_are_links_of_their_own(folder):
+    save(folder, "DirPDPInfo", np.vstack([directional()] * 3), "txt")
+    with pytest.warns(UserWarning, match="start again.*6 links"):
+        assert read_rays(folder).valid.sum(-1).ravel().tolist() == [2, 1] * 3
+
+
+def test_the_settings_may_be_one_folder_up(folder):
+    (folder / "run").mkdir()
+    save(folder / "run", "DirPDPInfo", directional(), "txt")
+    assert_are_the_links(read_rays(folder / "run"))
+    assert read_carrier_frequency(folder / "run") == 60e9
+
+
+@pytest.mark.parametrize(("one", "other"), [(1, 2), (2, 3), (4, 5), (7, 8)])
+def test_columns_that_cannot_be_nyusims_are_refused(folder, one, other):
+    table = directional()
+    table[:, [one, other]] = table[:, [other, one]]
+    save(folder, "DirPDPInfo", table, "txt")
+    with pytest.raises(ValueError, match="no header, and its column"):
+        read_rays(folder)
+
+
+def test_a_table_with_nyusims_headings_keeps_its_bearings(tmp_path):
+    write_rays(NYUSSCM(FC, los=False).sample_rays(2), tmp_path, carrier_frequency=FC)
+    path, options = tmp_path / "DirPDPInfo.txt", {"tx_power_dbm": 30, "los": False}
+    with pytest.warns(UserWarning, match="bearings"):
+        rays = read_rays(path, columns={"RMS Delay Spread (ns)": None}, **options)
+    np.testing.assert_allclose(rays.aoa, read_rays(path).aoa, atol=1e-12)

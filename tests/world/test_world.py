@@ -287,3 +287,13 @@ def test_a_direct_path_has_rank_in_the_near_field():
 def test_bad_input(action, message):
     with pytest.raises((ValueError, TypeError), match=message):
         action()
+
+
+def test_no_wave_stands_out_in_the_shadowing_along_a_track():
+    """Each line's share of the power in the steps of 10 cm, which one ripple would dominate."""
+    model, shares = world("umi", los=False, max_paths=1), []
+    for seed in range(8):
+        steps = np.diff(drawn(model, *walk(1001, 0.1), world_seed=seed).shadow_fading_db.ravel())
+        spectrum = np.abs(np.fft.rfft(steps * np.hanning(1000))) ** 2
+        shares.append(np.convolve(spectrum, np.ones(3)).max() / spectrum.sum())
+    assert max(shares) < 0.2

@@ -1,0 +1,116 @@
+"""The output of NIST's Q-D realization software, as JSON or as the text that ns-3 reads.
+
+A link is a pair of arrays at one time step.
+"""
+
+import itertools
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .path_list import Options, PathList, joined, solver_rows
+from .text import decoded, lines_of
+
+NAME = "NIST's Q-D output (qdOutput.json, or Tx0Rx1.txt)"
+_KEYS = {
+    "Delay": "delay",
+    "Gain": "power",
+    "Phase": "phase",
+    "AODEL": "zod",
+    "AODAZ": "aod",
+    "AOAEL": "zoa",
+    "AOAAZ": "aoa",
+}
+_IDS = {"TX": "tx", "RX": "rx", "PAA_TX": "tx array", "PAA_RX": "rx array"}
+_PAIR = re.compile(r"tx(\d+)rx(\d+)\.txt", re.I)
+_SETTINGS = "paraCfgCurrent.txt"
+
+
+def recognises(path: Path, start: str) -> bool:
+    if path.is_dir():
+        return bool(_files(path))
+    if start.lstrip()[:1] in ("{", "["):
+        return '"TX"' in start or '"Delay"' in start
+    # A count of paths, and then as many delays of under a millisecond.
+    first = re.match(r"(?:\s*0\s*\n)*\s*([1-9]\d*)\s*\n\s*([^\n]*)", start.replace("\r", "\n"))
+    delay = (
+        re.match(r"\d(\.\d*)?e-0*([4-9]|1\d)\s*(,|$)|0\.000\d+\s*(,|$)", first[2], re.I)
+        if first
+        else None
+    )
+    return bool(delay or _PAIR.fullmatch(path.name))
+
+
+def carrier(path: Path) -> float | None:
+    """The settings lie beside the output, or in its scenario's `Input` folder."""
+    folders = [path, *path.resolve().parents][:5]
+    for file in (folder / part / _SETTINGS for folder in folders for part in ("", "Input")):
+        if file.is_file() and (
+            found := re.search(
+                r"^carrierFrequency\W+([\d.]+(e\+?\d+)?)", decoded(file), re.M | re.I
+            )
+        ):
+            return float(found[1])
+    return None
+
+
+def read(path: Path, options: Options) -> PathList:
+    parts = []
+    for file in _files(path) if path.is_dir() else [path]:
+        is_json = decoded(file, 100).lstrip()[:1] in ("{", "[")
+        try:
+            steps = list(_json_steps(file) if is_json else _text_steps(file))
+            table = np.concatenate([paths for _, paths in steps], 1)
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
+            reason = f"{error} is missing" if isinstance(error, KeyError) else f"{error!s:.100}"
+            raise ValueError(
+                f"{file} is not a whole output file of NIST's Q-D software ({reason}): copy it "
+                f"again."
+            ) from None
+        rows = dict(zip(_KEYS.values(), table, strict=True))
+        rows["phase"] = np.degrees(rows["phase"])
+        names = {key: [name[key] for name, _ in steps] for key in steps[0][0]}
+        parts.append(solver_rows(file, rows, np.array([x.shape[1] for _, x in steps]), {}, names))
+    return joined(parts, path)
+
+
+def _files(folder: Path) -> list[Path]:
+    own = folder / "Output" / "Ns3" / "QdFiles"
+    files = sorted((own if own.is_dir() else folder).iterdir())
+    pairs = {tuple(map(int, m.groups())): f for f in files if (m := _PAIR.fullmatch(f.name))}
+    return [f for f in files if f.name.lower() == "qdoutput.json"] or [
+        pairs[key] for key in sorted(pairs)
+    ]
+
+
+def _json_steps(path: Path) -> Iterator[tuple[dict[str, str], np.ndarray]]:
+    text, decoder, position = decoded(path), json.JSONDecoder(), 0
+    while start := re.compile(r"[^\s,\[\]]").search(text, position):
+        pair, position = decoder.raw_decode(text, start.start())
+        name = {ours: str(pair[theirs]) for theirs, ours in _IDS.items() if theirs in pair}
+        for step, values in enumerate(zip(*(_by_step(pair[key]) for key in _KEYS), strict=True)):
+            yield {**name, "step": str(step)}, np.array(values, float).reshape(len(_KEYS), -1)
+
+
+def _by_step(value: Any) -> list[Any]:
+    """MATLAB writes no brackets around a lone number, nor around a lone step."""
+    is_nested = isinstance(value, list) and any(isinstance(each, list) for each in value)
+    return value if is_nested else [value]
+
+
+def _text_steps(path: Path) -> Iterator[tuple[dict[str, str], np.ndarray]]:
+    lines, pair = (line for line in lines_of(path) if line.strip()), _PAIR.fullmatch(path.name)
+    name = {} if pair is None else {"tx": pair[1], "rx": pair[2]}
+    for step, line in enumerate(lines):
+        count = int(line)
+        rows = [
+            row.strip(" ,\n").split(",")
+            for row in itertools.islice(lines, len(_KEYS) * (count > 0))
+        ]
+        if count and [len(row) for row in rows] != [count] * len(_KEYS):
+            raise ValueError(f"time step {step + 1} lacks some of its {count} paths")
+        yield {**name, "step": str(step)}, np.array(rows, float).reshape(len(_KEYS), count)

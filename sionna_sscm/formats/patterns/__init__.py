@@ -1,0 +1,1 @@
+"""Antenna patterns from the files of solvers, makers and chambers."""

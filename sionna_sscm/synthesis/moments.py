@@ -1,0 +1,219 @@
+"""Sums, over links of unit power, of a channel's covariances in time, frequency and space.
+
+A link's power, and its covariance over time or space, are quadratic forms in its paths, with a
+(paths × paths) matrix of overlaps for each axis that is averaged. So they are exact, fading and
+normalisation included, at a cost that does not grow with the subcarriers. Links with very many
+paths are summed from their responses instead.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_MIXTURES = 4  # for each link; see `_add_mixtures`
+_MOST_PATHS_IN_PAIRS = 1024
+_VALUES_AT_ONCE = 2**18  # few enough to stay in the processor's cache
+_NODE_STEP = 32  # the numbers of frequency nodes are multiples of this
+
+
+class HostPaths(NamedTuple):
+    """A path's coefficient is `gains` times `turns`, one of which has the time axis."""
+
+    gains: np.ndarray  # [links, rx antennas, tx antennas, 1 or steps, paths]
+    turns: np.ndarray  # [links, nodes or 1, paths]
+    delays: np.ndarray  # [links, paths] s
+    weights: np.ndarray | None  # [steps, nodes], where the time axis holds a `TimeGrid`'s nodes
+
+
+class Moments:
+    def __init__(self, size: int, spacing: float) -> None:
+        self._size, self._spacing = size, spacing
+        self._frequencies = (np.arange(size) - size // 2) * spacing
+        self._centre = float(self._frequencies[[0, -1]].mean())
+        self._time: Any = 0j
+        self._space: Any = 0j
+        # By the number of frequencies at which they were taken.
+        self._spectra: dict[int, Any] = {}
+        self._rng = np.random.default_rng(0)
+
+    def add_paths(self, paths: HostPaths) -> None:
+        count, num_rx_ant, num_tx_ant, num_steps, num_paths = paths.gains.shape
+        num_rows = num_rx_ant * num_tx_ant * num_steps
+        is_rich = num_paths > _MOST_PATHS_IN_PAIRS
+        step = 1 if is_rich else max(_VALUES_AT_ONCE // (num_paths * max(num_paths, num_rows)), 1)
+        mixtures = []
+        for start in range(0, count, step):
+            gains, turns, delays = (x[start : start + step] for x in paths[:3])
+            parts = gains.view(gains.real.dtype) if gains.flags.c_contiguous else np.abs(gains)
+            peak = np.maximum(parts.max((1, 2, 3, 4)), -parts.min((1, 2, 3, 4)))
+            # Without the losses, no square can underflow. The phasor centres the subcarriers.
+            scale = 1 / np.where(peak > 0, peak, 1)[:, None]
+            scale = scale * _phasor(-2 * np.pi * self._centre * delays)
+            part = HostPaths(gains * scale[:, None, None, None], turns, delays, paths.weights)
+            if is_rich:
+                self.add_responses(self._responses(part), paths.weights)
+            else:
+                mixtures.append(self._add_overlaps(part))
+        if mixtures:
+            self._add_mixtures(np.concatenate(mixtures), paths.delays)
+
+    def add_responses(self, h: np.ndarray, weights: np.ndarray | None) -> None:
+        """`h` is `[links, rx antennas, tx antennas, steps or nodes, subcarriers]`."""
+        power = (np.abs(h) ** 2).mean((1, 2, 3, 4), keepdims=True)
+        h = h / np.sqrt(np.where(power > 0, power, 1) * (h[0].size))
+        space, time, spectrum = (_across(h, h, axis) for axis in (1, 3, 4))
+        self._add(time, space, weights)
+        self._spectra[self._size] = self._spectra.get(self._size, 0) + spectrum.astype(complex)
+
+    def matrices(self, used: np.ndarray) -> list[np.ndarray]:
+        """Over time, the `used` subcarriers and space, each with a mean diagonal of 1."""
+        if not np.trace(self._time).real > 0:
+            raise ValueError("model gave only channels of zero, which cannot be normalised.")
+        roots = [
+            self._interpolation(n)[used] @ _root(total) if n < self._size else _root(total)[used]
+            for n, total in self._spectra.items()
+        ]
+        found = []
+        for root in (_root(self._time), np.concatenate(roots, 1), _root(self._space)):
+            matrix = root @ root.conj().T
+            found.append((matrix + matrix.conj().T) / (2 * np.diagonal(matrix).real.mean()))
+        return found
+
+    def _add(self, time: np.ndarray, space: np.ndarray, weights: np.ndarray | None) -> None:
+        time = time.astype(complex)
+        if weights is not None:
+            time = weights @ time @ weights.T * (weights.shape[1] / weights.shape[0])
+        self._time, self._space = self._time + time, self._space + space.astype(complex)
+
+    def _responses(self, paths: HostPaths) -> np.ndarray:
+        offsets = (self._frequencies - self._centre).astype(paths.delays.dtype)
+        rows = paths.gains[0] * paths.turns[0]
+        step = max(16 * _VALUES_AT_ONCE // self._size, 1)
+        parts = (
+            rows[..., at : at + step]
+            @ _phasor(-2 * np.pi * paths.delays[0, at : at + step, None] * offsets)
+            for at in range(0, rows.shape[-1], step)
+        )
+        return sum(parts, np.zeros(1, rows.dtype))[None]
+
+    def _add_overlaps(self, paths: HostPaths) -> np.ndarray:
+        """Adds to time and space, and returns each link's mixtures, `[links, mixtures, paths]`."""
+        gains, turns, delays, weights = paths
+        rows, over_frequency = gains.reshape(len(gains), -1, gains.shape[4]), self._overlaps(delays)
+        weighted = rows @ (over_frequency * _gram(turns))
+        conjugate = rows.conj()
+        power = (weighted.reshape(len(rows), 1, -1) @ conjugate.reshape(len(rows), -1, 1)).real
+        share = 1 / np.where(power > 0, power, np.inf)
+        by_antenna = [x.reshape(len(rows), gains.shape[1], -1) for x in (weighted, conjugate)]
+        space = ((by_antenna[0] @ by_antenna[1].swapaxes(1, 2)) * share).sum(0)
+        if gains.shape[3] > 1:
+            time = _across((weighted * share).reshape(gains.shape), gains, 3)
+        else:
+            kernel = over_frequency * (rows.swapaxes(1, 2) @ conjugate)
+            time = ((turns @ kernel @ turns.conj().swapaxes(1, 2)) * share).sum(0)
+        self._add(time, space, weights)
+        mixed = (self._mixing(rows) @ rows) * (self._mixing(turns) @ turns)
+        return mixed * np.sqrt(share / (_MIXTURES * self._size))
+
+    def _add_mixtures(self, mixed: np.ndarray, delays: np.ndarray) -> None:
+        """The exact form over frequency would cost paths × subcarriers² for each link.
+
+        A mixture of the antennas and symbols with random phases has the same mean, for one
+        response's cost. That is a polynomial in frequency, so a few nodes stand for the grid.
+        """
+        half = self._spacing * (self._size - 1) / 2
+        delays = np.where(mixed.any(1), delays, delays[:, :1])
+        needed = self._nodes_for(delays.max(1), delays.min(1), mixed.real.dtype)
+        for count in np.unique(needed).tolist():
+            own = np.flatnonzero(needed == count)
+            offsets = (
+                self._nodes(count) * half
+                if count < self._size
+                else self._frequencies - self._centre
+            )
+            upper = (2 * np.pi * offsets[count // 2 :]).astype(delays.dtype)
+            middle = self._middle(count)
+            for chosen in np.array_split(
+                own, -(-len(own) * delays.shape[1] * count // (4 * _VALUES_AT_ONCE))
+            ):
+                # Nodes that mirror each other share their sines.
+                angles = (delays[chosen] - delays.dtype.type(middle))[:, :, None] * upper
+                both = np.concatenate([mixed[chosen].real, mixed[chosen].imag], 1)
+                even, odd = (
+                    (x[:, :_MIXTURES] + 1j * x[:, _MIXTURES:])
+                    for x in (both @ np.cos(angles), both @ np.sin(angles))
+                )
+                below = (even + 1j * odd)[..., count % 2 :][..., ::-1]
+                h = np.concatenate([below, even - 1j * odd], 2).reshape(-1, count)
+                self._spectra[count] = self._spectra.get(count, 0) + (h.T @ h.conj()).astype(
+                    complex
+                )
+
+    def _nodes_for(self, latest: np.ndarray, earliest: np.ndarray, kind: Any) -> np.ndarray:
+        """How many nodes give each link's response to rounding: all the subcarriers at most."""
+        needed = np.full(len(latest), self._size)
+        if kind != np.float32:
+            return needed
+        counts = {_NODE_STEP * round(1.3**step) for step in range(24)}
+        for count in sorted((n for n in counts if n < self._size // 2), reverse=True):
+            middle = self._middle(count)
+            needed[(latest <= 2 * middle) & (earliest >= -0.01 * middle)] = count
+        return needed
+
+    def _middle(self, count: int) -> float:
+        """Half of the span of delays, from zero on, that so many nodes hold in single precision."""
+        if count >= self._size:
+            return 0.0
+        # Chebyshev's terms die out within a few times θ^⅓ beyond a phasor's turn θ.
+        turn = count - 5.5 * count ** (1 / 3)
+        return turn / (math.pi * self._spacing * (self._size - 1))
+
+    @staticmethod
+    def _nodes(count: int) -> np.ndarray:
+        return -np.cos(np.pi * (np.arange(count) + 0.5) / count)
+
+    def _interpolation(self, count: int) -> np.ndarray:
+        """`[subcarriers, nodes]`, which also puts back the delay that was taken out."""
+        vander = np.polynomial.chebyshev.chebvander
+        terms = (
+            vander(self._nodes(count), count - 1).T * np.r_[1, [2] * (count - 1)][:, None] / count
+        )
+        delay = _phasor(-2 * np.pi * (self._frequencies - self._centre) * self._middle(count))
+        return delay[:, None] * (vander(np.linspace(-1, 1, self._size), count - 1) @ terms)
+
+    def _mixing(self, rows: np.ndarray) -> np.ndarray:
+        turns = self._rng.random((len(rows), _MIXTURES, rows.shape[1]), rows.real.dtype)
+        return _phasor(2 * np.pi * turns)
+
+    def _overlaps(self, delays: np.ndarray) -> np.ndarray:
+        """The mean over the centred subcarriers of one path's phasor times another's conjugate."""
+        angle = np.abs(delays[:, :, None] - delays[:, None]) * (np.pi * self._spacing)
+        sign: Any = 1
+        if angle.max() > np.pi / 2:  # it repeats, but for its sign
+            whole = np.round(angle / np.pi)
+            angle, sign = np.abs(angle - np.pi * whole), 1 - 2 * (whole * (self._size - 1) % 2)
+        angle += 1e-20
+        return np.sin(self._size * angle) / (np.sin(angle) * (self._size * sign))
+
+
+def _phasor(angle: np.ndarray) -> np.ndarray:
+    result = np.empty(angle.shape, np.result_type(angle, np.complex64))
+    result.real, result.imag = np.cos(angle), np.sin(angle)
+    return result
+
+
+def _gram(rows: np.ndarray) -> np.ndarray:
+    """`[links, paths, paths]`: the sum over the rows of one path times another's conjugate."""
+    return rows.swapaxes(1, 2) @ rows.conj()
+
+
+def _across(one: np.ndarray, other: np.ndarray, axis: int) -> np.ndarray:
+    left, right = (np.moveaxis(x, axis, 0).reshape(x.shape[axis], -1) for x in (one, other))
+    return left @ right.conj().T
+
+
+def _root(total: np.ndarray) -> np.ndarray:
+    """R with R R* equal to a sum of squares, which rounding has left slightly indefinite."""
+    values, vectors = np.linalg.eigh((total + total.conj().T) / 2)
+    return vectors[:, values > 0] * np.sqrt(values[values > 0])
