@@ -43,7 +43,10 @@ def isolated(function: Callable[..., Any], *arguments: Any) -> Any:
 def _capped(function: Callable[..., Any], *arguments: Any) -> Any:
     import resource
 
-    resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY_CAP, _MEMORY_CAP))
+    from sionna_sscm import backend as xp
+
+    if xp.default_device() == "cpu":  # a GPU's driver reserves far more than it uses
+        resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY_CAP, _MEMORY_CAP))
     try:
         return function(*arguments)
     except Exception as error:
@@ -82,6 +85,30 @@ def _first_calls(call: Callable[[], Any]) -> tuple[float, ...]:
     process_peak_mb = peak_mb()
     call_peak_mb = max(_resident_peak_mb(call), _pooled_peak_mb(call))
     return first_call_s, call_peak_mb, max(process_peak_mb, peak_mb()), output_mb
+
+
+def device():
+    from sionna_sscm import backend as xp
+
+    return xp.default_device()
+
+
+def operations(build: Callable[[], Callable[[], Any]]) -> int:
+    """How many tensor operations, other than views, one eager PyTorch call runs."""
+    from torch.utils._python_dispatch import TorchDispatchMode
+
+    seen = []
+
+    class Counter(TorchDispatchMode):
+        def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+            seen.append(not function.is_view)
+            return function(*args, **(kwargs or {}))
+
+    call = build()
+    call()  # the first one also makes the constants
+    with Counter():
+        call()
+    return sum(seen)
 
 
 def peak_mb() -> float:
@@ -129,18 +156,13 @@ def _in_mode(call: Callable[[], Any], mode: str) -> Callable[[], Any]:
 
 
 def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
+    from sionna_sscm import backend as xp
+
+    xp.wait_for_device()
     start = time.perf_counter()
     output = call()
-    _wait_for_device()
+    xp.wait_for_device()
     return time.perf_counter() - start, output
-
-
-def _wait_for_device() -> None:
-    framework = sys.modules[BACKEND]
-    if BACKEND == "torch" and framework.cuda.is_available():
-        framework.cuda.synchronize()
-    elif BACKEND == "tensorflow" and framework.config.list_logical_devices("GPU"):
-        framework.test.experimental.sync_devices()
 
 
 def _size(output: Any) -> int:

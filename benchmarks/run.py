@@ -5,11 +5,12 @@ import importlib.util
 from functools import partial
 from importlib import metadata
 
+import files
 import fits
 import outside
 import studies
 import workloads as w
-from measure import MODES, isolated, time_calls
+from measure import MODES, device, isolated, operations, time_calls
 
 from sionna_sscm import BACKEND
 
@@ -47,6 +48,40 @@ def compare(title, workloads, modes):
 
     times = ("Peer ms", "Ours ms", "× peer", "First call s: peer, ours")
     in_turns(title, workloads, modes, ("Workload", *times, "Our peak MB: call, process"), cells)
+
+
+def antennas(modes):
+    for mode in modes:
+        table(
+            f"The cost of squint and of tables, {mode}",
+            "Case",
+            "Without ms",
+            "With ms",
+            "Ratio",
+            "Call peak MB: without, with",
+        )
+        for name, build in w.ANTENNAS.items():
+            without, used = isolated(
+                time_calls, [partial(build, False), partial(build, True)], mode
+            )
+            (alone,) = isolated(time_calls, [partial(build, True)], mode)
+            times = (f"{t.median_ms:.1f}" for t in (without, used))
+            row(
+                name,
+                *times,
+                f"{used.median_ms / without.median_ms:.2f}",
+                f"{without.call_peak_mb:.0f}, {alone.call_peak_mb:.0f}",
+            )
+
+
+def counts(modes):
+    if BACKEND != "torch":
+        return
+    table("Operations in one eager call, without views", "Workload", "Peer", "Ours")
+    for name in ("small", "receiver", "users"):
+        row(
+            name, *(isolated(operations, partial(w.HEADLINE[name], ours)) for ours in (False, True))
+        )
 
 
 def single_runs(title, cases, modes):
@@ -135,10 +170,10 @@ def datasets(modes):
 
 
 def tables(modes):
-    table("Reading a path table", "Paths", "Seconds", "MB above the process at rest")
-    for num_links in (1850, 18_500):
-        paths, seconds, peak = studies.read_a_table(num_links)
-        row(f"{paths:,}", f"{seconds:.1f}", f"{peak:.0f}")
+    table("Reading a million paths", "Format", "Paths", "Seconds", "MB above the process at rest")
+    for name in files.WRITERS:
+        paths, seconds, peak = files.read_a_million(name)
+        row(name, f"{paths:,}", f"{seconds:.1f}", f"{peak:.0f}")
 
 
 def covariances(modes):
@@ -165,6 +200,8 @@ def munich(modes):
 
 SECTIONS = {
     "headline": lambda modes: compare("Against Sionna's models", w.HEADLINE, modes),
+    "operations": counts,
+    "antennas": antennas,
     "routes": lambda modes: compare("Through (a, tau), against CDL-C", w.ROUTES, modes),
     "parts": parts,
     "quadriga": quadriga,
@@ -185,7 +222,11 @@ def main():
     parser.add_argument("--sections", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     parser.add_argument("--modes", nargs="+", choices=MODES, default=[USUAL_MODE])
     arguments = parser.parse_args()
-    print(", ".join(f"{name} {metadata.version(name)}" for name in ("sionna", BACKEND)))
+    print(
+        ", ".join(f"{name} {metadata.version(name)}" for name in ("sionna", BACKEND)),
+        "on",
+        isolated(device),
+    )
     for section in arguments.sections:
         SECTIONS[section](arguments.modes)
 

@@ -1,4 +1,4 @@
-"""Workloads without a peer in Sionna: worlds, stored sets, files, covariances and `max_paths`."""
+"""Workloads without a peer in Sionna: worlds, stored sets, covariances and `max_paths`."""
 
 import tempfile
 import time
@@ -52,6 +52,7 @@ def _write_and_read(folder, num_samples):
 
 def _train(folder):
     """Links a second, and the peak MB, as a shuffled epoch trains one gain for each subcarrier."""
+    from sionna_sscm import backend as xp
     from sionna_sscm.datasets import Dataset
 
     load = RECEIVER
@@ -70,7 +71,7 @@ def _train(folder):
     else:
         import torch
 
-        gains = torch.nn.Parameter(torch.ones(load.subcarriers))
+        gains = torch.nn.Parameter(torch.ones(load.subcarriers, device=x.device))
 
         def step(rays):
             loss = ((gains * channel(x, 0.1, rays=rays).abs() - 1) ** 2).mean()
@@ -78,37 +79,20 @@ def _train(folder):
 
     batches = iter(Dataset(folder).loader(load.batch_size, shuffle_seed=1, drop_remainder=True))
     step(next(batches))
+    xp.wait_for_device()
     start = time.perf_counter()
     count = sum(load.batch_size for rays in batches if step(rays) is None)
+    xp.wait_for_device()
     return count / (time.perf_counter() - start), peak_mb()
 
 
-def read_a_table(num_links):
-    """The paths in a table of `nyc` links, the seconds that reading takes, and the peak MB."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "paths.csv"
-        isolated(_write_table, path, num_links)
-        return isolated(_read_table, path)
-
-
-def _write_table(path, num_links):
-    from sionna_sscm import formats
-
-    formats.write_rays(our_model(RECEIVER).sample_rays(num_links), path)
-
-
-def _read_table(path):
-    from sionna_sscm import formats
-
-    before_mb, start = peak_mb(), time.perf_counter()
-    rays = formats.read_rays(path)
-    return rays.valid.sum(), time.perf_counter() - start, peak_mb() - before_mb
-
-
 def covariance_seconds(load):
+    from sionna_sscm import backend as xp
+
     model, resource_grid = our_model(load), grid(load._replace(subcarriers=792))
     start = time.perf_counter()
     sionna_sscm.channel_covariances(model, resource_grid)
+    xp.wait_for_device()
     return time.perf_counter() - start
 
 

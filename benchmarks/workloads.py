@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ class Workload(NamedTuple):
 
 
 RECEIVER = Workload(128, (1, 1, 1), (1, 2, 2), 128)
+SMALL = RECEIVER._replace(batch_size=8)
 MIMO = Workload(4, (1, 2, 2), (4, 8, 2), 792)
 USERS = Workload(32, (1, 1, 1), (1, 4, 2), 128)
 CELLS = Workload(1, (1, 1, 1), (2, 2, 2), 12)
@@ -71,9 +73,11 @@ def _link_level(ours, load):
 
 
 def signal(*shape):
+    from sionna.phy import config
+
     from sionna_sscm import backend as xp
 
-    return xp.ascomplex(xp.uniform(shape, xp.scalar("single", None)))
+    return xp.ascomplex(xp.uniform(shape, xp.scalar("single", getattr(config, "device", None))))
 
 
 def responses(load, ours):
@@ -110,7 +114,7 @@ def cells(ours, users_per_sector=4):
     return lambda: generate(CELLS.batch_size)
 
 
-def beams(ours):
+def beams(ours, beam_squint=False):
     from sionna.phy.channel import cir_to_ofdm_channel, subcarrier_frequencies
 
     from sionna_sscm import backend as xp
@@ -120,7 +124,9 @@ def beams(ours):
     weights = [np.exp(2j * np.pi * rng.random(shape)) for shape in shapes]
     if ours:
         ends = map(sionna_sscm.Beams, panels, weights)
-        model = sionna_sscm.NYUSSCM(CARRIER, *ends, "uplink", los=False, min_speed=3.0)
+        model = sionna_sscm.NYUSSCM(
+            CARRIER, *ends, "uplink", los=False, min_speed=3.0, beam_squint=beam_squint
+        )
         generate = sionna_sscm.GenerateOFDMChannel(model, grid(BEAMS), True)
         return lambda: generate(BEAMS.batch_size)
     model, frequencies = _cdl(BEAMS), subcarrier_frequencies(BEAMS.subcarriers, SPACING)
@@ -132,6 +138,47 @@ def beams(ours):
         return cir_to_ofdm_channel(frequencies, a, tau, True)
 
     return call
+
+
+def wide(beam_squint):
+    from sionna.phy.channel.tr38901 import AntennaArray
+    from sionna.phy.ofdm import ResourceGrid
+
+    line = AntennaArray(1, 128, "single", "V", "38.901", 140e9)
+    ports = sionna_sscm.Beams(
+        line, sionna_sscm.steering_weights(line, 140e9, np.linspace(-1, 1, 8))
+    )
+    options = {"scenario": "umi", "los": False, "min_speed": 3.0, "beam_squint": beam_squint}
+    model = sionna_sscm.NYUSSCM(140e9, None, ports, "uplink", **options)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Steered to 45°")
+        generate = sionna_sscm.GenerateOFDMChannel(model, ResourceGrid(SYMBOLS, 4096, 960e3), True)
+    return lambda: generate(16)
+
+
+def tabulated(is_table):
+    """ "mimo", with the 38.901 element of both ends as a complex table in steps of 1°."""
+    if not is_table:
+        return responses(MIMO, True)
+    from sionna_sscm import backend as xp
+    from sionna_sscm._checks import to_numpy
+
+    zenith, azimuth = np.radians(np.arange(181)), np.radians(np.arange(-180, 181))
+    angles = [
+        xp.asarray(x, xp.real(signal(1))) for x in np.meshgrid(zenith, azimuth, indexing="ij")
+    ]
+    ends = []
+    for array in arrays(MIMO):
+        fields = (
+            [to_numpy(x) + 0j for x in own.field(*angles)]
+            for own in (array.ant_pol1, array.ant_pol2)
+        )
+        patterns = [sionna_sscm.Pattern(zenith, azimuth, *each) for each in fields]
+        elements = [x for x in patterns for _ in range(int(array.num_ant) // 2)]
+        ends.append(sionna_sscm.ElementArray(to_numpy(array.ant_pos), elements))
+    model = sionna_sscm.NYUSSCM(CARRIER, *ends, "uplink", los=False, min_speed=3.0)
+    generate = sionna_sscm.GenerateOFDMChannel(model, grid(MIMO), True)
+    return lambda: generate(MIMO.batch_size)
 
 
 def through_a_and_tau(load, our_function, ours):
@@ -163,11 +210,18 @@ def rays(load):
 # Each takes `ours`, and returns the call to time.
 HEADLINE = {
     "receiver": functools.partial(responses, RECEIVER),
+    "small": functools.partial(responses, SMALL),
     "mimo": functools.partial(responses, MIMO),
     "applied": applied,
     "users": users,
     "cells": cells,
     "beams": beams,
+}
+# Each takes whether to use the feature.
+ANTENNAS = {
+    "beams, with squint": functools.partial(beams, True),
+    "wide, with squint": wide,
+    "mimo, with a pattern table": tabulated,
 }
 ROUTES = {
     "receiver, our function": functools.partial(through_a_and_tau, RECEIVER, True),
