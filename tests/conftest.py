@@ -9,9 +9,16 @@ from sionna.phy import config
 
 from sionna_sscm import BACKEND
 
-collect_ignore = [f"compilers/test_{'torch' if BACKEND == 'tensorflow' else 'tensorflow'}.py"]
+collect_ignore_glob = [f"compilers/test_{'torch' if BACKEND == 'tensorflow' else 'tensorflow'}*.py"]
 
 
 @pytest.fixture(autouse=True)
 def seeded():
     config.seed = 1
+
+
+@pytest.fixture(autouse=True)
+def autograph_stays_out(caplog):
+    """It warns at length of an assignment expression, so no entry point may let it reach one."""
+    yield
+    assert not [x for x in caplog.get_records("call") if "NamedExpr" in x.getMessage()]

@@ -1,4 +1,4 @@
-"""Cosine and sine as a short series, for compilers to fuse and vectorise.
+"""Cosine, sine and arctangent as short series, for compilers to fuse and vectorise.
 
 On a CPU this is several times faster than the library calls that they would emit.
 """
@@ -6,6 +6,9 @@ On a CPU this is several times faster than the library calls that they would emi
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 # Within a quarter turn of zero, the first omitted terms are under single-precision rounding.
 _COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(7))
@@ -26,3 +29,15 @@ def _horner(x: Any, coefficients: Sequence[float]) -> Any:
     for coefficient in coefficients[-2::-1]:
         total = x * total + coefficient
     return total
+
+
+def _arctan_over_tangent(square: np.ndarray) -> np.ndarray:
+    return np.arctan(np.sqrt(square)) / np.sqrt(square)
+
+
+_ARCTAN = Chebyshev.interpolate(_arctan_over_tangent, 9, (0, 1)).convert(kind=Polynomial).coef
+
+
+def arctan_series(tangent: Any) -> Any:
+    """For tangents from -1 to 1, to single precision."""
+    return tangent * _horner(tangent * tangent, [float(x) for x in _ARCTAN])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from .series import cos_sin_series
+from .series import arctan_series, cos_sin_series
 from .split import Split, times
 
 Tensor = Any
@@ -20,10 +20,8 @@ _ops = tf.raw_ops  # eagerly, these take a fraction of the operators' time
 abs = tf.abs
 argmax = tf.argmax
 argmin = tf.argmin
-arctan2 = tf.atan2
 bitwise_and = tf.bitwise.bitwise_and
 bitwise_xor = tf.bitwise.bitwise_xor
-broadcast_to = tf.broadcast_to
 complex = tf.complex
 concatenate = tf.concat
 cos = tf.cos
@@ -41,7 +39,6 @@ max = tf.reduce_max
 mean = tf.reduce_mean
 min = tf.reduce_min
 real = tf.math.real
-reshape = tf.reshape
 right_shift = tf.bitwise.right_shift
 rsqrt = tf.math.rsqrt
 sign = tf.sign
@@ -50,7 +47,6 @@ sqrt = tf.sqrt
 squeeze = tf.squeeze
 stack = tf.stack
 sum = tf.reduce_sum
-transpose = tf.transpose
 without_gradient = tf.stop_gradient
 
 
@@ -82,6 +78,27 @@ def table(values: Any, like: Tensor) -> Tensor:
 
 
 _table = functools.lru_cache(maxsize=512)(tf.constant)
+
+
+def _ints(values: Any) -> Any:
+    """A list in place of a tensor sends an eager operation down a path three times as slow."""
+    if tf.executing_eagerly() and isinstance(values, list) and all(type(x) is int for x in values):
+        return _table(tuple(values), tf.int32)
+    return values
+
+
+def reshape(x: Tensor, lengths: Any) -> Tensor:
+    if tf.executing_eagerly():
+        return _ops.Reshape(tensor=x, shape=_ints(lengths))
+    return tf.reshape(x, lengths)  # which also works out what it can of the static shape
+
+
+def transpose(x: Tensor, order: Any) -> Tensor:
+    return _ops.Transpose(x=x, perm=_ints(order))
+
+
+def broadcast_to(x: Tensor, lengths: Any) -> Tensor:
+    return tf.broadcast_to(x, _ints(lengths))
 
 
 def asindex(value: Any, like: Tensor) -> Tensor:
@@ -193,7 +210,7 @@ def clip(x: Tensor, low: float, high: float) -> Tensor:
 
 
 def flip(x: Tensor, axis: int) -> Tensor:
-    return tf.reverse(x, [axis])
+    return tf.reverse(x, _ints([axis]))
 
 
 def unstack(x: Tensor, axis: int) -> Sequence[Tensor]:
@@ -202,13 +219,13 @@ def unstack(x: Tensor, axis: int) -> Sequence[Tensor]:
 
 def columns(x: Tensor, start: int, count: int) -> Tensor:
     """Of a matrix."""
-    return _ops.Slice(input=x, begin=[0, start], size=[-1, count])
+    return _ops.Slice(input=x, begin=_ints([0, start]), size=_ints([-1, count]))
 
 
 def head(x: Tensor, length: int, axis: int) -> Tensor:
     """The first `length` along an axis."""
-    rank = x.shape.rank
-    return tf.slice(x, [0] * rank, [length if each == axis else -1 for each in range(rank)])
+    size = [length if each == axis else -1 for each in range(x.shape.rank)]
+    return _ops.Slice(input=x, begin=_ints([0] * len(size)), size=_ints(size))
 
 
 def split(x: Tensor, parts: int, axis: int) -> Sequence[Tensor]:
@@ -281,6 +298,22 @@ def cos_sin(angle: Tensor) -> Sequence[Tensor]:
     if angle.dtype == tf.float32 and _under_xla():
         return computed_once(*cos_sin_series(angle, tf.floor))
     return computed_once(tf.cos(angle), tf.sin(angle))
+
+
+def arctan2(y: Tensor, x: Tensor) -> Tensor:
+    if y.dtype != tf.float32 or not _under_xla():
+        return tf.atan2(y, x)
+    # XLA's own is not vectorised, and nor is all that it is fused with.
+    is_steep = tf.abs(y) > tf.abs(x)
+    rise, run = tf.where(is_steep, -x, y), tf.where(is_steep, y, x)
+    quarters = tf.where(is_steep, 1.0, tf.where(x < 0, 2.0, 0.0)) * tf.where(y < 0, -1.0, 1.0)
+    angle = arctan_series(rise / tf.where(run == 0, 1.0, run)) + quarters * (np.pi / 2)
+    return computed_once(angle)[0]
+
+
+def rescaled(x: Any, factor: Tensor) -> Any:
+    """A pair times a real factor. The pair may be overwritten."""
+    return times(x, factor)
 
 
 def sum_of_squares(x: Any) -> Tensor:

@@ -62,7 +62,7 @@ def _convert(value: Any, dtype: Any, like: Tensor) -> Tensor:
     if isinstance(value, torch.Tensor):
         return value.to(dtype=dtype, device=like.device)
     if isinstance(value, np.ndarray) and not torch.compiler.is_compiling():
-        value = np.require(value, requirements="CW")  # PyTorch wants no reversed or fixed array
+        value = np.require(value, requirements=["C", "W"])  # not reversed, and not read-only
     return torch.tensor(value, dtype=dtype, device=like.device)
 
 
@@ -287,6 +287,12 @@ def cos_sin(angle: Tensor) -> Sequence[Tensor]:
     return torch.cos(angle), torch.sin(angle)
 
 
+def rescaled(x: Any, factor: Tensor) -> Any:
+    if isinstance(x, Split) or x.requires_grad or factor.requires_grad:
+        return times(x, factor)
+    return x.mul_(factor)
+
+
 def sum_of_squares(x: Any) -> Tensor:
     if isinstance(x, Split):
         return (x.real * x.real + x.imag * x.imag).sum(2).sum(1)
@@ -307,4 +313,9 @@ def mix_rows(weights: Tensor, rows: Any) -> Tensor:
 
 def apply_rows(weights: Tensor, rows: Any, x: Any) -> Tensor:
     weighted = times(x[:, :, None], weights.T[:, :, None])
-    return einsum("baikf,biktf->batf", joined(rows), joined(weighted)).contiguous()
+    # Unless both are contiguous, each subcarrier's matrices are copied one by one.
+    left, right = (
+        each.permute(0, 3, 1, 2).contiguous()
+        for each in (joined(rows).flatten(2, 3), joined(weighted).flatten(1, 2))
+    )
+    return matmul(left, right).permute(0, 2, 3, 1).contiguous()

@@ -15,7 +15,6 @@ from .. import _pairs
 from .. import backend as xp
 from .._pairs import Pair
 from ..backend import Tensor
-from .signals import through_subcarriers, through_taps
 
 _UNIFORM_ULPS = 2
 # A graph's shapes are fixed, so it skips padding by having each link's product at a few widths.
@@ -24,21 +23,11 @@ _MOST_LINKS_APART = 8
 _WORTH_BRANCHING = 2**25  # multiplications in a link's product
 
 
-def _values_for_subcarriers(
-    self: Any, num_rx: int, num_tx: int, num_nodes: Any, num_steps: Any
-) -> Any:
-    """The working memory of `apply` for one link, in complex numbers."""
-    return num_steps * self.size * (num_rx + num_tx * (1 + num_nodes))
-
-
 class Frequencies(NamedTuple):
     """Subcarriers anywhere, in Hz. `known` holds them on the host, if they are a constant."""
 
     values: Tensor
     known: np.ndarray | None = None
-
-    apply = staticmethod(through_subcarriers)
-    values_to_apply = _values_for_subcarriers
 
     @property
     def size(self) -> Any:
@@ -80,9 +69,6 @@ class UniformGrid(NamedTuple):
     factors: Tensor  # negated; the grid is each of the first `run` plus each of the others
     run: int
 
-    apply = staticmethod(through_subcarriers)
-    values_to_apply = _values_for_subcarriers
-
     def on_host(self) -> Any:
         return np.linspace(*self.band, self.size)
 
@@ -108,13 +94,13 @@ class UniformGrid(NamedTuple):
 
     def _mirrored_sums(self, rows: Pair, delays: Tensor, lengths: Tensor | None) -> Pair:
         """In real products, subcarriers that mirror each other share those too."""
-        rows = rows * _pairs.phasor(delays * -self.centre)[:, None]
-        even, odd = _real_sums(rows, xp.cos_sin(delays[:, :, None] * self.upper), lengths)
+        rows = rows * _pairs.phasor(xp.expand(delays, 1) * -self.centre)
+        even, odd = _real_sums(rows, xp.cos_sin(xp.expand(delays, 2) * self.upper), lengths)
         above = xp.Split(even.real + odd.imag, even.imag - odd.real)
         if self.size == 1:
             return above
         below = xp.Split(even.real - odd.imag, even.imag + odd.real)
-        below = xp.each(xp.flip, below[:, :, self.size % 2 :], 2)
+        below = xp.each(xp.flip, below[:, :, 1:] if self.size % 2 else below, 2)
         halves = zip(xp.parts(below), xp.parts(above), strict=True)
         return xp.Split(*[xp.concatenate(list(pair), 2) for pair in halves])
 
@@ -126,21 +112,9 @@ class Taps(NamedTuple):
     size: Any
     bandwidth: Any
 
-    apply = staticmethod(through_taps)
-
     @property
     def band(self) -> Any:
         return -self.bandwidth / 2, self.bandwidth / 2
-
-    def values_to_apply(self, num_rx: int, num_tx: int, num_nodes: int, num_steps: int) -> int:
-        """The working memory of `apply` for one link, in complex numbers."""
-        return (
-            2
-            * (num_rx + 1)
-            * num_tx
-            * num_steps
-            * (self.size if num_nodes == num_steps else num_nodes)
-        )
 
     def sums(self, rows: Pair, delays: Tensor, lengths: Tensor | None = None) -> Pair:
         lags = xp.arange(self.size, delays) + self.first
@@ -157,7 +131,7 @@ Columns = Frequencies | UniformGrid | Taps
 
 def _real_sums(rows: Pair, matrices: Sequence[Tensor], lengths: Tensor | None) -> list[Pair]:
     """`rows` times each of some real matrices."""
-    both, half = xp.concatenate([rows.real, rows.imag], 1), xp.shape(rows)[1]
+    both = xp.concatenate([rows.real, rows.imag], 1)
     sizes = [*xp.shape(both), xp.shape(matrices[0])[2]]
     is_fixed = xp.CAN_BRANCH and not xp.is_eager() and all(isinstance(n, int) for n in sizes)
     if (
@@ -169,7 +143,7 @@ def _real_sums(rows: Pair, matrices: Sequence[Tensor], lengths: Tensor | None) -
         products = _link_by_link(both, matrices, lengths)
     else:
         products = [xp.matmul(both, matrix) for matrix in matrices]
-    return [xp.pair(x[:, :half], x[:, half:]) for x in products]
+    return [xp.pair(*xp.split(x, 2, 1)) for x in products]
 
 
 def _link_by_link(rows: Tensor, matrices: Sequence[Tensor], lengths: Tensor) -> list[Tensor]:

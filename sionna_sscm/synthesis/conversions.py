@@ -128,7 +128,7 @@ def sum_paths(a: Tensor, tau: Tensor, columns: Columns, normalize: Any) -> Tenso
     h = xp.from_parts(in_slabs(sums, record, num_paths * (rows * num_steps + 2 * columns.size)))
     h = _pairs.reshape(h, [num_links, num_pairs * num_steps, columns.size])
     if _checks.switch("normalize", normalize):
-        h = xp.times(h, unit_power_scale(h, columns))
+        h = xp.rescaled(h, unit_power_scale(h, columns))
     h = _pairs.reshape(
         h, [batch_size, num_rx, num_tx, num_rx_ant, num_tx_ant * num_steps * columns.size]
     )

@@ -4,13 +4,27 @@ A channel is a pair `[links, rx antennas, tx antennas, nodes, columns]`. `weight
 nodes]`, interpolate it over time, and are None where every step is a node.
 """
 
+from typing import Any
+
 from .. import _pairs
 from .. import backend as xp
 from .._pairs import Pair
 from ..backend import Tensor
+from .columns import Columns, Taps
 
 
-def through_subcarriers(x: Tensor, h: Pair, weights: Tensor | None) -> Tensor:
+def through(columns: Columns, x: Tensor, h: Pair, weights: Tensor | None) -> Tensor:
+    return (through_taps if isinstance(columns, Taps) else _through_subcarriers)(x, h, weights)
+
+
+def working_values(columns: Columns, num_rx: int, num_tx: int, nodes: Any, steps: Any) -> Any:
+    """The memory that `through` needs for one link, in complex numbers."""
+    if isinstance(columns, Taps):
+        return 2 * (num_rx + 1) * num_tx * steps * (columns.size if nodes == steps else nodes)
+    return steps * columns.size * (num_rx + num_tx * (1 + nodes))
+
+
+def _through_subcarriers(x: Tensor, h: Pair, weights: Tensor | None) -> Tensor:
     """`[links, rx antennas, symbols, subcarriers]`, from that with the tx antennas."""
     if weights is None:
         return xp.joined(xp.each(xp.sum, h * _pairs.as_pair(x)[:, None], 2))

@@ -18,8 +18,8 @@ from ..antennas.end import End, framed
 from ..antennas.frames import Bearing, components
 from ..backend import Tensor
 from ..propagation.rays import Rays, as_tensors, require_usable
-from . import grouping, squint
-from .columns import Columns, unit_power_scale
+from . import grouping, signals, squint
+from .columns import Columns, Frequencies, unit_power_scale
 from .paths import Links, Optics, Paths, amplitude_of
 from .squint import Echoes
 from .time_grid import Clock, Speed, TimeGrid
@@ -156,15 +156,8 @@ class Synthesizer(NamedTuple):
         )
         if start_time is not None:
             links = links._replace(phases=links.phases + self._turned_by(links, start_time))
-        antennas = self.ut.read(shape), self.bs.read(shape)
-        settings = (
-            self.num_pairs,
-            self.wavelength,
-            self.uplink,
-            self.spherical_wavefronts,
-            self.squints,
-        )
-        return Optics(*antennas, *settings), links
+        ends, waves = (self.ut.read(shape), self.bs.read(shape)), (self.wavelength, self.uplink)
+        return Optics(*ends, self.num_pairs, *waves, self.spherical_wavefronts, self.squints), links
 
     def _turned_by(self, links: Links, time: Any) -> Tensor:
         """Each path's Doppler phase. It is worked out in double, as a late time makes it large."""
@@ -216,7 +209,10 @@ class Synthesizer(NamedTuple):
 
         def on(grid: TimeGrid) -> list[Tensor]:
             def sums(group: Links) -> list[Tensor]:
-                return xp.parts(_sum_over_paths(optics, group, grid, sampling))
+                h = _sum_over_paths(optics, group, grid, sampling)
+                if sampling.normalize:
+                    h = xp.rescaled(h, unit_power_scale(h, sampling.columns))
+                return xp.parts(h)
 
             h = self._by_antenna(
                 xp.from_parts(self._in_groups(sums, links, grid, sampling, 0)), shape
@@ -242,14 +238,22 @@ class Synthesizer(NamedTuple):
 
         def on(grid: TimeGrid) -> list[Tensor]:
             num_nodes = xp.shape(grid.times)[0]
-            values = columns.values_to_apply(rx.num_ant, tx.num_ant, num_nodes, num_steps)
+            values = signals.working_values(columns, rx.num_ant, tx.num_ant, num_nodes, num_steps)
             reduce = "the signal's length, the subcarriers or taps, or the antennas"
             self.limit.check("A link's filtered signals", [values], 1, reduce)
 
             def outputs(group: Links) -> list[Tensor]:
-                h = _sum_over_paths(optics, group, grid, sampling)
+                h, sent = (
+                    _sum_over_paths(optics, group, grid, sampling),
+                    xp.take(x, group.sender, 0),
+                )
+                if sampling.normalize:  # the signal is smaller than the response
+                    scale = xp.reshape(
+                        unit_power_scale(h, columns), [-1, *[1] * (len(x.shape) - 1)]
+                    )
+                    sent = sent * xp.ascomplex(scale)
                 h = _pairs.reshape(h, [-1, rx.num_ant, tx.num_ant, num_nodes, columns.size])
-                return [columns.apply(xp.take(x, group.sender, 0), h, grid.weights)]
+                return [signals.through(columns, sent, h, grid.weights)]
 
             return self._in_groups(outputs, links, grid, sampling, values)
 
@@ -282,13 +286,13 @@ class Synthesizer(NamedTuple):
         """Training may have moved elements, or lengthened delays, beyond what the echoes cover."""
         if sampling.echoes is None or not (self.ut.can_grow or self.bs.can_grow):
             return links, sampling
-        reach = self._reach(optics, read)
+        reach, covered = self._reach(optics, read), sampling.echoes.reach
         if isinstance(reach, float):
-            if reach > sampling.echoes.reach:
+            if reach > covered:
                 echoes = Echoes.over(sampling.columns.band, reach, self.like)
                 sampling = sampling._replace(echoes=echoes)
             return links, sampling
-        spoilt = xp.where(reach <= sampling.echoes.reach, self.like, math.nan)
+        spoilt = xp.where(reach <= covered, self.like, math.nan)
         return links._replace(amplitudes=links.amplitudes + spoilt), sampling
 
     def _reach(self, optics: Optics, read: Any = xp.peek) -> Any:
@@ -334,16 +338,12 @@ def traced(optics: Optics, links: Links, echoes: Echoes | None) -> Paths:
 def _sum_over_paths(optics: Optics, links: Links, grid: TimeGrid, sampling: Sampling) -> Pair:
     """`[links, pairs · nodes, columns]`: the response at the grid's nodes, times their scales."""
     columns, echoes = sampling.columns, sampling.echoes
-    if optics.squints and echoes is None:
+    if optics.squints and echoes is None and isinstance(columns, Frequencies):
         paths = optics.trace(links, columns.values)
-        h = columns.sums_with_own_gains(paths.gains, grid.rotation(paths.doppler), paths.delays)
-    else:
-        paths = traced(optics, links, echoes)
-        lengths = (
-            None if xp.is_eager() else links.lengths() * (1 if echoes is None else echoes.size)
-        )
-        h = columns.sums(grid.rows(paths), paths.delays, lengths)
-    return xp.times(h, unit_power_scale(h, columns)) if sampling.normalize else h
+        return columns.sums_with_own_gains(paths.gains, grid.rotation(paths.doppler), paths.delays)
+    paths = traced(optics, links, echoes)
+    lengths = None if xp.is_eager() else links.lengths() * (1 if echoes is None else echoes.size)
+    return columns.sums(grid.rows(paths), paths.delays, lengths)
 
 
 def _check_absolute(first_delay: Tensor, amplitudes: Tensor) -> None:

@@ -70,11 +70,10 @@ class Clock:
         self._can_plan = not (_checks.is_tensor(num_steps) or _checks.is_tensor(rate))
         self._grids: dict[int, TimeGrid] = {}
         self._usual_speed = usual_speed or 0.0
-        self._usual = self._for_signals = None
-        if usual_speed is not None:
-            self._usual = self._plan(usual_speed, 1)
-            if num_steps >= _LONG_SIGNAL:
-                self._for_signals = self._plan(max(usual_speed, _FASTEST), _NODES_FOR_A_GRADIENT)
+        self._usual = None if usual_speed is None else self._plan(usual_speed, 1)
+        self._is_long = usual_speed is not None and num_steps >= _LONG_SIGNAL
+        # It is large, so a graph that can plan it does so only if it needs it.
+        self._for_signals = self._plan_for_signals() if not xp.CAN_BRANCH else None
 
     def evaluate(
         self,
@@ -89,7 +88,7 @@ class Clock:
         top_speed = _top_speed(links)
 
         def general() -> list[Tensor]:
-            grid = self._for_signals if is_signal else None
+            grid = (self._for_signals or self._plan_for_signals()) if is_signal else None
             if grid is None or grid.weights is None:
                 return function(every_step(self.num_steps, self._rate, self._like))
             spoilt = xp.where(top_speed <= grid.top_speed, self._like, math.nan)
@@ -120,6 +119,11 @@ class Clock:
         if top_speed is None or not self._can_plan:
             return None
         return self._plan(float(top_speed), _NODES_FOR_A_GRADIENT if is_trained else 1)
+
+    def _plan_for_signals(self) -> TimeGrid | None:
+        if not self._is_long:
+            return None
+        return self._plan(max(self._usual_speed, _FASTEST), _NODES_FOR_A_GRADIENT)
 
     def _plan(self, speed: float, fewest: int) -> TimeGrid:
         speed_per_turn, like = self._wavelength * self._rate / (2 * math.pi), self._like

@@ -484,3 +484,17 @@ print(sum(map(isbuiltin, methods)))
 """
     )
     assert result.stdout == "0\n", result.stderr
+
+
+def test_the_compiled_arctangent_and_its_gradient_are_right_all_round():
+    angle = np.r_[np.linspace(-np.pi, np.pi, 4001)[1:], 0.0]
+    y, x = (tf.constant(3 * f(angle).round(12), tf.float32) for f in (np.sin, np.cos))
+
+    @tf.function(jit_compile=True)
+    def compiled():
+        with tf.GradientTape() as tape:
+            tape.watch([y, x])
+            found = backend.arctan2(y, x)
+        return found, *tape.gradient(found, [y, x])
+
+    np.testing.assert_allclose(compiled(), [angle, x / 9, -y / 9], atol=1e-6)

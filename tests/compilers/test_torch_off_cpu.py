@@ -1,0 +1,138 @@
+"""What a device other than the CPU would be asked to do.
+
+PyTorch's meta device has no values, so it fails wherever one is needed, or a CPU's tensor is mixed
+in. Sionna's arrays cannot be built on it, so for those the CPU stands in for another device.
+"""
+
+import numpy as np
+import pytest
+import torch
+from helpers import FC, positions
+from sionna.phy import config
+from sionna.phy.channel.tr38901 import AntennaArray
+from sionna.phy.ofdm import ResourceGrid
+from torch.overrides import TorchFunctionMode
+from torch.utils._python_dispatch import TorchDispatchMode
+
+import sionna_sscm as sscm
+from sionna_sscm import backend
+from sionna_sscm.backend import torch_runtime
+
+READS = {"numpy", "item", "tolist", "cpu", "nonzero", "equal", "masked_select", "__array__"}
+READS |= {"__bool__", "__float__", "__int__", "__index__"}
+
+
+class Operations(TorchDispatchMode):
+    count = 0
+
+    def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+        self.count += not function.is_view
+        return function(*args, **(kwargs or {}))
+
+
+class Reads(TorchFunctionMode):
+    count = 0
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        self.count += function.__name__ in READS
+        return function(*args, **(kwargs or {}))
+
+
+def counted(call):
+    """Its reads and its operations."""
+    with Reads() as reads, Operations() as operations:
+        call()
+    return reads.count, operations.count
+
+
+@pytest.fixture
+def device(request, monkeypatch):
+    if request.param == "meta":
+        both = property(lambda _: ["cpu", "meta"])
+        monkeypatch.setattr(type(config), "available_devices", both)
+        monkeypatch.setattr(type(config), "torch_rng", lambda self, device=None: None)
+    else:
+        for module in (backend, torch_runtime):
+            monkeypatch.setattr(module, "on_cpu", lambda x: not isinstance(x, torch.Tensor))
+    return request.param
+
+
+def row(columns, device="cpu"):
+    if device == "meta":
+        return sscm.ElementArray(np.outer(np.arange(2 * columns), [0, 0.005, 0]), sscm.Horn(60))
+    return AntennaArray(1, columns, "dual", "cross", "38.901", FC)
+
+
+def place(model, batch_size, device):
+    ut, bs = (torch.tensor(x, device=device).float() for x in positions(batch_size, 1, 2))
+    indoors = torch.zeros(batch_size, 2, dtype=torch.bool, device=device)
+    return lambda: model.set_topology(ut, bs, 0 * ut, 0 * bs, 0 * ut, indoors)
+
+
+def antennas(kind, device):
+    small, large = row(1, device), row(2, device)
+    weights = sscm.steering_weights(large, FC, [0.1, 0.5])
+    table = sscm.Pattern(np.linspace(0, np.pi, 5), np.linspace(-np.pi, np.pi, 9), np.ones((5, 9)))
+    return {
+        "arrays": {"ut_array": small, "bs_array": large},
+        "beams": {
+            "ut_array": sscm.Beams(small, "strongest"),
+            "bs_array": sscm.Beams(large, weights),
+        },
+        "squint": {"ut_array": sscm.ElementArray(np.eye(3) / 100, table), "beam_squint": True},
+        "near": {"ut_array": sscm.Horn(30), "bs_array": large, "spherical_wavefronts": True},
+    }[kind]
+
+
+def routes(model, batch_size, num_ut, name):
+    grid, device = ResourceGrid(14, 16, 120e3), {"device": name}
+    num_tx = model.synthesizer.ut.num_ant
+    x = torch.ones(batch_size, num_ut, num_tx, 14, 16, dtype=torch.complex64, **device)
+    response = sscm.GenerateOFDMChannel(model, grid, True, **device)
+    applied = sscm.OFDMChannel(model, grid, True, **device)
+    taps = sscm.GenerateTimeChannel(model, 1e6, 16, -2, 5, True, **device)
+    filtered = sscm.TimeChannel(model, 1e6, 16, l_min=-2, l_max=5, **device)
+    return {
+        "cir": lambda: model(batch_size, 14, 120e3),
+        "response": lambda: response(batch_size),
+        "applied": lambda: applied(x),
+        "taps": lambda: taps(batch_size),
+        "filtered": lambda: filtered(x[..., 0, :]),
+        "sweep": lambda: model.sweep_beams(model.sample_rays(batch_size)),
+    }
+
+
+@pytest.mark.parametrize(
+    "device, source, kind",
+    [
+        ("meta", "drop", "squint"),
+        ("meta", "topology", "near"),
+        ("meta", "world", "beams"),
+        ("cpu", "drop", "beams"),
+        ("cpu", "topology", "arrays"),
+        ("cpu", "world", "arrays"),
+    ],
+    indirect=["device"],
+)
+def test_a_draw_reads_nothing_and_its_operations_do_not_grow(device, source, kind):
+    options = {"scenario": "umi", "losses": [sscm.HumanBlockage(), sscm.SelfBlockage("portrait")]}
+    options |= {"enable_spatial_consistency": source == "world", "max_speed": 3.0}
+    model = sscm.NYUSSCM(FC, direction="uplink", device=device, **antennas(kind, device), **options)
+    operations = []
+    # The first round also makes the constants.
+    for batch_size in (2, 2, 64 if device == "meta" else 16):
+        if source != "drop":
+            assert counted(place(model, batch_size, device))[0] == 1
+        calls = routes(model, batch_size, 1 if source == "drop" else 2, device)
+        counts = {name: counted(call) for name, call in calls.items()}
+        assert {name: reads for name, (reads, _) in counts.items()} == dict.fromkeys(calls, 0)
+        operations.append(counts)
+    assert operations[1] == operations[2]
+
+
+def test_a_small_batch_takes_few_operations_on_the_cpu():
+    ut = AntennaArray(1, 1, "single", "V", "38.901", FC)
+    model = sscm.NYUSSCM(FC, ut, row(2), "uplink", los=False, min_speed=3.0)
+    generate = sscm.GenerateOFDMChannel(model, ResourceGrid(14, 128, 120e3), True)
+    generate(8)
+    assert counted(lambda: generate(8))[1] <= 350
