@@ -41,6 +41,12 @@ __all__ = [
 
 Link = int | tuple[int, int, int]
 
+# Clusters have the default colours, so that none of these is taken for one in a shared figure.
+_LOBE_COLOURS = {
+    "aod": ("black", "goldenrod", "teal", "darkgrey", "darkolivegreen"),
+    "aoa": ("navy", "magenta", "turquoise", "maroon", "greenyellow"),
+}
+
 
 def plot_power_delay_profile(
     rays: Rays,
@@ -87,8 +93,9 @@ def plot_power_spectrum(
     polar = axes_for(ax, "polar")
     floor = levels.max() - _checks.positive("range_db", range_db)
     for index, shown in _groups(lobe, levels > floor):
-        polar.vlines(azimuth[shown], floor, levels[shown], color=f"C{index}", linewidth=0.8)
-        polar.plot(azimuth[shown], levels[shown], ".", color=f"C{index}", label=f"lobe {index + 1}")
+        colour = _lobe_colour(end, index)
+        polar.vlines(azimuth[shown], floor, levels[shown], color=colour, linewidth=0.8)
+        polar.plot(azimuth[shown], levels[shown], ".", color=colour, label=f"lobe {index + 1}")
     polar.set(ylim=(floor, levels.max() + 3), xlabel="Azimuth (°); radius is power (dBm)")
     polar.yaxis.set_major_locator(plt.MaxNLocator(4))
     polar.tick_params(labelsize="small")
@@ -111,16 +118,16 @@ def plot_power_spectrum_3d(
     space = axes_for(ax, "3d")
     floor = levels.max() - _checks.positive("range_db", range_db)
     for index, shown in _groups(lobe, levels > floor):
-        space.stem(
+        stems = space.stem(
             np.degrees(azimuth[shown]) % 360,
             90 - np.degrees(zenith[shown]),
             levels[shown],
             bottom=floor,
-            linefmt=f"C{index}-",
-            markerfmt=f"C{index}.",
+            markerfmt=".",
             basefmt="none",
             label=f"lobe {index + 1}",
-        ).stemlines.set_linewidth(0.8)
+        )
+        plt.setp([stems.stemlines, stems.markerline], color=_lobe_colour(end, index), linewidth=0.8)
     space.set(xlabel="Azimuth (°)", ylabel="Elevation (°)", zlabel="Power (dBm)", xlim=(0, 360))
     space.set(xticks=range(0, 361, 90), title=f"{end.upper()} power spectrum")
     space.tick_params(labelsize="small", pad=0)
@@ -242,3 +249,8 @@ def _groups(labels: np.ndarray, shown: np.ndarray) -> list[tuple[int, np.ndarray
 
 def _width(horn: Horn | Pattern) -> str:
     return f"{_checks.to_numpy(horn.azimuth_hpbw_deg).item():.3g}°"
+
+
+def _lobe_colour(end: str, index: int) -> str:
+    colours = _LOBE_COLOURS[end.lower()]
+    return colours[index % len(colours)]

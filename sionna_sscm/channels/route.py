@@ -164,12 +164,17 @@ def place(model: Any, topology: Callable[[int], Any] | None, batch_size: int) ->
         model.set_topology(*arguments)
 
 
+@xp.entry_point
+def _require_usable(rays: Rays) -> None:
+    require_usable(rays, xp.runs_python())
+
+
 class ChannelBlock(FixedSettings, Block):
     """A Sionna block whose call also takes `rays=`."""
 
     def __call__(self, *args: Any, rays: Any = None, **kwargs: Any) -> Any:
         if rays is not None:  # Sionna's conversion would hide what is wrong with them
-            require_usable(rays, xp.runs_python())
+            _require_usable(rays)
             kwargs["rays"] = rays
         return super().__call__(*args, **kwargs)
 

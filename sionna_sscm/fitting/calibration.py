@@ -59,7 +59,7 @@ def fit_measurements(
             "select one of them by its column."
         )
     changes: dict[str, Any] = {}
-    notes = []
+    notes: list[str] = []
     for state in ("los", "nlos"):
         own = [case for case in cases if case.los == (state == "los")]
         found = {case.carrier: _fitted(case, base, range_db, seed, notes) for case in own}

@@ -71,7 +71,7 @@ class Comparison:
         lines = []
         for title, found in self.results().items():
             counts = (
-                f": {found['links']:.0f} links, {found['outages']:.0f} outages"
+                f": {found['links']:.0f} links, {found['outages']:.0f} in outage"
                 if "links" in found
                 else ""
             )

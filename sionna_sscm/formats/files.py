@@ -19,7 +19,7 @@ from . import (
     path_table,
 )
 from .path_list import Options, PathList, as_rays
-from .text import decoded
+from .text import as_unicode, decoded
 
 _TABLE_SUFFIXES = (".csv", ".tsv")
 # Each has a NAME, and `recognises`, `read` and `carrier`. Any other text is a path table.
@@ -83,6 +83,13 @@ def read_link_names(
         ["hall", "007"]}`. `write_rays` takes it. Links without names are numbered under "link".
     """
     paths = read_paths(path, columns, tx_power_dbm, polarization, decimal)
+    names = (name for column in (paths.names or {}).values() for name in column)
+    odd = next((name for name in names if not name.isascii()), None)
+    if odd and Path(path).is_file() and as_unicode(Path(path).read_bytes()) is None:
+        _checks.warn(
+            f"{path} is not in Unicode, so its names were read as Western European, as in {odd!r}. "
+            "If that is wrong, save it as UTF-8."
+        )
     return paths.names or {"link": [str(number) for number in range(paths.shape[0])]}
 
 

@@ -104,7 +104,7 @@ def _whole(path: Path) -> _File:
             continue
         more = _parsed(other, name)
         is_same = more.receivers == file.receivers and np.array_equal(more.counts, file.counts)
-        if not is_same or not np.allclose(*(x.rows["power"] for x in (more, file)), atol=0.05):
+        if not is_same or not np.allclose(more.rows["power"], file.rows["power"], atol=0.05):
             raise ValueError(
                 f"{other} lists other paths than {path}: give InSite's files of one run."
             )
@@ -114,7 +114,8 @@ def _whole(path: Path) -> _File:
 
 def _parsed(path: Path, kind: str) -> _File:
     lines = (line for line in lines_of(path) if line.strip(' \t\n,;"') and "#" not in line[:3])
-    receivers, counts, ends, pending, tables = [], [], [], [], []
+    receivers, counts, ends, tables = [], [], [], []
+    pending: list[str] = []
     try:
         for _ in range(int(spaced(next(lines)))):
             receiver, count = spaced(next(lines)).split()

@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import _checks
 
+_WESTERN = "".join(bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(256))
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -51,19 +52,25 @@ def decoded(path: Path, most_bytes: int = -1) -> str:
     check_size(path)
     with path.open("rb") as file:
         content = file.read(most_bytes)
+    # Only names can hold more than ASCII. Each byte gets a letter of its own, so none are merged.
+    if (text := as_unicode(content)) is None:
+        text = content.decode("latin-1").translate(_WESTERN)
+    text = text.rstrip("\x00\x1a").lstrip("\ufeff")
+    if "\x00" in text[:4096]:
+        raise ValueError(f"{path} is not text: from a spreadsheet, save it as CSV.")
+    return text
+
+
+def as_unicode(content: bytes) -> str | None:
+    """None for text in an older code page, which a file does not name."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "utf-8")
     start = content[:400]
     if encoding == "utf-8" and start.count(0) > len(start) // 4:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
-        text = codecs.getincrementaldecoder(encoding)().decode(content)
+        return codecs.getincrementaldecoder(encoding)().decode(content)
     except UnicodeDecodeError:
-        # Only names can hold more than ASCII, and a wrong letter in one changes no number.
-        text = content.decode("cp1252", "replace")
-    text = text.rstrip("\x00\x1a").lstrip("\ufeff")
-    if "\x00" in text[:4096]:
-        raise ValueError(f"{path} is not text: from a spreadsheet, save it as CSV.")
-    return text
+        return None
 
 
 def lines_of(path: Path) -> Iterator[str]:

@@ -149,7 +149,8 @@ def merged(
         if fields[name] is None:
             raise ValueError(f"{name}=None, and none was set earlier: give {_describe(name)} in m.")
     _check_shapes(fields, given)
-    topology = Topology(**{name: x for name, x in fields.items() if name in Topology._fields})
+    kept: dict[str, Any] = {name: x for name, x in fields.items() if name in Topology._fields}
+    topology = Topology(**kept)
     shape = topology.link_shape()
     _checks.fits("The topology's links", [*shape, 3], 8, limit, "its batch, BSs or UTs")
     source = None if topology.bs_loc.shape[1] == 1 else _first_of_each_site(topology, limit)

@@ -61,7 +61,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _plain(value: Any, place: str, kinds: Kinds) -> Any:
-    if kinds.get(type(value).__name__) is type(value):
+    if dataclasses.is_dataclass(value) and kinds.get(type(value).__name__) is type(value):
         names = (field.name for field in dataclasses.fields(value))
         fields = {name: _plain(getattr(value, name), f"{place}.{name}", kinds) for name in names}
         return {"type": type(value).__name__, **fields}

@@ -1,4 +1,5 @@
 import csv
+import re
 import warnings
 
 import numpy as np
@@ -88,9 +89,10 @@ def test_a_fit_changes_only_what_links_can_tell(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     saved(tmp_path / "links.csv", measured(2000, extra_db=5, stretch=2))
     assert main(["fit", "links.csv", "--base=inh", "--dynamic-range-db=300"]) == 0
-    assert "exponent 3.2" in capsys.readouterr().out
     fitted, base = Scenario.load("scenario.json").at(28e9), get_scenario("inh").at(28e9)
     assert fitted.nlos.path_loss_exponent == pytest.approx(3.2, abs=0.05)
+    printed = re.search(r"exponent ([\d.]+);", capsys.readouterr().out)[1]
+    assert float(printed) == pytest.approx(fitted.nlos.path_loss_exponent, abs=0.01)
     assert fitted.nlos.shadow_fading_db == pytest.approx(9.8, rel=0.05)
     assert fitted.nlos.void_ns == pytest.approx(2 * 8.5, rel=0.05)
     assert fitted.los == base.los and fitted.nlos.num_clusters == base.nlos.num_clusters

@@ -94,3 +94,10 @@ def test_max_paths_keeps_the_strongest_and_the_total_power(table):
     whole, cut = read_rays(path), read_rays(path, max_paths=2)
     np.testing.assert_allclose(cut.delays, whole.delays[..., :2])
     np.testing.assert_allclose(cut.link_loss_db, whole.link_loss_db)
+
+
+def test_names_in_an_unknown_code_page_stay_apart_and_draw_a_warning(tmp_path):
+    rows = "link,delay_ns,power_db\nЃ,100,-90\nЌ,200,-95\n"
+    (tmp_path / "old.csv").write_bytes(rows.encode("cp1251"))
+    with pytest.warns(UserWarning, match="save it as UTF-8"):
+        assert len(set(read_link_names(tmp_path / "old.csv")["link"])) == 2

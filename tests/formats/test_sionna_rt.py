@@ -64,3 +64,15 @@ def test_turned_arrays_need_the_scene():
         rays_from_sionna_rt(traced(*ARRAYS)[0])
     with pytest.raises(TypeError, match="paths=3"):
         rays_from_sionna_rt(3)
+
+
+@pytest.mark.filterwarnings("ignore:.*no paths")
+def test_a_trace_with_one_polarization_warns_of_dead_ports():
+    with pytest.warns(UserWarning, match="horizontal ports will be dead"):
+        rays = rays_from_sionna_rt(*traced(*[(1, 1, "V", "iso")] * 2))
+    ends = [array(1, 1, "H", "omni")] * 2
+    level = {"ut_orientation": (0, 0, 0), "bs_orientation": (0, 0, 0)}
+    dead, alive = (
+        np.abs(host(NYUSSCM(FC, *each, **level).cir(rays, 1, 1.0)[0])).max() for each in (ends, [])
+    )
+    assert dead < 0.3 * alive

@@ -131,7 +131,7 @@ def as_pattern(
     if boresight is not None or up is not None:
         grid, parts = _turned(pattern, _rotation(boresight, up, assumed), field.e_phi is not None)
     if parts[1] is None and field.slant:
-        parts = [parts[0] * math.cos(field.slant), parts[0] * math.sin(field.slant)]
+        parts = [np.asarray(parts[0]) * f(field.slant) for f in (math.cos, math.sin)]
     if field.e_phi is None:
         assumed.append(
             f"the polarisation is "

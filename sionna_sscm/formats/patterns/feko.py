@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def read(path: Path, text: str, frequency: float | None) -> FarField:
 
     def value(head: re.Match[str], key: str) -> float:
         found = re.compile(rf"#\W*{key}\W*?:(.+)").search(text, *head.span())
-        given = [] if found is None else numbers(path, text, *found.span(1), alone=True)
+        given: Any = [] if found is None else numbers(path, text, *found.span(1), alone=True)
         if len(given) != 1:
             name = key.replace(r"\W+", " ")
             raise ValueError(f"{path} lacks the line '#{name}': export a spherical far field.")

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -135,7 +135,7 @@ def read(
         levels = ["gain"]
         parts = [
             (theta[own], phi[own], amplitude("gain")[own])
-            for own in _by_polarization(path, labels, keep)
+            for own in _by_polarization(path, labels, np.asarray(keep))
         ]
     else:
         raise ValueError(
@@ -171,7 +171,7 @@ def _by_polarization(path: Path, labels: Labels | None, keep: np.ndarray) -> lis
 
 
 def _gridded(
-    path: Path, parts: list[tuple[np.ndarray, ...]], assumed: list[str]
+    path: Path, parts: Sequence[tuple[np.ndarray, ...]], assumed: list[str]
 ) -> tuple[np.ndarray, ...]:
     """Zeniths, azimuths and `[parts, zeniths, azimuths]`. Rows need not fill a grid."""
     is_polarized, samples = len(parts) > 1, []
@@ -194,7 +194,7 @@ def _gridded(
         raise ValueError(
             f"{path} has too many rows to fill the gaps between them: give a full grid."
         )
-    tables = []
+    tables: list[np.ndarray] = []
     for zenith, azimuth, values in samples:
         azimuth = (azimuth - axes[1][0]) % 360 + axes[1][0]
         table = np.full([len(x) for x in axes], np.nan, complex)
