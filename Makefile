@@ -7,7 +7,8 @@ TORCH ?=
 VENV := .venv-$(BACKEND)
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-long test-torch lint bench acceptance midband tutorials docs check-wheel
+.PHONY: demo test test-long test-torch test-oldest lint bench acceptance midband tutorials \
+  tutorials-colab tutorial-links docs check-wheel
 
 demo: $(VENV)/installed
 	$(BIN)/sionna-sscm link $(ARGS)
@@ -23,6 +24,10 @@ test-long: $(VENV)/installed-dev
 
 test-torch:
 	$(MAKE) test BACKEND=torch
+
+test-oldest: .venv-oldest/installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-oldest/bin/pytest -n 2 --dist worksteal \
+	  $(or $(ARGS),tests/test_docs.py tests/formats tests/antennas)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -55,6 +60,12 @@ check-wheel: $(VENV)/installed
 tutorials: $(VENV)/installed-dev
 	$(BIN)/python tutorials/run.py $(ARGS)
 
+tutorials-colab: .venv-colab/installed
+	.venv-colab/bin/python tutorials/run.py --quick $(ARGS)
+
+tutorial-links:
+	$(PYTHON) tutorials/links.py
+
 $(VENV)/installed: pyproject.toml
 	$(if $(filter tf torch,$(BACKEND)),,$(error BACKEND=$(BACKEND) is not known: choose tf or torch))
 	$(PYTHON) -m venv $(VENV)
@@ -64,6 +75,23 @@ $(VENV)/installed: pyproject.toml
 
 $(VENV)/installed-dev: $(VENV)/installed
 	$(BIN)/pip install --quiet --editable '.[$(BACKEND),dev]'
+	touch $@
+
+# Every lower bound of the package and of its tf extra becomes an exact version.
+.venv-oldest/installed: pyproject.toml
+	PYENV_VERSION=3.10 python3.10 -m venv .venv-oldest
+	sed -n '/^dependencies/,/^tf =/p' $< | grep -o '[a-z0-9]*>=[0-9.]*' | sed 's/>=/==/' > $@.txt
+	.venv-oldest/bin/pip install --quiet --constraint $@.txt --editable '.[tf,atmosphere]' \
+	  pytest pytest-xdist hypothesis
+	touch $@
+
+# The install must leave Colab's versions alone, or Colab would need a restart. Only ipywidgets may
+# change: Sionna RT needs a newer one.
+.venv-colab/installed: pyproject.toml .ci/colab-versions.txt
+	PYENV_VERSION=3.13 python3.13 -m venv .venv-colab
+	.venv-colab/bin/pip install --quiet --requirement .ci/colab-versions.txt setuptools
+	grep -v ipywidgets .ci/colab-versions.txt > $@.txt
+	.venv-colab/bin/pip install --quiet --constraint $@.txt --editable '.[tf]'
 	touch $@
 
 # The reference is read from the source, so the site needs no framework.

@@ -1,7 +1,13 @@
 site_name: sionna-sscm
 site_description: NYU's millimetre-wave channel model for Sionna
+# The one place for the repository's address. After a change, run `make tutorial-links`.
+repo_url: ""
 site_dir: build/site
-exclude_docs: requirements.txt
+exclude_docs: |
+  requirements.txt
+  hooks.py
+  __pycache__/
+hooks: [docs/hooks.py]
 use_directory_urls: false
 strict: true
 validation:
@@ -14,6 +20,7 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections]
 markdown_extensions:
+  - pymdownx.arithmatex: { generic: true }
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: { permalink: true, toc_depth: 3 }
@@ -38,9 +45,35 @@ plugins:
             docstring_section_style: list
             docstring_options: { warn_missing_types: false }
 nav:
-  - index.md
-  - Start: [installation.md, tutorials.md, migrating.md]
-  - Use: [links.md, beams.md, topology.md, motion.md, compiling.md, commands.md]
-  - Data: [datasets.md, training.md, formats.md, fitting.md, dataset-format.md]
-  - The model: [model.md, scenarios.md, losses.md, validation.md]
-  - Reference: [performance.md, api.md, development.md]
+  - Start here:
+      - What this is: index.md
+      - installation.md
+      - migrating.md
+      - Tutorials:
+          - Overview: tutorials.md
+          - tutorials/1_first_channel.md
+          - tutorials/2_the_paper.md
+          - tutorials/3_horns_and_arrays.md
+          - tutorials/4_pusch_link.md
+          - tutorials/5_neural_receiver_tensorflow.md
+          - tutorials/5_neural_receiver_torch.md
+          - tutorials/6_multi_user.md
+          - tutorials/7_beam_tracking.md
+          - tutorials/8_own_channels.md
+          - tutorials/9_patterns_and_squint.md
+  - How-to guides:
+      - links.md
+      - beams.md
+      - antennas.md
+      - topology.md
+      - motion.md
+      - losses.md
+      - compiling.md
+      - datasets.md
+      - training.md
+      - formats.md
+      - fitting.md
+      - measurements.md
+      - recipes.md
+  - How it works: [model.md, scenarios.md, worlds.md, validation.md, performance.md]
+  - Reference: [glossary.md, api.md, commands.md, dataset-format.md, development.md]

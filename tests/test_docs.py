@@ -1,12 +1,14 @@
+import contextlib
 import importlib
 import json
 import re
+import runpy
 
 import matplotlib.pyplot as plt
 import pytest
 from helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(page):
@@ -53,18 +55,40 @@ def test_the_reference_lists_the_public_names_and_no_others():
     assert listed <= public
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "tutorials").glob("*.ipynb")), ids=lambda p: p.stem)
-def test_a_notebook_asks_for_a_restart_when_pip_replaced_a_loaded_library(path, monkeypatch):
-    cells = json.loads(path.read_text("utf-8"))["cells"]
-    source = next("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
-    commands = []
+NOTEBOOKS = sorted((ROOT / "tutorials").glob("*.ipynb"))
+LINKS = runpy.run_path(str(ROOT / "tutorials" / "links.py"))
+
+
+def cells(path, kind=None):
+    found = json.loads(path.read_text("utf-8"))["cells"]
+    return ["".join(cell["source"]) for cell in found if kind in (None, cell["cell_type"])]
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_installs_from_the_repository_and_only_sionna_2_restarts(path, monkeypatch):
+    def run(url, commands):
+        source = LINKS["filled"](cells(path, "code")[0], url, path.name)
+        exec(re.sub(r"%pip (.*)", r"pip(f'\1')", source), {"pip": commands.append})
+
+    commands, is_torch = [], path.stem.endswith("torch")
+    run("", commands)
+    assert not commands  # the package is here already
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
-    monkeypatch.setattr("subprocess.run", lambda command, check: commands.append(command))
     with pytest.raises(RuntimeError, match="set SOURCE"):
-        exec(source, {})
-    source = source.replace('SOURCE = ""', 'SOURCE = "ours.whl"')
-    exec(source, {})
-    assert commands[0][-1] in ("ours.whl[tf]", "ours.whl[torch]")
-    monkeypatch.setattr("numpy.__version__", "1.0")
-    with pytest.raises(SystemExit, match="Restart"):
-        exec(source, {})
+        run("", commands)
+    with pytest.raises(SystemExit, match="Restart") if is_torch else contextlib.nullcontext():
+        run("https://github.com/a/b", commands)
+    extra = "torch" if is_torch else "tf"
+    assert commands == [f'install --quiet "sionna-sscm[{extra}] @ git+https://github.com/a/b"']
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_one_address_fills_in_a_notebook(path):
+    url, own = "https://github.com/a/b", LINKS["repository"]((ROOT / "mkdocs.yml").read_text())
+    published = [LINKS["filled"](text, url, path.name) for text in cells(path)]
+    assert [LINKS["filled"](text, own, path.name) for text in published] == cells(path)
+    whole = "\n".join(published)
+    assert whole.count(f"colab.research.google.com/github/a/b/blob/main/tutorials/{path.name}") == 1
+    assert "](../" not in whole
+    targets = re.findall(rf"\({url}/\w+/main/([^)#]*)", whole)
+    assert targets and all((ROOT / target).exists() for target in targets)
