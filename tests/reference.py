@@ -142,7 +142,9 @@ def link_terms(model, rays, index, times):
     gains = np.einsum("um,bn,mnp->ubmnp", ut.weights, bs.weights, gains)
     speed = arrival @ link.velocity
     if model.bs_velocity is not None:
-        speed = speed + departure @ host(model.bs_velocity)
+        # Like the rays, a setting is held in the model's precision.
+        held = np.float32 if model.precision == "single" else float
+        speed = speed + departure @ host(model.bs_velocity).astype(held).astype(float)
     delays = link.delays - model.normalize_delays * link.delays[link.valid > 0].min(initial=1)
     if model.beam_squint:
         own = ut.delays[:, None, :, None] + bs.delays[None, :, None]

@@ -22,6 +22,7 @@ from sionna.phy.ofdm import ResourceGrid
 import sionna_sscm as ours
 from sionna_sscm import NYUSSCM, Beams, ElementArray, Horn, Pattern, SelfBlockage, formats
 from sionna_sscm.datasets import ReplayChannel
+from sionna_sscm.synthesis import grouping
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -43,6 +44,19 @@ REAL_FIELDS = [
     if name not in ("valid", "los", "cluster", "aod_lobe", "aoa_lobe", "distance")
 ]
 NUDGES = {"delays": 1e-9, "positions": 1e-3, "true time delays": 1e-9}
+# These cases are small, so what only large work does is brought on by lowering its threshold.
+SHORTCUTS = {
+    "none": {},
+    "grouped sums": {"_CALLS_TO_SUM": 1e-9, "_WORTH_BRANCHING": 0},
+    "grouped links": {"_CALLS_TO_TRACE": 1e-9},
+}
+THRESHOLDS = pytest.MonkeyPatch()
+
+
+@pytest.fixture(autouse=True)
+def usual_thresholds_afterwards():
+    yield
+    THRESHOLDS.undo()
 
 
 @dataclasses.dataclass
@@ -59,6 +73,7 @@ class Case:
     squint: bool
     normalize: bool
     start_time: float
+    shortcut: str
     seed: int
 
 
@@ -72,6 +87,7 @@ def cases(**fixed):
         "pointing": st.sampled_from(["given", "recorded", "strongest"]),
         "speed": st.sampled_from([2.0, 0.0, 90.0]),
         "start_time": st.sampled_from([0.0, 100.0]),
+        "shortcut": st.sampled_from(list(SHORTCUTS)),
         "seed": st.integers(0, 10**6),
         **dict.fromkeys(("moving_bs", "spherical", "squint", "normalize"), st.booleans()),
     }
@@ -96,6 +112,9 @@ class Setup:
     def __init__(self, case, trainable=False):
         self.case, self.rng, self.variables = case, np.random.default_rng(case.seed), {}
         self.trainable, config.seed = trainable, case.seed
+        THRESHOLDS.undo()
+        for name, value in SHORTCUTS[case.shortcut].items():
+            THRESHOLDS.setattr(grouping, name, value)
         self.shape = (2, 2, 2) if case.source in ("topology", "world") else (3, 1, 1)
         options = {
             "ut_array": self.antenna("ut", case.ut),

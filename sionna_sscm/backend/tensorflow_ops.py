@@ -23,7 +23,6 @@ argmin = tf.argmin
 bitwise_and = tf.bitwise.bitwise_and
 bitwise_xor = tf.bitwise.bitwise_xor
 complex = tf.complex
-concatenate = tf.concat
 cos = tf.cos
 cumsum = tf.cumsum
 einsum = tf.einsum
@@ -215,6 +214,19 @@ def flip(x: Tensor, axis: int) -> Tensor:
 
 def unstack(x: Tensor, axis: int) -> Sequence[Tensor]:
     return tf.unstack(x, axis=axis)
+
+
+def concatenate(parts: Sequence[Tensor], axis: int) -> Tensor:
+    lengths = parts[0].shape
+    are_twins = len(parts) == 2 and lengths.is_fully_defined() and lengths == parts[1].shape
+    if not (are_twins and _under_xla()) or lengths[-1] < 16:
+        return tf.concat(parts, axis)
+    # XLA vectorises a choice between the two, but not a concatenation or what is fused with one.
+    axis, lengths = axis % lengths.rank, lengths.as_list()
+    is_first = np.reshape([True, False], [2] + [1] * (len(lengths) - axis))
+    both = tf.where(is_first, *(tf.expand_dims(x, axis) for x in parts))
+    lengths[axis] *= 2
+    return tf.reshape(computed_once(both)[0], lengths)
 
 
 def columns(x: Tensor, start: int, count: int) -> Tensor:

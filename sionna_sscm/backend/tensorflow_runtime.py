@@ -53,12 +53,16 @@ def wait_for_device() -> None:
 
 
 def on_cpu(x: Tensor) -> bool:
-    return "CPU" in (getattr(x, "device", "") or "CPU")
+    """A graph's tensor has no device yet, and will go to any GPU."""
+    if not tf.is_tensor(x):
+        return True
+    device = getattr(x, "device", "")
+    return "CPU" in device if device else not tf.config.get_visible_devices("GPU")
 
 
 def peek(value: Any) -> Any:
     """As `known`, but None too where the value would have to be fetched from another device."""
-    return known(value) if on_cpu(value) else None
+    return known(value) if on_cpu(value) or not getattr(value, "device", "") else None
 
 
 def fetched(values: Sequence[Tensor]) -> list[Any]:

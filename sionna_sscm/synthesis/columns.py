@@ -1,10 +1,8 @@
 """Sums over paths, as matrix products: rows `[links, m, paths]` by (paths × columns).
 
 The columns are subcarriers or taps. No tensor has the rows, the paths and the columns at once.
-`lengths`, where it is given, says after how many paths each link's rows are zero.
 """
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -17,10 +15,6 @@ from .._pairs import Pair
 from ..backend import Tensor
 
 _UNIFORM_ULPS = 2
-# A graph's shapes are fixed, so it skips padding by having each link's product at a few widths.
-_NUM_WIDTHS = 6
-_MOST_LINKS_APART = 8
-_WORTH_BRANCHING = 2**25  # multiplications in a link's product
 
 
 class Frequencies(NamedTuple):
@@ -40,7 +34,7 @@ class Frequencies(NamedTuple):
     def on_host(self) -> Any:
         return self.known
 
-    def sums(self, rows: Pair, delays: Tensor, lengths: Tensor | None = None) -> Pair:
+    def sums(self, rows: Pair, delays: Tensor) -> Pair:
         phasors = _pairs.phasor(delays[:, :, None] * (-2 * math.pi * self.values))
         return _pairs.product(rows, phasors)
 
@@ -85,17 +79,17 @@ class UniformGrid(NamedTuple):
             values, upper, factors = (xp.asarray(part, like) for part in parts)
         return cls(size, band, centre, values, upper, factors, run)
 
-    def sums(self, rows: Pair, delays: Tensor, lengths: Tensor | None = None) -> Pair:
+    def sums(self, rows: Pair, delays: Tensor) -> Pair:
         if isinstance(rows, xp.Split):
-            return self._mirrored_sums(rows, delays, lengths)
+            return self._mirrored_sums(rows, delays)
         phasors, run = _pairs.phasor(xp.expand(delays, 2) * self.factors), self.run
         phasors = xp.expand(phasors[..., :run], 2) * xp.expand(phasors[..., run:], 3)
         return xp.matmul(rows, xp.reshape(phasors, [*xp.shape(delays), -1])[..., : self.size])
 
-    def _mirrored_sums(self, rows: Pair, delays: Tensor, lengths: Tensor | None) -> Pair:
+    def _mirrored_sums(self, rows: Pair, delays: Tensor) -> Pair:
         """In real products, subcarriers that mirror each other share those too."""
         rows = rows * _pairs.phasor(xp.expand(delays, 1) * -self.centre)
-        even, odd = _real_sums(rows, xp.cos_sin(xp.expand(delays, 2) * self.upper), lengths)
+        even, odd = _real_sums(rows, xp.cos_sin(xp.expand(delays, 2) * self.upper))
         above = xp.Split(even.real + odd.imag, even.imag - odd.real)
         if self.size == 1:
             return above
@@ -116,54 +110,23 @@ class Taps(NamedTuple):
     def band(self) -> Any:
         return -self.bandwidth / 2, self.bandwidth / 2
 
-    def sums(self, rows: Pair, delays: Tensor, lengths: Tensor | None = None) -> Pair:
+    def sums(self, rows: Pair, delays: Tensor) -> Pair:
         lags = xp.arange(self.size, delays) + self.first
         angle = math.pi * (lags - delays[:, :, None] * self.bandwidth)
         # Near zero the quotient's gradient is noise, and the series is exact.
         near = xp.abs(angle) < (120 * xp.eps(delays)) ** 0.25
         safe = xp.where(near, 1.0, angle)
         sinc = xp.where(near, 1 - angle * angle / 6, xp.cos_sin(safe)[1] / safe)
-        return _real_sums(rows, [sinc], lengths)[0]
+        return _real_sums(rows, [sinc])[0]
 
 
 Columns = Frequencies | UniformGrid | Taps
 
 
-def _real_sums(rows: Pair, matrices: Sequence[Tensor], lengths: Tensor | None) -> list[Pair]:
+def _real_sums(rows: Pair, matrices: Sequence[Tensor]) -> list[Pair]:
     """`rows` times each of some real matrices."""
     both = xp.concatenate([rows.real, rows.imag], 1)
-    sizes = [*xp.shape(both), xp.shape(matrices[0])[2]]
-    is_fixed = xp.CAN_BRANCH and not xp.is_eager() and all(isinstance(n, int) for n in sizes)
-    if (
-        lengths is not None
-        and is_fixed
-        and sizes[0] <= _MOST_LINKS_APART
-        and math.prod(sizes[1:]) >= _WORTH_BRANCHING
-    ):
-        products = _link_by_link(both, matrices, lengths)
-    else:
-        products = [xp.matmul(both, matrix) for matrix in matrices]
-    return [xp.pair(*xp.split(x, 2, 1)) for x in products]
-
-
-def _link_by_link(rows: Tensor, matrices: Sequence[Tensor], lengths: Tensor) -> list[Tensor]:
-    count, _, num_paths = rows.shape
-    step = -(-num_paths // _NUM_WIDTHS)
-
-    def product(link: int, width: int) -> list[Tensor]:
-        return [xp.matmul(rows[link, :, :width], matrix[link, :width]) for matrix in matrices]
-
-    links = [
-        xp.one_of(
-            (xp.maximum(lengths[link], 1) - 1) // step,
-            [
-                functools.partial(product, link, width)
-                for width in range(step, num_paths + step, step)
-            ],
-        )
-        for link in range(count)
-    ]
-    return [xp.stack(list(column), 0) for column in zip(*links, strict=True)]
+    return [xp.pair(*xp.split(xp.matmul(both, matrix), 2, 1)) for matrix in matrices]
 
 
 def resource_subcarriers(size: int, spacing: float, like: Tensor) -> UniformGrid:

@@ -3,22 +3,29 @@
 import functools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from .. import _pairs
 from .. import backend as xp
 from .._records import first_tensor, mapped
 from ..backend import Tensor
-from .paths import Links
+from .paths import Links, Paths
+
+Rows = TypeVar("Rows", Links, Paths)
 
 # In complex working values. Off the CPU each operation costs a launch, so groups are larger.
 _SLAB_VALUES = 2**24
 _SLAB_VALUES_OFF_CPU = 2**27
 # A loop in a graph takes longer to compile, so it waits for half a gigabyte.
 _WORTH_A_LOOP = 2**26
-_CALLS_PER_GROUP = 150  # tensor operations
+_CALLS_TO_TRACE, _CALLS_TO_SUM = 350, 80  # tensor operations for each group, with the views
 _ALIGNMENT = 4  # paths
+# A graph's shapes are fixed, so it skips padding by having its sums at a few widths. Each of them
+# lengthens the first call.
+_GROUPS_IN_A_GRAPH, _WIDTHS, _VECTOR = 8, 4, 16
+_WORTH_BRANCHING = 5e6  # ns
 
 
 def in_slabs(
@@ -50,13 +57,62 @@ def in_groups(
     if amplitudes is None:
         return in_slabs(function, links, width * values_per_path + values_per_link)
     lengths = lengths_of(amplitudes)
-    # Each further group costs its calls, and saves a share of the padding that is left.
-    work = int(lengths.sum()) * cost_per_path
-    by_time = round(math.sqrt(work / (_CALLS_PER_GROUP * xp.CALL_COST)))
-    order, groups = by_length(links, lengths, values_per_path, values_per_link, by_time)
+    fewest = _worthwhile_groups(lengths, cost_per_path, _CALLS_TO_TRACE)
+    return _merged(function, *by_length(links, lengths, values_per_path, values_per_link, fewest))
+
+
+def narrowed(
+    function: Callable[[Paths], list[Tensor]], paths: Paths, links: Links, cost_per_path: Any
+) -> list[Tensor]:
+    """As `in_groups`, for a sum over the `paths` that were traced from `links`.
+
+    That takes few calls, so its groups are finer, and a graph has them too.
+    """
+    (count, width), slots = xp.shape(paths.delays), xp.shape(links.amplitudes)[1]
+    if not xp.on_cpu(paths.delays) or any(map(_is_hidden, (count, width, cost_per_path))):
+        return function(paths)
+    amplitudes = xp.peek(links.amplitudes) if xp.is_eager() and count else None
+    if amplitudes is not None:
+        lengths = lengths_of(amplitudes) * (width // slots)  # a path's echoes are neighbours
+        fewest = _worthwhile_groups(lengths, cost_per_path, _CALLS_TO_SUM)
+        return _merged(function, *by_length(paths, lengths, 1, 0, fewest))
+    if xp.CAN_BRANCH and count * width * cost_per_path >= _WORTH_BRANCHING:
+        return _at_a_few_widths(function, paths, links.lengths() * (width // slots))
+    return function(paths)
+
+
+def _at_a_few_widths(
+    function: Callable[[Paths], list[Tensor]], paths: Paths, lengths: Tensor
+) -> list[Tensor]:
+    (count, width), paths = xp.shape(paths.delays), mapped(_pairs.stored, paths)
+    step = -(-width // (_WIDTHS * _VECTOR)) * _VECTOR
+
+    def at_width(index: Tensor, kept: int) -> list[Tensor]:
+        own = mapped(functools.partial(_rows, index), paths.trimmed(min(kept, width)))
+        return function(mapped(_pairs.stored, own))
+
+    def group(index: Tensor) -> list[Tensor]:
+        longest = xp.maximum(xp.max(_rows(index, lengths), 0), 1)
+        options = [functools.partial(at_width, index, n) for n in range(step, width + step, step)]
+        return xp.one_of((longest - 1) // step, options)
+
+    if count <= _GROUPS_IN_A_GRAPH:
+        return xp.in_slabs(group, xp.indices(count, lengths), 1)
+    order = xp.argsort(lengths)
+    results = xp.in_slabs(group, order, -(-count // _GROUPS_IN_A_GRAPH))
+    return [_rows(xp.argsort(order), x) for x in results]
+
+
+def _worthwhile_groups(lengths: np.ndarray, cost_per_path: int, calls: int) -> int:
+    """Each further group costs its calls, and saves a share of the padding that is left."""
+    padding = int((lengths.max() - lengths).sum())
+    return round(math.sqrt(padding * cost_per_path / (calls * xp.CALL_COST)))
+
+
+def _merged(function: Callable[[Any], list[Tensor]], order: Any, groups: Any) -> list[Tensor]:
     if order is None:
         return function(next(groups))
-    return xp.merge_rows(map(function, groups), order, count)
+    return xp.merge_rows(map(function, groups), order, len(order))
 
 
 def lengths_of(amplitudes: np.ndarray) -> np.ndarray:
@@ -67,8 +123,8 @@ def lengths_of(amplitudes: np.ndarray) -> np.ndarray:
 
 
 def by_length(
-    links: Links, lengths: np.ndarray, values_per_path: int, values_per_link: int, fewest: int
-) -> tuple[np.ndarray | None, Iterator[Links]]:
+    links: Rows, lengths: np.ndarray, values_per_path: int, values_per_link: int, fewest: int
+) -> tuple[np.ndarray | None, Iterator[Rows]]:
     """The links' order, longest first, and them in groups without the padding that these share."""
     count, longest = len(lengths), int(lengths.max())
     if count == 1 or (
@@ -77,7 +133,7 @@ def by_length(
         return None, iter([links.trimmed(longest)])
     order = np.argsort(-lengths, kind="stable")
 
-    def groups() -> Iterator[Links]:
+    def groups() -> Iterator[Rows]:
         start = 0
         while start < count:
             width = int(lengths[order[start]])
@@ -89,8 +145,8 @@ def by_length(
     return order, groups()
 
 
-def _rows(index: Tensor, x: Tensor) -> Tensor:
-    return xp.take(x, index, 0)
+def _rows(index: Tensor, x: Any) -> Any:
+    return xp.each(xp.take, x, index, 0)
 
 
 def _is_hidden(size: Any) -> bool:

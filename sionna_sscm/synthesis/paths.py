@@ -53,6 +53,12 @@ class Paths(NamedTuple):
     doppler: Tensor  # [links, paths] rad/s
     delays: Tensor  # [links, paths] s
 
+    def trimmed(self, width: int) -> "Paths":
+        """With only the first `width` path slots."""
+        if width == self.delays.shape[1]:
+            return self
+        return Paths(*[xp.each(xp.head, x, width, len(x.shape) - 1) for x in self])
+
 
 class Optics(NamedTuple):
     """Both ends' antennas during one call, and how waves pass between them."""

@@ -29,8 +29,8 @@ class Echoes(NamedTuple):
     frequencies: Tensor  # [K] Hz from the carrier
     delays: Tensor  # [K] s
     # The fit is badly conditioned. In the two factors of its SVD, rounding still does no harm.
-    to_modes: Tensor  # complex [K, modes]
-    from_modes: Tensor  # complex [modes, K]
+    to_modes: Tensor  # complex [modes, K]
+    from_modes: Tensor  # complex [K, modes]
 
     @classmethod
     def over(cls, band: tuple[float, float], reach: float, like: Tensor) -> "Echoes":
@@ -51,9 +51,9 @@ class Echoes(NamedTuple):
         (count, num_paths), size = xp.shape(paths.delays), self.size
         num_pairs = paths.gains.shape[1]
         gains = _pairs.reshape(_pairs.stored(paths.gains), [count, size, num_pairs * num_paths])
-        gains = _pairs.reshape(xp.each(xp.transpose, gains, [0, 2, 1]), [-1, size])
         for matrix in (self.to_modes, self.from_modes):
-            gains = _pairs.product(gains, _pairs.as_pair(matrix))
+            gains = _pairs.product(_pairs.as_pair(matrix), gains)
+        gains = xp.each(xp.transpose, gains, [0, 2, 1])
         doppler = xp.broadcast_to(paths.doppler[..., None], [count, num_paths, size])
         return Paths(
             _pairs.reshape(gains, [count, num_pairs, num_paths * size]),
@@ -68,7 +68,7 @@ def _plan(low: float, high: float, reach: float, allowed: float) -> tuple[np.nda
     frequencies, delays = (low + high + (high - low) * nodes) / 2, reach * nodes
     left, values, right = np.linalg.svd(np.exp(-2j * np.pi * frequencies[:, None] * delays))
     kept = values > values[0] * allowed / 4
-    return frequencies, delays, left[:, kept].conj() / values[kept], right[kept].conj()
+    return frequencies, delays, (left[:, kept].conj() / values[kept]).T, right[kept].conj().T
 
 
 def _chebyshev_nodes(turn: float, allowed: float) -> np.ndarray:

@@ -315,11 +315,11 @@ class Synthesizer(NamedTuple):
         """For a function that takes `_sum_over_paths`, and `more_values` for each link."""
         rows, size = self.num_pairs * xp.shape(grid.times)[0], sampling.columns.size
         values = 3 * (self.values_per_path() + rows) + 2 * size
-        cost = _TRACING_COST + values // 2 + rows * size // 16
+        cost = _TRACING_COST + 3 * self.values_per_path() // 2
         if sampling.echoes is not None:
             values, cost = (x * sampling.echoes.size for x in (values, cost))
         elif self.squints:
-            values = values + 3 * self.values_per_path() * size
+            values, cost = values + 3 * self.values_per_path() * size, cost * size
         return grouping.in_groups(function, links, values, 2 * rows * size + more_values, cost)
 
     def _by_antenna(self, x: Any, ray_shape: list[Any]) -> Any:
@@ -342,8 +342,13 @@ def _sum_over_paths(optics: Optics, links: Links, grid: TimeGrid, sampling: Samp
         paths = optics.trace(links, columns.values)
         return columns.sums_with_own_gains(paths.gains, grid.rotation(paths.doppler), paths.delays)
     paths = traced(optics, links, echoes)
-    lengths = None if xp.is_eager() else links.lengths() * (1 if echoes is None else echoes.size)
-    return columns.sums(grid.rows(paths), paths.delays, lengths)
+
+    def sums(paths: Paths) -> list[Tensor]:
+        return xp.parts(columns.sums(grid.rows(paths), paths.delays))
+
+    rows, size = optics.num_pairs * xp.shape(grid.times)[0], columns.size
+    cost = 3 * rows // 2 + size + rows * size // 16  # in ns: a path's rows, phasors and products
+    return xp.from_parts(grouping.narrowed(sums, paths, links, cost))
 
 
 def _check_absolute(first_delay: Tensor, amplitudes: Tensor) -> None:

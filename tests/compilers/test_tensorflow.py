@@ -24,7 +24,7 @@ from sionna.phy.ofdm import ResourceGrid
 import sionna_sscm
 from sionna_sscm import NYUSSCM, Beams, Horn, HumanBlockage, Penetration, backend
 from sionna_sscm.datasets import ReplayChannel, create_dataset
-from sionna_sscm.synthesis import columns, grouping
+from sionna_sscm.synthesis import grouping
 from sionna_sscm.world import world
 
 both_modes = pytest.mark.parametrize("jit", [False, True], ids=["graph", "xla"])
@@ -392,10 +392,10 @@ def test_a_keras_variable_is_checked_and_read():
 def test_shortcuts_for_large_work_change_neither_results_nor_gradients(jit, shortcut, monkeypatch):
     variables = angles, width, gain = [tf.Variable(x) for x in ([2.0, 0.1, 0.2], 90.0, 1.0)]
     model = NYUSSCM(FC, Horn(width), ut_orientation=angles, **NO_LOSS)
-    rays = model.sample_rays(5)
-    assert len(set((host(rays.valid).sum(-1).ravel() - 1) // 30)) > 2  # several widths are used
+    rays = model.sample_rays(21)
+    assert len(set((host(rays.valid).sum(-1).ravel() - 1) // 48)) > 1  # several widths are used
     if shortcut == "widths":
-        monkeypatch.setattr(columns, "_WORTH_BRANCHING", 0)
+        monkeypatch.setattr(grouping, "_WORTH_BRANCHING", 0)
     else:
         monkeypatch.setattr(grouping, "_WORTH_A_LOOP", 0)
         monkeypatch.setattr(grouping, "_SLAB_VALUES", 25_000)
@@ -413,6 +413,19 @@ def test_shortcuts_for_large_work_change_neither_results_nor_gradients(jit, shor
     found = with_gradients(tf.function(respond, jit_compile=jit))
     for ours, expected in zip(found, with_gradients(respond), strict=True):
         assert_close(ours, expected, 1e-3)
+
+
+def test_a_graph_for_a_gpu_has_no_branch_on_the_padding(monkeypatch):
+    generate = sionna_sscm.GenerateOFDMChannel(NYUSSCM(FC), ResourceGrid(14, 4, 120e3))
+    monkeypatch.setattr(grouping, "_WORTH_BRANCHING", 0)
+
+    def branches():
+        graph = tf.function(lambda: generate(16)).get_concrete_function().graph.as_graph_def()
+        return any("Case" in node.op for each in graph.library.function for node in each.node_def)
+
+    assert branches()
+    monkeypatch.setattr(tf.config, "get_visible_devices", lambda kind: ["a GPU"])
+    assert not branches()
 
 
 @both_modes
