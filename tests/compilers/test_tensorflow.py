@@ -237,7 +237,12 @@ def test_a_system_level_simulator_in_one_compiled_loop(jit):
 def test_a_traced_function_follows_new_speeds_and_new_sites(jit):
     model, (ut, bs) = NYUSSCM(FC, scenario="rma", **NO_LOSS), positions(2, 2, 3)
     generate = sionna_sscm.GenerateOFDMChannel(model, ResourceGrid(14, 4, 120e3))
-    draw = tf.function(lambda: (rays := model.sample_rays(), generate(rays=rays)), jit_compile=jit)
+
+    @tf.function(jit_compile=jit)
+    def draw():
+        rays = model.sample_rays()
+        return rays, generate(rays=rays)
+
     for sites, speed in ((bs[:, [0, 0]], 0.0), (bs, 80.0), (bs[:, [1, 1]], 1.0)):
         model.set_topology(ut, sites, ut_velocities=np.full((2, 3, 3), speed))
         rays, h = draw()
