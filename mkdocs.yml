@@ -19,6 +19,7 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.sections]
+extra_css: [wide.css]
 markdown_extensions:
   - pymdownx.arithmatex: { generic: true }
   - pymdownx.highlight

@@ -13,6 +13,7 @@ from ._axes import axes_for
 
 _MOST_COLUMNS = 800  # a picture has no room for more points
 _DELAY_BINS = 200
+_RANGE_DB = 30.0  # the same in every panel, so that a colour means one level
 _LINKS_AT_ONCE = 1024
 
 
@@ -58,7 +59,7 @@ def plot_track_delay_profile(
     ut_loc: Any = None,
     link: int | tuple[int, int] = 0,
     *,
-    range_db: float = 35.0,
+    range_db: float = _RANGE_DB,
     ax: Axes | None = None,
 ) -> Axes:
     """A waterfall: power against delay along a track, down to `range_db` under each point's total.
@@ -85,7 +86,7 @@ def plot_track_angles(
     link: int | tuple[int, int] = 0,
     *,
     end: str = "aoa",
-    range_db: float = 25.0,
+    range_db: float = _RANGE_DB,
     ax: Axes | None = None,
 ) -> Axes:
     """Each path's azimuth at "aod" or "aoa" along a track, coloured by its share of the power.
