@@ -113,7 +113,11 @@ def _whole(path: Path) -> _File:
 
 
 def _parsed(path: Path, kind: str) -> _File:
-    lines = (line for line in lines_of(path) if line.strip(' \t\n,;"') and "#" not in line[:3])
+    lines = (
+        line
+        for line in lines_of(path)  # the first test settles most lines, and is the quickest
+        if line[0].isalnum() or (line.strip(' \t\n,;"') and "#" not in line[:3])
+    )
     receivers, counts, ends, tables = [], [], [], []
     pending: list[str] = []
     try:
