@@ -61,9 +61,15 @@ def scalar(precision: str, device: str | None) -> Tensor:
 def _convert(value: Any, dtype: Any, like: Tensor) -> Tensor:
     if isinstance(value, torch.Tensor):
         return value.to(dtype=dtype, device=like.device)
-    if isinstance(value, np.ndarray) and not torch.compiler.is_compiling():
-        value = np.require(value, requirements=["C", "W"])  # not reversed, and not read-only
+    if not torch.compiler.is_compiling() and _holds_numpy(value):
+        value = np.require(value, requirements=["C", "W"])  # one array, not reversed or read-only
     return torch.tensor(value, dtype=dtype, device=like.device)
+
+
+def _holds_numpy(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return bool(value) and _holds_numpy(value[0])
+    return isinstance(value, np.ndarray)
 
 
 def asarray(value: Any, like: Tensor) -> Tensor:
