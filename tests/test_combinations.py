@@ -340,6 +340,9 @@ def test_gradients_are_the_finite_differences(mode):
             )
             step = step * (1 + 1j) if np.iscomplexobj(start) else step
             step = step * start if name == "powers" else step  # an amplitude has no slope at zero
+            if name == "delays":  # the first delay has none where paths that tie for it part
+                _, first, same = np.unique(start, return_index=True, return_inverse=True)
+                step = step.ravel()[first][same].reshape(start.shape)
 
             def at(size, start=start, step=step, target=target):
                 assign(target, start + size * step)
