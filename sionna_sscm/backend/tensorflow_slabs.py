@@ -4,7 +4,8 @@ XLA cannot differentiate a loop, and the gradient of a branch would store what b
 both get a gradient of their own, which works the forward step out again.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -104,7 +105,8 @@ def _branched(condition: Tensor, one: Outputs, other: Outputs) -> list[Tensor]:
 
 def _with_gradient(forward: Outputs, backward: Callable[..., list[Tensor]]) -> list[Tensor]:
     """`forward()`, whose gradient to all that it reads is `backward(sources, upstream)`."""
-    traced = tf.function(forward, autograph=False).get_concrete_function()
+    with _tapes_paused():
+        traced = tf.function(forward, autograph=False).get_concrete_function()
     inputs = [x for x in traced.captured_inputs if _has_gradient(x)]
     # The gradient of a user's branch or loop can take an eager tensor only from their forward
     # graph.
@@ -125,9 +127,21 @@ def _with_gradient(forward: Outputs, backward: Callable[..., list[Tensor]]) -> l
             found = pull()
             return (found[: len(inputs)], found[len(inputs) :]) if variables else found
 
-        return traced(), gradient
+        with _tapes_paused():
+            return traced(), gradient
 
     return list(opaque(*inputs))
+
+
+@contextlib.contextmanager
+def _tapes_paused() -> Iterator[None]:
+    """A tape builds the gradient of each function called under it, and two tapes the next ones.
+
+    Nothing would use them, and under XLA some do not exist.
+    """
+    graph = tf.compat.v1.get_default_graph()
+    with tf.init_scope(), graph.as_default():
+        yield
 
 
 def _pulled_back(function: Outputs, sources: list[Tensor], upstream: Sequence[Any]) -> list[Tensor]:

@@ -465,6 +465,26 @@ def test_a_loop_over_links_has_a_gradient_anywhere(jit, place, monkeypatch):
     assert_close(step(rays), expected, 1e-4)
 
 
+def test_a_tape_outside_xla_reaches_a_variable_in_nested_branches_and_loops():
+    weight, x = tf.Variable(3.0), tf.reshape(tf.range(8.0), [4, 2])
+
+    def slab(rows):
+        options = [lambda n=n: [tf.concat([rows * weight, rows], 1) ** n] for n in (1, 2)]
+        return backend.one_of(tf.cast(rows[0, 0] > 1, tf.int32), options)
+
+    @tf.function(jit_compile=True)
+    def total(x):
+        def looped():
+            return backend.in_slabs(slab, x, 2)
+
+        return tf.reduce_sum(backend.either(x[0, 0] < 1, looped, looped)[0])
+
+    with tf.GradientTape() as tape:
+        loss = total(x)
+    first, second = np.arange(4.0), np.arange(4.0, 8.0)
+    assert float(tape.gradient(loss, weight)) == pytest.approx(first.sum() + 6 * (second**2).sum())
+
+
 def test_a_long_signal_at_hidden_speeds_forms_no_taps_of_every_step():
     model, x = NYUSSCM(FC, max_paths=8, **NO_LOSS), symbols(2, 1, 1, 2000)
     block, rays = sionna_sscm.TimeChannel(model, 1e8, 2000, 1e-6), model.sample_rays(2)
