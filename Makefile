@@ -19,8 +19,12 @@ test: $(VENV)/installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 # Many more combinations of source, antennas, route, mode and precision. SEED picks others.
+# Each round gets new processes, because one that compiles all the cases with XLA outgrows 12 GB.
 test-long: $(VENV)/installed-dev
-	SIONNA_SSCM_SCALE=20 SIONNA_SSCM_SEED=$(or $(SEED),2) $(MAKE) test ARGS=tests/test_combinations.py
+	for round in 1 2 3 4 5; do \
+	  SIONNA_SSCM_SCALE=4 SIONNA_SSCM_SEED=$(or $(SEED),2)$$round \
+	    $(MAKE) test ARGS=tests/test_combinations.py || exit; \
+	done
 
 test-torch:
 	$(MAKE) test BACKEND=torch
