@@ -1,5 +1,6 @@
 """Arithmetic on pairs: complex tensors in whichever form `xp.pair` finds quickest."""
 
+from collections.abc import Callable
 from typing import Any
 
 from . import backend as xp
@@ -36,11 +37,20 @@ def stored(x: Pair) -> Pair:
 
 
 def product(a: Pair, b: Pair) -> Pair:
-    """The matrix product."""
+    """The matrix product, at full precision on any device."""
+    return _product(a, b, xp.full_matmul)
+
+
+def sum_over_paths(a: Pair, b: Pair) -> Pair:
+    """The matrix product, which a GPU may round to 10 bits. Nothing later may magnify that."""
+    return _product(a, b, xp.matmul)
+
+
+def _product(a: Pair, b: Pair, matmul: Callable[[Tensor, Tensor], Tensor]) -> Pair:
     if not isinstance(a, xp.Split):
-        return xp.matmul(a, b)
+        return matmul(a, b)
     both = xp.concatenate([a.real, a.imag], -2)
-    with_real, with_imag, half = xp.matmul(both, b.real), xp.matmul(both, b.imag), xp.shape(a)[-2]
+    with_real, with_imag, half = matmul(both, b.real), matmul(both, b.imag), xp.shape(a)[-2]
     return xp.Split(
         with_real[..., :half, :] - with_imag[..., half:, :],
         with_imag[..., :half, :] + with_real[..., half:, :],

@@ -1,17 +1,19 @@
 """What the tests share, including the few calls that differ between the frameworks."""
 
+import contextlib
 import functools
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy import stats
 from sionna.phy import config
 from sionna.phy.channel import gen_single_sector_topology
 from sionna.phy.channel.tr38901 import AntennaArray
 
-from sionna_sscm import BACKEND, NYUSSCM, Rays
+from sionna_sscm import BACKEND, NYUSSCM, Rays, backend
 from sionna_sscm.world import hashing
 
 if BACKEND == "torch":
@@ -157,3 +159,31 @@ def million_fractions(xp, convert):
 def walk(count, step, start=(40.0, 10.0, 1.5)):
     """`ut_loc` and `bs_loc` of a straight track."""
     return start + np.arange(count)[None, :, None] * np.array([0, step, 0]), [[[0.0, 0.0, 10.0]]]
+
+
+@contextlib.contextmanager
+def tf32():
+    """Rounds the factors of single-precision matrix products to 10 bits, as recent GPUs do."""
+
+    def short(x):
+        if "complex64" in str(x.dtype):
+            parts = (x.real, x.imag) if BACKEND == "torch" else (tf.math.real(x), tf.math.imag(x))
+            return backend.complex(*map(short, parts))
+        if "float32" not in str(x.dtype):
+            return x
+        scaled = backend.without_gradient(x) * (2**13 + 1)  # Veltkamp's split
+        return x + backend.without_gradient(scaled - (scaled - x) - x)
+
+    def rounded(product):
+        def call(*factors, **options):
+            return product(*(x if isinstance(x, str) else short(x) for x in factors), **options)
+
+        return call
+
+    framework = torch if BACKEND == "torch" else tf
+    with pytest.MonkeyPatch.context() as patch:
+        for name in {"matmul", "bmm", "einsum"} & set(dir(framework)):
+            patch.setattr(framework, name, rounded(getattr(framework, name)))
+        if BACKEND == "tensorflow":
+            patch.setattr(backend, "matmul", tf.matmul)
+        yield

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference
-from helpers import FC, MODES, assert_close, assign, host, in_mode, slopes, tensor, variable
+from helpers import FC, MODES, assert_close, assign, host, in_mode, slopes, tensor, tf32, variable
 from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 from sionna.phy import config
@@ -38,6 +38,7 @@ SYMBOLS, SUBCARRIERS, SPACING, SAMPLES, LAGS = 8, 12, 3.84e6, 9, np.arange(-3, 9
 BANDWIDTH = SUBCARRIERS * SPACING
 # Single precision holds a phase of hundreds of radians to about 1e-4.
 ROUNDING = {"single": 1e-3, "double": 1e-8}
+TF32_ROUNDING = 4e-3  # four factors, each within 2**-11, and paths that partly cancel
 REAL_FIELDS = [
     name
     for name in ours.Rays._fields
@@ -273,6 +274,20 @@ def test_values_are_the_sum_over_rays(route):
         setup = Setup(case)
         found, expected = setup.route(route)
         assert_close(found(setup.rays), expected(setup.rays.to_numpy()), ROUNDING[case.precision])
+
+    check()
+
+
+@pytest.mark.parametrize("route", ROUTES[:-1])
+def test_a_gpus_rounding_touches_only_the_last_sums(route):
+    @examples(4)
+    @given(cases(precision="single"))
+    def check(case):
+        with tf32():
+            setup = Setup(case)
+            found, expected = setup.route(route)
+            h = found(setup.rays)
+        assert_close(h, expected(setup.rays.to_numpy()), TF32_ROUNDING)
 
     check()
 

@@ -27,7 +27,13 @@ def own_axes(orientation: Tensor) -> Tensor:
     cos, sin = xp.computed_once(xp.cos(angles), xp.sin(angles))
     turns = xp.add_product(xp.add_product(still, cos, with_cos), sin, with_sin)
     about_z, about_y, about_x = xp.unstack(turns, 1)
-    return xp.computed_once(xp.small_matmul(xp.small_matmul(about_x, about_y), about_z))[0]
+    return xp.computed_once(times_axes(times_axes(about_x, about_y), about_z))[0]
+
+
+def times_axes(vectors: Tensor, axes: Tensor) -> Tensor:
+    """`[..., n, 3]` times `[..., 3, m]`, term by term: a GPU would round a matrix product."""
+    (x, y, z), (first, second, third) = xp.split(vectors, 3, -1), xp.split(axes, 3, -2)
+    return xp.add_product(xp.add_product(x * first, y, second), z, third)
 
 
 class Bearing(NamedTuple):

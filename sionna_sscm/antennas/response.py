@@ -11,7 +11,7 @@ from .._pairs import Pair
 from ..backend import Tensor
 from .arrays import Layout
 from .elements import Values, as_element
-from .frames import Bearing, LocalView, components, own_axes, view_from
+from .frames import Bearing, LocalView, components, own_axes, times_axes, view_from
 
 
 class Response(NamedTuple):
@@ -92,9 +92,7 @@ class Array:
         if state.places is None:
             return Response(fields, None)
         direction = bearing.along(components(axes)) if direction is None else direction
-        phases = xp.small_matmul(
-            state.places, direction if stretch is None else direction * stretch
-        )
+        phases = times_axes(state.places, direction if stretch is None else direction * stretch)
         steering = _pairs.phasor(phases)
         if self._is_product:
             return Response(fields, steering)
@@ -109,7 +107,7 @@ class Array:
     def offsets(self, state: ArrayState, axes: Tensor) -> Tensor:
         """`[links, antennas, 3]`: each antenna's place in the global frame, in rad of phase."""
         places = xp.table((0.0,) * 3, axes)[None] if state.places is None else state.places
-        return xp.small_matmul(xp.take(places, self._place_of, 0), axes)
+        return times_axes(xp.take(places, self._place_of, 0), axes)
 
     def steered_at(self, state: ArrayState, axes: Tensor, bearing: Bearing) -> Pair:
         """`[links, polarisations, antennas]`: unit-norm weights toward one direction a link."""
@@ -126,7 +124,7 @@ class Array:
             if mounts is None:
                 view = upright = upright or view_from(axes, bearing)
             else:
-                view = view_from(xp.small_matmul(mounts, axes), bearing)
+                view = view_from(times_axes(mounts, axes), bearing)
             groups.append(_turned(element.fields(view.zenith, view.azimuth, own), view))
         fields = [_pairs.concatenate([group[part] for group in groups], 1) for part in (0, 1)]
         return fields, None if upright is None else upright.direction

@@ -254,13 +254,10 @@ def subtract_product(x: Tensor, y: Tensor, z: Tensor) -> Tensor:
     return _ops.Sub(x=x, y=_ops.Mul(x=y, y=z))
 
 
-def small_matmul(a: Tensor, b: Tensor) -> Tensor:
-    """`matmul` over an axis of two or three, which a compiler should fuse with its neighbours."""
-    if not _under_xla():
-        return tf.matmul(a, b)
-    return functools.reduce(
-        tf.add, [a[..., k, None] * b[..., k, None, :] for k in range(a.shape[-1])]
-    )
+def full_matmul(a: Tensor, b: Tensor) -> Tensor:
+    """`matmul` that no GPU rounds to TF32's 10 bits: it is taken in double precision."""
+    wide = tf.complex128 if a.dtype.is_complex else tf.float64
+    return tf.cast(tf.matmul(tf.cast(a, wide), tf.cast(b, wide)), a.dtype)
 
 
 def searchsorted(edges: Tensor, x: Tensor) -> Tensor:

@@ -150,10 +150,9 @@ def einsum(equation: str, a: Tensor, b: Tensor) -> Tensor:
         return torch.einsum(equation, a, b)
 
 
-def small_matmul(a: Tensor, b: Tensor) -> Tensor:
-    if torch.compiler.is_compiling():
-        return (a[..., None] * b[..., None, :, :]).sum(-2)
-    return matmul(a if a.ndim == b.ndim else a.expand(len(b), -1, -1), b)
+def full_matmul(a: Tensor, b: Tensor) -> Tensor:
+    wide = torch.complex128 if a.is_complex() else torch.float64
+    return matmul(a.to(wide), b.to(wide)).to(a.dtype)
 
 
 def columns(x: Tensor, start: int, count: int) -> Tensor:

@@ -36,7 +36,7 @@ class Frequencies(NamedTuple):
 
     def sums(self, rows: Pair, delays: Tensor) -> Pair:
         phasors = _pairs.phasor(delays[:, :, None] * (-2 * math.pi * self.values))
-        return _pairs.product(rows, phasors)
+        return _pairs.sum_over_paths(rows, phasors)
 
     def sums_with_own_gains(self, gains: Pair, rotation: Pair, delays: Tensor) -> Pair:
         """Where `gains` is `[links · subcarriers, pairs, paths]`, and `rotation` has the nodes."""
@@ -44,7 +44,7 @@ class Frequencies(NamedTuple):
         phasors = _pairs.phasor(delays[:, None, None] * (-2 * math.pi * self.values[:, None, None]))
         rows = _pairs.reshape(gains, [count, self.size, num_pairs, num_paths]) * phasors
         rows = _pairs.reshape(rows, [count, self.size * num_pairs, num_paths])
-        h = _pairs.product(rows, xp.each(xp.transpose, rotation, [0, 2, 1]))
+        h = _pairs.sum_over_paths(rows, xp.each(xp.transpose, rotation, [0, 2, 1]))
         h = _pairs.reshape(h, [count, self.size, num_pairs * num_nodes])
         return xp.each(xp.transpose, h, [0, 2, 1])
 

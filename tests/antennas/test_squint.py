@@ -2,7 +2,8 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import C, assert_close, assign, host, variable
+import reference
+from helpers import C, assert_close, assign, host, tf32, variable
 from sionna.phy import channel
 from sionna.phy.ofdm import ResourceGrid
 
@@ -34,6 +35,15 @@ def test_a_beam_squints_and_true_time_delays_hold_it():
     delays = steering_delays(LINE, np.pi / 4)
     assert delays.min() == 0
     np.testing.assert_allclose(gains_db(Beams(LINE, weights, delays), rays), 21.07, atol=0.01)
+
+
+def test_a_gpus_rounding_leaves_a_squinting_beam_whole():
+    beams = Beams(LINE, steering_weights(LINE, CARRIER, np.pi / 4))
+    model = NYUSSCM(CARRIER, None, beams, scenario="umi", beam_squint=True)
+    rays, offsets = model.sample_rays(4), (np.arange(128) - 64) * 30.72e6
+    with tf32():
+        h = sionna_sscm.GenerateOFDMChannel(model, ResourceGrid(1, 128, 30.72e6))(rays=rays)
+    assert_close(h, reference.response(model, rays.to_numpy(), np.zeros(1), offsets), 3e-3)
 
 
 @pytest.mark.parametrize("azimuth", [0.0, 0.6])
