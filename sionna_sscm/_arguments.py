@@ -7,7 +7,6 @@ import numpy as np
 
 from . import _checks
 from . import backend as xp
-from .backend import Tensor
 
 
 def checked(check: Callable[[str, Any], Any], name: str, value: Any) -> Any:
@@ -26,24 +25,12 @@ def full_precision(name: str, value: Any) -> None:
         _checks.full_precision(name, value)
 
 
-def finite(name: str, value: Any, read: Callable[[Any], Any] = xp.known) -> Any:
-    """Refuse NaN and infinity where `read` can see them. Returns the values, or None."""
-    known = read(value) if xp.runs_python() else None
+def finite(name: str, value: Any) -> Any:
+    """Refuse NaN and infinity where they can be seen. Returns the values, or None."""
+    known = xp.known(value) if xp.runs_python() else None
     if known is not None and not np.isfinite(known).all():
         raise ValueError(f"{name} holds NaN or infinity: give finite values.")
     return known
-
-
-def frequencies(values: Any, like: Tensor) -> Tensor:
-    """One axis of finite frequencies."""
-    full_precision("frequencies", values)
-    values = xp.asarray(values, like)
-    if len(values.shape) != 1 or values.shape[0] == 0:
-        raise ValueError(
-            f"frequencies has shape {list(values.shape)}: give one axis of values in Hz."
-        )
-    finite("frequencies", values, xp.peek)
-    return values
 
 
 def placement(precision: str | None, device: str | None) -> dict[str, Any]:

@@ -1,7 +1,10 @@
 """Named tuples of tensors, which may nest. A field that is None holds nothing."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
+
+import numpy as np
 
 Record = TypeVar("Record")
 
@@ -17,3 +20,10 @@ def mapped(function: Callable[[Any], Any], record: Record) -> Record:
 
 def first_tensor(record: Any) -> Any:
     return first_tensor(record[0]) if isinstance(record, tuple) else record
+
+
+def unpacked(joined: np.ndarray, tensors: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """The values of `tensors`, from the flat array in which they lie end to end."""
+    shapes = {name: tuple(x.shape) for name, x in tensors.items()}
+    parts = np.split(joined, np.cumsum([math.prod(shape) for shape in shapes.values()])[:-1])
+    return {name: part.reshape(shapes[name]) for name, part in zip(shapes, parts, strict=True)}

@@ -51,7 +51,14 @@ class End(NamedTuple):
     reach: float  # s; a bound on the delay of any element, with its beams', as it was built
     speed: float  # m/s; the highest, as it was built
     has_fixed_speed: bool
+    variable_names: tuple[str, ...]
     like: Tensor
+
+    @property
+    def variables(self) -> Values:
+        """The tensors that the user gave, under their names in messages."""
+        given = {name: x for name, x in self.values.items() if name in self.variable_names}
+        return {f"{self.name}_array's {name}": x for name, x in given.items()}
 
     @property
     def can_grow(self) -> bool:
@@ -87,9 +94,6 @@ class End(NamedTuple):
 
     def read(self, shape: list[Any]) -> "Antenna":
         """The antenna as it is now, for the links `[batch, num_bs, num_ut]`."""
-        for name, value in self.values.items():
-            if _checks.is_tensor(value):  # training may have spoilt it since it was checked
-                _arguments.finite(f"{self.name}_array's {name}", value, xp.peek)
         beams = []
         for name in ("weights", "delays"):
             value = self.values.get(name)
@@ -275,7 +279,9 @@ def make_end(
         array.count if beams is None else beams.num_ant,
         not any(map(_checks.is_tensor, parts)),
     )
-    return End(name, antenna, array, num_ant, values, reach, speed, is_fixed, like)
+    constants = [kind for kind, value in vectors.items() if not _checks.is_tensor(value)]
+    names = tuple(k for k, x in values.items() if _checks.is_tensor(x) and k not in constants)
+    return End(name, antenna, array, num_ant, values, reach, speed, is_fixed, names, like)
 
 
 def _check_placement(name: str, element: Any, owner: Any) -> None:

@@ -2,13 +2,15 @@
 
 import builtins
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
 from sionna.phy import config
+
+from .._records import unpacked
 
 Tensor = Any
 
@@ -60,38 +62,26 @@ def on_cpu(x: Tensor) -> bool:
     return "CPU" in device if device else not tf.config.get_visible_devices("GPU")
 
 
-def peek(value: Any) -> Any:
-    """As `known`, but None too where the value would have to be fetched from another device."""
-    return known(value) if on_cpu(value) or not getattr(value, "device", "") else None
+def fetched(values: Mapping[str, Any]) -> dict[str, Any]:
+    """`known` of each value, in one transfer from other devices. From there they are double."""
+    is_eager = tf.executing_eagerly()
+    away = {name: x for name, x in values.items() if is_eager and not on_cpu(x)}
+    found = {name: known(x) for name, x in values.items() if name not in away}
+    if not away:
+        return found
+    joined = tf.concat([tf.reshape(tf.cast(x, tf.float64), [-1]) for x in away.values()], 0)
+    return found | unpacked(joined.numpy(), away)
 
 
-def fetched(values: Sequence[Tensor]) -> list[Any]:
-    """`known` of each tensor, in one transfer from another device. From there they are double."""
-    if not tf.executing_eagerly() or all(map(on_cpu, values)):
-        return [known(x) for x in values]
-    joined = tf.concat([tf.reshape(tf.cast(x, tf.float64), [-1]) for x in values], 0).numpy()
-    parts = np.split(joined, np.cumsum([x.shape.num_elements() for x in values])[:-1])
-    return [part.reshape(x.shape) for part, x in zip(parts, values, strict=True)]
-
-
-def needs_gradient(x: Tensor) -> bool:
+def needs_gradient(x: Any) -> bool:
     """Whether a gradient to it may be asked for. A graph may be differentiated later."""
     from tensorflow.python.eager import record
 
-    if not isinstance(x, tf.Tensor) or tf.is_symbolic_tensor(x):
+    if not tf.is_tensor(x):
+        return False
+    if not isinstance(x, tf.Tensor) or record.should_record_backprop([x]):
         return True
-    return bool(record.should_record_backprop([x]))
-
-
-def constant(value: Any) -> Any:
-    """As `peek`, but None too where a tape is watching the value."""
-    from tensorflow.python.eager import record
-
-    if not tf.is_tensor(value):
-        return value
-    if not isinstance(value, tf.Tensor) or record.should_record_backprop([value]):
-        return None
-    return peek(value)
+    return tf.is_symbolic_tensor(x) and tf.get_static_value(x) is None
 
 
 @contextmanager

@@ -1,17 +1,16 @@
 """Tracing, random state and data pipelines on PyTorch. The TensorFlow twin describes them."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-import numpy as np
 import torch
 from sionna.phy import config
 from sionna.phy.utils import rand
 from torch.utils.data import IterableDataset, default_convert, get_worker_info
 
-from .._records import mapped
+from .._records import mapped, unpacked
 
 Tensor = Any
 
@@ -52,28 +51,22 @@ def on_cpu(x: Tensor) -> bool:
     return not isinstance(x, torch.Tensor) or x.device.type == "cpu"
 
 
-def peek(value: Any) -> Any:
-    return known(value) if on_cpu(value) else None
+def fetched(values: Mapping[str, Any]) -> dict[str, Any]:
+    away = {name: x for name, x in values.items() if is_eager() and not on_cpu(x)}
+    found = {name: known(x) for name, x in values.items() if name not in away}
+    if not away:
+        return found
+    device = next(iter(away.values())).device
+    joined = known(torch.cat([x.detach().flatten().to(device).double() for x in away.values()]))
+    return found | (dict.fromkeys(away) if joined is None else unpacked(joined, away))
 
 
-def fetched(values: Sequence[Tensor]) -> list[Any]:
-    if torch.compiler.is_compiling() or all(map(on_cpu, values)):
-        return [known(x) for x in values]
-    joined = known(torch.cat([x.detach().flatten().double() for x in values]))
-    if joined is None:
-        return [None] * len(values)
-    parts = np.split(joined, np.cumsum([x.numel() for x in values])[:-1])
-    return [part.reshape(x.shape) for part, x in zip(parts, values, strict=True)]
-
-
-def needs_gradient(x: Tensor) -> bool:
+def needs_gradient(x: Any) -> bool:
+    if not isinstance(x, torch.Tensor):
+        return False
     if torch.compiler.is_compiling():
         return x.requires_grad
     return x.requires_grad or torch.autograd.forward_ad.unpack_dual(x).tangent is not None
-
-
-def constant(value: Any) -> Any:
-    return None if isinstance(value, torch.Tensor) and needs_gradient(value) else peek(value)
 
 
 def outside_graphs() -> Any:

@@ -98,12 +98,12 @@ def _add_batch(moments: Moments, route: Route, batch_size: int | None) -> tuple[
 
 
 def _add_rays(moments: Moments, route: Route, batch_size: int | None) -> tuple[int, int]:
-    synthesizer, (rays, speed) = route.model.synthesizer, route.rays(batch_size, None)
+    synthesizer, (rays, known) = route.model.synthesizer, route.model.rays_for(batch_size)
     shape = xp.shape(rays.delays)
     synthesizer.check_response_size([1, 1, 1, shape[3]], 1, route.columns.size)
-    optics, links = synthesizer.links(rays, False)
-    _, sampling = synthesizer.within_reach(optics, links, route.sampling, xp.known)
-    grid = sampling.clock.grid_for(links, speed)
+    optics, links, motion, reach = synthesizer.prepared(rays, known, False)
+    _, sampling = synthesizer.within_reach(reach, links, route.sampling)
+    grid = sampling.clock.grid_for(motion)
     weights = None if grid.weights is None else _checks.to_numpy(grid.weights)
     _, _, num_rx_ant, _, num_tx_ant = synthesizer.pair_shape(shape)
 

@@ -102,8 +102,8 @@ class OFDMChannel(ChannelBlock):
             wanted = [*synthesizer.pair_shape(shape)[3:], route.time_axis[0], route.columns.size]
             fits = fits_exactly(x, wanted, "num_tx, num_tx_ant, num_ofdm_symbols, fft_size")
             if fits and not self._return_channel:
-                rays, speed = route.rays(batch_size, rays)
-                y = synthesizer.received(rays, route.sampling, speed, xp.ascomplex(x))
+                rays, known = route.model.rays_for(batch_size, rays)
+                y = synthesizer.received(rays, known, route.sampling, xp.ascomplex(x))
                 return y if no is None else self._awgn(y, no)
         h = self._generate(batch_size, rays=rays)
         y = self._apply_response(x, h, no)

@@ -13,8 +13,7 @@ from .._checks import SizeLimit
 from .._units import SPEED_OF_LIGHT
 from ..antennas.end import End, make_end
 from ..backend import Tensor
-from ..propagation.rays import Rays
-from ..propagation.topology import Speed
+from ..propagation.rays import Guarantees, Rays
 from ..synthesis.columns import subcarriers_at
 from ..synthesis.conversions import cir_to_ofdm_channel
 from ..synthesis.synthesizer import Sampling, Synthesizer
@@ -25,8 +24,8 @@ from .fixed_settings import FixedSettings
 class RaySource(Protocol):
     """Makes rays, and knows nothing of antennas."""
 
-    def speed(self) -> Speed:
-        """What is known of the next rays' speeds."""
+    def guarantees(self) -> Guarantees:
+        """What is known of the next rays."""
 
     def shape(self, batch_size: Any) -> list[Any]:
         """`[batch, num_bs, num_ut, num_paths]` of what `draw` would return."""
@@ -189,6 +188,23 @@ class RayChannel(FixedSettings, ChannelModel):
             )
 
     @xp.entry_point
+    def rays_for(self, batch_size: Any, given: Rays | None = None) -> tuple[Rays, Guarantees]:
+        """The given rays or else fresh ones, as tensors, and what is known of them."""
+        if given is None and not self.is_overridden("sample_rays"):
+            return self.sample_rays(batch_size), self.ray_source.guarantees()
+        if given is None:
+            return self._synthesizer.tensors(self.sample_rays(batch_size)), Guarantees()
+        rays = self._synthesizer.tensors(given)
+        if batch_size is not None:
+            batch_size = checked(_checks.integer, "batch_size", batch_size)
+        if _arguments.differ(batch_size, count := xp.shape(rays.delays)[0]):
+            raise ValueError(
+                f"rays holds a batch of {count}, but the batch size is {batch_size}: make them "
+                "equal."
+            )
+        return rays, Guarantees()
+
+    @xp.entry_point
     def sample_rays(self, batch_size: Any = None) -> Rays:
         """The paths of `batch_size` examples, or of the topology's. All randomness is here."""
         return self.ray_source.draw(batch_size)
@@ -201,7 +217,9 @@ class RayChannel(FixedSettings, ChannelModel):
         """Draw rays and return their `cir`. With a topology, `batch_size` may be left out."""
         num_steps, _ = _time_axis(num_time_steps, sampling_frequency)
         self._synthesizer.check_cir(self.ray_source.shape(batch_size), num_steps)
-        return self.cir(self.sample_rays(batch_size), num_time_steps, sampling_frequency)
+        if self.is_overridden("cir"):
+            return self.cir(self.sample_rays(batch_size), num_time_steps, sampling_frequency)
+        return self._cir(*self.rays_for(batch_size), num_time_steps, sampling_frequency, 0.0)
 
     @xp.entry_point
     def cir(
@@ -220,12 +238,22 @@ class RayChannel(FixedSettings, ChannelModel):
             tau: `[batch, num_rx, num_tx, num_paths]`, in s. With `beam_squint`, each pair of
                 antennas has its own, so it has the first six axes of `a`.
         """
+        rays = self._synthesizer.tensors(rays)
+        return self._cir(rays, Guarantees(), num_time_steps, sampling_frequency, start_time)
+
+    def _cir(
+        self,
+        rays: Rays,
+        known: Guarantees,
+        num_time_steps: Any,
+        sampling_frequency: Any,
+        start_time: Any,
+    ) -> tuple[Tensor, Tensor]:
         synthesizer = self.synthesizer
-        rays = synthesizer.tensors(rays)
         num_steps, rate = _time_axis(num_time_steps, sampling_frequency)
         synthesizer.check_cir(xp.shape(rays.delays), num_steps)
         times = every_step(num_steps, rate, synthesizer.like).times
-        return synthesizer.impulse_response(rays, times, _start(start_time))
+        return synthesizer.impulse_response(rays, known, times, _start(start_time))
 
     @xp.entry_point
     def frequency_response(
@@ -254,21 +282,19 @@ class RayChannel(FixedSettings, ChannelModel):
         synthesizer = self.synthesizer
         like, rays = synthesizer.like, synthesizer.tensors(rays)
         num_steps, rate = _time_axis(num_time_steps, sampling_frequency)
-        offsets = _arguments.frequencies(frequencies, like)
-        _warn_of_absolute(offsets, SPEED_OF_LIGHT / synthesizer.wavelength)
+        columns = subcarriers_at(frequencies, like, SPEED_OF_LIGHT / synthesizer.wavelength)
         normalize, start = _checks.switch("normalize", normalize), _start(start_time)
-        synthesizer.check_response_size(xp.shape(rays.delays), num_steps, xp.shape(offsets)[0])
+        synthesizer.check_response_size(xp.shape(rays.delays), num_steps, columns.size)
         # A subclass that overrides both has already made them agree.
         if self.is_overridden("cir") and not self.is_overridden("frequency_response"):
             later = {} if start is None else {"start_time": start_time}
             a, tau = self.cir(rays, num_time_steps, sampling_frequency, **later)
             return cir_to_ofdm_channel(frequencies, a, tau, normalize)
-        columns = subcarriers_at(offsets, xp.constant(frequencies))
         if xp.runs_python():
             self.warn_once("squint", synthesizer.squint_doubt(columns))
         clock = Clock(num_steps, rate, synthesizer.wavelength, like)
         sampling = Sampling(clock, columns, synthesizer.echoes(columns), normalize)
-        return synthesizer.response(rays, sampling, Speed(), start)
+        return synthesizer.response(rays, Guarantees(), sampling, start)
 
     @xp.entry_point
     def sweep_beams(self, rays: Rays, frequencies: Any = None) -> BeamSweep:
@@ -287,9 +313,9 @@ class RayChannel(FixedSettings, ChannelModel):
         shape = xp.shape(rays.delays)
         synthesizer.check_response_size(shape, 1, 1)
         if frequencies is not None:
-            offsets = _arguments.frequencies(frequencies, synthesizer.like)
-            _warn_of_absolute(offsets, SPEED_OF_LIGHT / synthesizer.wavelength)
-            columns = subcarriers_at(offsets, xp.constant(frequencies))
+            columns = subcarriers_at(
+                frequencies, synthesizer.like, SPEED_OF_LIGHT / synthesizer.wavelength
+            )
         self.warn_if_bypassed("sweep_beams")
         if self.is_overridden("cir"):
             a = self.cir(rays, 1, 1.0)[0]
@@ -312,12 +338,3 @@ def _start(start_time: Any) -> Any:
     """None for a plain zero."""
     checked(_checks.number, "start_time", start_time)
     return start_time if _checks.is_tensor(start_time) or start_time else None
-
-
-def _warn_of_absolute(frequencies: Tensor, carrier_frequency: float) -> None:
-    known = xp.peek(frequencies)
-    if known is not None and known.min() > carrier_frequency / 2:
-        _checks.warn(
-            f"frequencies starts at {known.min():g} Hz, which looks absolute: give offsets from "
-            "the carrier."
-        )

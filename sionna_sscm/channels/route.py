@@ -14,7 +14,7 @@ from ..propagation.rays import Rays, require_usable
 from ..synthesis.columns import Columns, Taps, resource_subcarriers
 from ..synthesis.conversions import sum_paths
 from ..synthesis.synthesizer import Sampling
-from ..synthesis.time_grid import Clock, Speed
+from ..synthesis.time_grid import Clock
 from .fixed_settings import FixedSettings
 from .ray_channel import RayChannel
 
@@ -40,7 +40,7 @@ class Route:
             return
         synthesizer, speed = (
             model.synthesizer,
-            model.ray_source.speed().usual + model.synthesizer.bs.speed,
+            model.ray_source.guarantees().speed.usual + model.synthesizer.bs.speed,
         )
         clock = Clock(num_steps, rate, synthesizer.wavelength, synthesizer.like, speed)
         self.sampling = Sampling(clock, columns, synthesizer.echoes(columns), self.normalize)
@@ -90,12 +90,12 @@ class Route:
         if detour in ("__call__", "cir"):
             return sum_paths(*self.cir(batch_size, rays), self.columns, self.normalize)
         self.check_size(batch_size, rays)
-        rays, speed = self.rays(batch_size, rays)
+        rays, known = self.model.rays_for(batch_size, rays)
         if detour is not None:
             return self.model.frequency_response(
                 rays, self.frequencies, *self.time_axis, self.normalize
             )
-        return self.model.synthesizer.response(rays, self.sampling, speed)
+        return self.model.synthesizer.response(rays, known, self.sampling)
 
     def cir(self, batch_size: Any, rays: Rays | None) -> tuple[Tensor, Tensor]:
         if rays is None:
@@ -110,27 +110,7 @@ class Route:
                 f"Given rays cannot pass through {type(self.model).__name__}.__call__, which "
                 "draws its own: override sample_rays or cir in its place."
             )
-        return self.model.cir(self.rays(batch_size, rays)[0], *self.time_axis)
-
-    @xp.entry_point
-    def rays(self, batch_size: Any, rays: Rays | None) -> tuple[Rays, Speed]:
-        """The given rays or else fresh ones, and what is known of their speeds."""
-        model, synthesizer = self.model, self.model.synthesizer
-        if rays is None and not model.is_overridden("sample_rays"):
-            usual, is_bound = model.ray_source.speed()
-            is_bound = is_bound and synthesizer.bs.has_fixed_speed
-            return model.sample_rays(batch_size), Speed(usual + synthesizer.bs.speed, is_bound)
-        if rays is None:
-            return synthesizer.tensors(model.sample_rays(batch_size)), Speed()
-        rays = synthesizer.tensors(rays)
-        if batch_size is not None:
-            batch_size = _arguments.checked(_checks.integer, "batch_size", batch_size)
-        if _arguments.differ(batch_size, count := xp.shape(rays.delays)[0]):
-            raise ValueError(
-                f"rays holds a batch of {count}, but the batch size is {batch_size}: make them "
-                "equal."
-            )
-        return rays, Speed()
+        return self.model.cir(self.model.rays_for(batch_size, rays)[0], *self.time_axis)
 
 
 def placement_for(model: Any, precision: str | None, device: str | None) -> dict[str, Any]:

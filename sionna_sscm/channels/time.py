@@ -131,13 +131,13 @@ class TimeChannel(ChannelBlock):
             synthesizer.limit.check(
                 "The signals", outputs, 2, "batch_size, num_time_samples or the antennas"
             )
-            rays, speed = route.rays(batch_size, rays)
+            rays, known = route.model.rays_for(batch_size, rays)
             x = xp.broadcast_to(
                 x, [batch_size, *synthesizer.pair_shape(xp.shape(rays.delays))[3:], num_samples]
             )
-            y = synthesizer.received(rays, route.sampling, speed, x)
+            y = synthesizer.received(rays, known, route.sampling, x)
             if self._return_channel:
-                taps = synthesizer.response(rays, route.sampling, speed)
+                taps = synthesizer.response(rays, known, route.sampling)
         else:
             taps = route.response(batch_size, rays)
             y = _filtered(x, taps, num_samples)

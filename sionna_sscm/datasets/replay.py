@@ -10,8 +10,7 @@ from .. import backend as xp
 from .._checks import SizeLimit
 from ..backend import Tensor
 from ..channels.ray_channel import RayChannel
-from ..propagation.rays import REALS_PER_PATH, Rays, as_tensor, require_usable
-from ..propagation.topology import Speed
+from ..propagation.rays import REALS_PER_PATH, Guarantees, Rays, Speed, as_tensor, require_usable
 from . import samples, shard
 from .manifest import Manifest
 from .reader import Dataset
@@ -28,7 +27,8 @@ class StoredSource:
         like: Tensor,
         limit: SizeLimit,
     ) -> None:
-        self._top_speed = float(np.linalg.norm(packed["velocity"], axis=-1).max())
+        top_speed = float(np.linalg.norm(packed["velocity"], axis=-1).max())
+        self._guarantees = Guarantees(Speed(top_speed, True), bool((packed["delays"] > 0).all()))
         self.cursor = xp.Cursor(len(order), like)
         self._sample_shape = [*packed["num_paths"].shape[1:], num_slots]
         self._limit = limit
@@ -39,8 +39,8 @@ class StoredSource:
         for name in list(packed):
             self._packed[name] = as_tensor(name, packed.pop(name), like, xp)
 
-    def speed(self) -> Speed:
-        return Speed(self._top_speed, True)
+    def guarantees(self) -> Guarantees:
+        return self._guarantees
 
     def shape(self, batch_size: Any) -> list[Any]:
         return [_arguments.checked(_checks.integer, "batch_size", batch_size), *self._sample_shape]

@@ -122,6 +122,21 @@ def _new(cls: type, *fields: Any, **named: Any) -> Rays:
 
 Rays.__new__ = staticmethod(functools.wraps(_from_fields)(_new))  # type: ignore[assignment]
 
+
+class Speed(NamedTuple):
+    """What is known of some rays' highest speed, in m/s."""
+
+    usual: float = 0.0
+    is_bound: bool = False  # or else `usual` is only likely
+
+
+class Guarantees(NamedTuple):
+    """What a source vouches for, so that its rays need not be read back from a device."""
+
+    speed: Speed = Speed()
+    has_absolute_delays: bool = False
+
+
 REALS_PER_PATH = 19  # over all fields
 INDEX_FIELDS = ("cluster", "aod_lobe", "aoa_lobe")
 PATH_FIELDS = Rays._fields[: Rays._fields.index("distance")]

@@ -11,8 +11,8 @@ from ..scenarios.losses import SelfBlockage
 from ..settings import Settings
 from . import topology_advice
 from .blockage import with_self_blockage
-from .rays import REALS_PER_PATH, Rays
-from .topology import Speed, Topology, merged
+from .rays import REALS_PER_PATH, Guarantees, Rays, Speed
+from .topology import Topology, merged
 from .topology_store import TopologyStore
 
 
@@ -28,7 +28,10 @@ class ScenarioSource(NamedTuple):
     ut: Any = None  # the UT's `End`: blockers see its beamwidth, and its user's hand its frame
     generator: Any = None
 
-    def speed(self) -> Speed:
+    def guarantees(self) -> Guarantees:
+        return Guarantees(self._speed(), has_absolute_delays=True)
+
+    def _speed(self) -> Speed:
         topology = self.topologies.outline()
         if topology is None or topology.ut_velocities is None:
             return Speed(self.settings.max_speed, True)

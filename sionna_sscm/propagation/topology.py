@@ -8,6 +8,7 @@ import numpy as np
 from .. import _arguments, _checks
 from .. import backend as xp
 from ..backend import Tensor
+from .rays import Speed
 
 _BATCH, _BS, _UT = "batch_size", "num_bs", "num_ut"
 # The shapes that each argument may have. The first is the usual one.
@@ -51,13 +52,6 @@ class Sharing(NamedTuple):
         return rank[-1] < count, Sharing(
             leaders, xp.minimum(xp.take(rank, self.source, 0), count - 1)
         )
-
-
-class Speed(NamedTuple):
-    """What is known of some rays' highest speed, in m/s."""
-
-    usual: float = 0.0
-    is_bound: bool = False  # or else `usual` is only likely
 
 
 class Topology(NamedTuple):
@@ -158,8 +152,7 @@ def merged(
     wanted["offsets"] = xp.expand(topology.ut_loc, 1) - topology.bs_positions()
     if source is not None and xp.is_eager():
         wanted["source"] = source
-    found = dict(zip(wanted, xp.fetched(list(wanted.values())), strict=True))
-    seen.update({name: np.asarray(x) for name, x in found.items() if x is not None})
+    seen.update({name: np.asarray(x) for name, x in xp.fetched(wanted).items() if x is not None})
     for name in given:
         if name in seen:
             _check_values(name, seen[name])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _pairs
+from .. import _arguments, _checks, _pairs
 from .. import backend as xp
 from .._pairs import Pair
 from ..backend import Tensor
@@ -134,9 +134,23 @@ def resource_subcarriers(size: int, spacing: float, like: Tensor) -> UniformGrid
     return UniformGrid.of(-(size // 2) * spacing, spacing, size, like)
 
 
-def subcarriers_at(frequencies: Tensor, values: Any) -> Columns:
-    """The quickest form of some frequencies. `values` are theirs, if they are a known constant."""
-    if values is None or not xp.runs_python():
+def subcarriers_at(given: Any, like: Tensor, carrier_frequency: float = math.inf) -> Columns:
+    """The quickest form of a user's frequencies, in Hz from the carrier. They are read once."""
+    _arguments.full_precision("frequencies", given)
+    frequencies = xp.asarray(given, like)
+    if len(frequencies.shape) != 1 or frequencies.shape[0] == 0:
+        raise ValueError(
+            f"frequencies has shape {list(frequencies.shape)}: give one axis of values in Hz."
+        )
+    if isinstance(given, list | tuple) and any(_checks.is_tensor(x) for x in given):
+        given = frequencies
+    values = _arguments.finite("frequencies", given)
+    if values is not None and np.min(values) > carrier_frequency / 2:
+        _checks.warn(
+            f"frequencies starts at {np.min(values):g} Hz, which looks absolute: give offsets from "
+            "the carrier."
+        )
+    if values is None or xp.needs_gradient(given):
         return Frequencies(frequencies)
     values = np.asarray(values, float)
     even, spacing = np.linspace(values[0], values[-1], len(values), retstep=True)

@@ -33,7 +33,7 @@ def cir_to_ofdm_channel(
         Complex `[batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_time_steps, fft_size]`.
     """
     a, tau = _checked(a, tau)
-    columns = subcarriers_at(_arguments.frequencies(frequencies, tau), xp.constant(frequencies))
+    columns = subcarriers_at(frequencies, tau)
     return sum_paths(a, tau, columns, normalize)
 
 

@@ -53,7 +53,7 @@ def in_groups(
     The values are its working memory in complex numbers, and the cost is its rough time in ns.
     """
     count, width = xp.shape(links.amplitudes)
-    amplitudes = xp.peek(links.amplitudes) if xp.is_eager() and count else None
+    amplitudes = _on_the_cpu(links.amplitudes) if count else None
     if amplitudes is None:
         return in_slabs(function, links, width * values_per_path + values_per_link)
     lengths = lengths_of(amplitudes)
@@ -71,7 +71,7 @@ def narrowed(
     (count, width), slots = xp.shape(paths.delays), xp.shape(links.amplitudes)[1]
     if not xp.on_cpu(paths.delays) or any(map(_is_hidden, (count, width, cost_per_path))):
         return function(paths)
-    amplitudes = xp.peek(links.amplitudes) if xp.is_eager() and count else None
+    amplitudes = _on_the_cpu(links.amplitudes) if count else None
     if amplitudes is not None:
         lengths = lengths_of(amplitudes) * (width // slots)  # a path's echoes are neighbours
         fewest = _worthwhile_groups(lengths, cost_per_path, _CALLS_TO_SUM)
@@ -143,6 +143,11 @@ def by_length(
             yield mapped(functools.partial(_rows, index), links.trimmed(width))
 
     return order, groups()
+
+
+def _on_the_cpu(x: Tensor) -> np.ndarray | None:
+    """Elsewhere the launches for more groups would cost more than the padding."""
+    return xp.known(x) if xp.is_eager() and xp.on_cpu(x) else None
 
 
 def _rows(index: Tensor, x: Any) -> Any:

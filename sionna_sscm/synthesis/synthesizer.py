@@ -1,13 +1,11 @@
 """Takes antennas and rays, and gives responses. It knows nothing of where rays come from.
 
-Every route starts from `Synthesizer.links`, and works through them in groups.
+Every route starts from `Synthesizer.prepared`, and works through them in groups.
 """
 
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from .. import _pairs
 from .. import backend as xp
@@ -17,15 +15,17 @@ from .._units import wrap
 from ..antennas.end import End, framed
 from ..antennas.frames import Bearing, components
 from ..backend import Tensor
-from ..propagation.rays import Rays, as_tensors, require_usable
+from ..propagation.rays import Guarantees, Rays, Speed, as_tensors, require_usable
 from . import grouping, signals, squint
 from .columns import Columns, Frequencies, unit_power_scale
+from .inspection import Wanted, inspected
 from .paths import Links, Optics, Paths, amplitude_of
 from .squint import Echoes
-from .time_grid import Clock, Speed, TimeGrid
+from .time_grid import Clock, Motion, TimeGrid
 
 # In ns: the directions, patterns and coupling of one path.
 _TRACING_COST = 150
+_UNNEEDED = Speed(0.0, True)  # for a route that has no time grid to choose
 
 
 class Sampling(NamedTuple):
@@ -35,6 +35,15 @@ class Sampling(NamedTuple):
     columns: Columns
     echoes: Echoes | None
     normalize: bool
+
+
+class Prepared(NamedTuple):
+    """One call's antennas and links, and what was seen of their values."""
+
+    optics: Optics
+    links: Links
+    motion: Motion
+    reach: Any  # s, as the antennas are now: a number, or a tensor where compiled code hides it
 
 
 class Synthesizer(NamedTuple):
@@ -119,10 +128,38 @@ class Synthesizer(NamedTuple):
                 )
         return None
 
-    def links(
-        self, rays: Rays, with_link_loss: bool, start_time: Any = None
-    ) -> tuple[Optics, Links]:
+    def prepared(
+        self, rays: Rays, known: Guarantees, with_link_loss: bool, start_time: Any = None
+    ) -> Prepared:
         """Without the link's loss, a response that is to be normalised cannot underflow."""
+        shape, links = xp.shape(rays.delays)[:3], self._links(rays, with_link_loss)
+        if start_time is not None:
+            links = links._replace(phases=links.phases + self._turned_by(links, start_time))
+        ends, waves = (self.ut.read(shape), self.bs.read(shape)), (self.wavelength, self.uplink)
+        optics = Optics(*ends, self.num_pairs, *waves, self.spherical_wavefronts, self.squints)
+
+        # Each end's speed is either vouched for, or looked at.
+        speeds = (known.speed, Speed(self.bs.speed, self.bs.has_fixed_speed))
+        velocities = (rays.velocity, links.bs.velocity)
+        unknown = [v for v, speed in zip(velocities, speeds, strict=True) if not speed.is_bound]
+        must_check = self.spherical_wavefronts and not known.has_absolute_delays
+        can_grow = self.squints and (self.ut.can_grow or self.bs.can_grow)
+        seen = inspected(
+            Wanted(
+                {**self.ut.variables, **self.bs.variables},
+                unknown,
+                (rays.delays, rays.powers) if must_check else None,
+                self._reach(optics) if can_grow else None,
+            )
+        )
+        if seen.spoilt is not None:
+            spoilt = xp.reshape(seen.spoilt, xp.shape(links.delays))
+            links = links._replace(amplitudes=links.amplitudes + spoilt)
+        motion = _motion(links, speeds, seen.top_speed)
+        reach = seen.reach if can_grow else self.ut.reach + self.bs.reach
+        return Prepared(optics, links, motion, reach)
+
+    def _links(self, rays: Rays, with_link_loss: bool) -> Links:
         *shape, num_paths = xp.shape(rays.delays)
 
         def flat(x: Tensor) -> Tensor:
@@ -138,14 +175,11 @@ class Synthesizer(NamedTuple):
         if with_link_loss:
             amplitudes = amplitudes * xp.expand(amplitude_of(rays.link_loss_db), 3)
         delays, origin = flat(rays.delays), None
-        if self.normalize_delays or self.spherical_wavefronts:
+        if self.normalize_delays:
             # Padding repeats a real delay, and must get none of its gradient.
             first = xp.argmin(xp.where(flat(rays.valid), delays, math.inf), 1)
             origin = xp.take_per_row(delays, xp.expand(first, 1))
-        if self.spherical_wavefronts:
-            _check_absolute(origin, flat(amplitudes))
-        origin = origin if self.normalize_delays else None
-        links = Links(
+        return Links(
             flat(amplitudes),
             delays,
             origin,
@@ -154,10 +188,6 @@ class Synthesizer(NamedTuple):
             ut,
             bs,
         )
-        if start_time is not None:
-            links = links._replace(phases=links.phases + self._turned_by(links, start_time))
-        ends, waves = (self.ut.read(shape), self.bs.read(shape)), (self.wavelength, self.uplink)
-        return Optics(*ends, self.num_pairs, *waves, self.spherical_wavefronts, self.squints), links
 
     def _turned_by(self, links: Links, time: Any) -> Tensor:
         """Each path's Doppler phase. It is worked out in double, as a late time makes it large."""
@@ -174,9 +204,12 @@ class Synthesizer(NamedTuple):
         return xp.asarray(wrap(phase, xp), self.like)[:, 0, :, None, None]
 
     @xp.entry_point
-    def impulse_response(self, rays: Rays, times: Tensor, start_time: Any) -> tuple[Tensor, Tensor]:
+    def impulse_response(
+        self, rays: Rays, known: Guarantees, times: Tensor, start_time: Any
+    ) -> tuple[Tensor, Tensor]:
         """Sionna's `a` and `tau`."""
-        (optics, links), shape = self.links(rays, True, start_time), xp.shape(rays.delays)
+        optics, links, _, _ = self.prepared(rays, known._replace(speed=_UNNEEDED), True, start_time)
+        shape = xp.shape(rays.delays)
 
         def at_carrier(group: Links) -> list[Tensor]:
             gains, doppler, delays = optics.trace(group)
@@ -201,11 +234,13 @@ class Synthesizer(NamedTuple):
 
     @xp.entry_point
     def response(
-        self, rays: Rays, sampling: Sampling, speed: Speed, start_time: Any = None
+        self, rays: Rays, known: Guarantees, sampling: Sampling, start_time: Any = None
     ) -> Tensor:
         """Complex `[*pairs, steps, columns]`: the frequency response, or the taps."""
-        optics, links = self.links(rays, not sampling.normalize, start_time)
-        (links, sampling), shape = self.within_reach(optics, links, sampling), xp.shape(rays.delays)
+        optics, links, motion, reach = self.prepared(
+            rays, known, not sampling.normalize, start_time
+        )
+        (links, sampling), shape = self.within_reach(reach, links, sampling), xp.shape(rays.delays)
 
         def on(grid: TimeGrid) -> list[Tensor]:
             def sums(group: Links) -> list[Tensor]:
@@ -222,19 +257,25 @@ class Synthesizer(NamedTuple):
             )
             return [xp.joined(h) if grid.weights is None else xp.mix_rows(grid.weights, h)]
 
-        return sampling.clock.evaluate(on, links, speed)[0]
+        return sampling.clock.evaluate(on, motion)[0]
 
     @xp.entry_point
-    def received(self, rays: Rays, sampling: Sampling, speed: Speed, x: Tensor) -> Tensor:
+    def received(
+        self, rays: Rays, known: Guarantees, sampling: Sampling, x: Tensor, start_time: Any = None
+    ) -> Tensor:
         """`[batch, num_rx, num_rx_ant, ...]`, from a signal `[batch, num_tx, num_tx_ant, ...]`.
 
         The response is formed only at the time grid's nodes, and for a group of links at a time.
         """
-        optics, links = self.links(rays, not sampling.normalize)
-        (links, sampling), shape = self.within_reach(optics, links, sampling), xp.shape(rays.delays)
+        optics, links, motion, reach = self.prepared(
+            rays, known, not sampling.normalize, start_time
+        )
+        (links, sampling), shape = self.within_reach(reach, links, sampling), xp.shape(rays.delays)
         tx, rx = (self.ut, self.bs) if self.uplink else (self.bs, self.ut)
         links, columns = links._replace(sender=tx.numbers(shape[:3])), sampling.columns
-        x, num_steps = xp.reshape(x, [-1, *xp.shape(x)[2:]]), sampling.clock.num_steps
+        # With the rays' batch size, so that a graph fails on a signal that has another.
+        x = xp.reshape(x, [shape[0] * self.pair_shape(shape)[3], *xp.shape(x)[2:]])
+        num_steps = sampling.clock.num_steps
 
         def on(grid: TimeGrid) -> list[Tensor]:
             num_nodes = xp.shape(grid.times)[0]
@@ -257,16 +298,17 @@ class Synthesizer(NamedTuple):
 
             return self._in_groups(outputs, links, grid, sampling, values)
 
-        (y,) = sampling.clock.evaluate(on, links, speed, is_signal=True)
+        (y,) = sampling.clock.evaluate(on, motion, is_signal=True)
         y, senders = xp.reshape(y, [*shape[:3], *xp.shape(y)[1:]]), 2 if self.uplink else 1
         return xp.squeeze(y, senders) if y.shape[senders] == 1 else xp.sum(y, senders)
 
     def power_gains(self, rays: Rays, columns: Columns | None) -> Tensor:
         """`[*pairs]`: the summed power of the paths, at the carrier or as a mean over `columns`."""
-        (optics, links), shape = self.links(rays, True), xp.shape(rays.delays)
+        optics, links, _, reach = self.prepared(rays, Guarantees(_UNNEEDED), True)
+        shape = xp.shape(rays.delays)
         frequencies = shares = None
         if columns is not None and self.squints:
-            frequencies, shares = squint.quadrature(columns, self._reach(optics), self.like)
+            frequencies, shares = squint.quadrature(columns, reach, self.like)
 
         def power(group: Links) -> list[Tensor]:
             gains = optics.trace(group, frequencies).gains
@@ -280,13 +322,11 @@ class Synthesizer(NamedTuple):
         (powers,) = grouping.in_groups(power, links, values, 0, _TRACING_COST + values // 2)
         return xp.reshape(self._by_antenna(powers, shape), self.pair_shape(shape))
 
-    def within_reach(
-        self, optics: Optics, links: Links, sampling: Sampling, read: Any = xp.peek
-    ) -> tuple[Links, Sampling]:
+    def within_reach(self, reach: Any, links: Links, sampling: Sampling) -> tuple[Links, Sampling]:
         """Training may have moved elements, or lengthened delays, beyond what the echoes cover."""
-        if sampling.echoes is None or not (self.ut.can_grow or self.bs.can_grow):
+        if sampling.echoes is None:
             return links, sampling
-        reach, covered = self._reach(optics, read), sampling.echoes.reach
+        covered = sampling.echoes.reach
         if isinstance(reach, float):
             if reach > covered:
                 echoes = Echoes.over(sampling.columns.band, reach, self.like)
@@ -295,14 +335,11 @@ class Synthesizer(NamedTuple):
         spoilt = xp.where(reach <= covered, self.like, math.nan)
         return links._replace(amplitudes=links.amplitudes + spoilt), sampling
 
-    def _reach(self, optics: Optics, read: Any = xp.peek) -> Any:
-        """In s, as the antennas are now: a number, or a tensor where its value is hidden."""
+    def _reach(self, optics: Optics) -> Tensor:
         ends = ((self.ut, optics.ut), (self.bs, optics.bs))
-        reach = _pairs.total(
+        return _pairs.total(
             [a.reach(self.wavelength) if end.can_grow else end.reach for end, a in ends]
         )
-        seen = read(reach)
-        return reach if seen is None else float(seen)
 
     def _in_groups(
         self,
@@ -351,10 +388,13 @@ def _sum_over_paths(optics: Optics, links: Links, grid: TimeGrid, sampling: Samp
     return xp.from_parts(grouping.narrowed(sums, paths, links, cost))
 
 
-def _check_absolute(first_delay: Tensor, amplitudes: Tensor) -> None:
-    relative = xp.peek((first_delay <= 0) & (amplitudes > 0))
-    if relative is not None and np.any(relative):
-        raise ValueError(
-            "spherical_wavefronts=True takes a path's length from its delay, and rays.delays "
-            "starts at 0: give absolute delays, with the time of flight."
-        )
+def _motion(links: Links, speeds: tuple[Speed, Speed], seen_speed: Any) -> Motion:
+    """`seen_speed` is that of the ends whose `speeds` are no bounds."""
+    top_speed = sum([speed.usual for speed in speeds if speed.is_bound]) + seen_speed
+    usual = speeds[0].usual + speeds[1].usual if speeds[0].usual else 0.0
+    if xp.runs_python() and not xp.is_eager():
+        # A graph may be differentiated later, but has bounds only for speeds that it draws itself.
+        return Motion(top_speed, usual, not all(speed.is_bound for speed in speeds))
+    return Motion(
+        top_speed, usual, any(xp.needs_gradient(x.velocity) for x in (links.ut, links.bs))
+    )

@@ -16,8 +16,7 @@ from .. import _checks, _pairs
 from .. import backend as xp
 from .._pairs import Pair
 from ..backend import Tensor
-from ..propagation.topology import Speed
-from .paths import Links, Paths
+from .paths import Paths
 
 _ROUNDING_ULPS = 16  # the interpolation error allowed, relative to a path's amplitude
 _MOST_NODES = 48
@@ -27,6 +26,14 @@ _NODES_FOR_A_GRADIENT = 3
 # at every step would not fit in memory, at up to the second.
 _WALKING, _FASTEST = 3.0, 300.0
 _LONG_SIGNAL = 256  # steps
+
+
+class Motion(NamedTuple):
+    """How fast some links' paths lengthen at most, in m/s."""
+
+    top_speed: Any  # a number, or a tensor where compiled code hides it
+    usual_speed: float  # what a hidden one probably is, or 0
+    needs_gradient: bool  # to a velocity
 
 
 class TimeGrid(NamedTuple):
@@ -76,16 +83,12 @@ class Clock:
         self._for_signals = self._plan_for_signals() if not xp.CAN_BRANCH else None
 
     def evaluate(
-        self,
-        function: Callable[[TimeGrid], list[Tensor]],
-        links: Links,
-        speed: Speed,
-        is_signal: bool = False,
+        self, function: Callable[[TimeGrid], list[Tensor]], motion: Motion, is_signal: bool = False
     ) -> list[Tensor]:
-        """`function` on a grid that is safe for these links."""
-        if (grid := self._chosen(links, speed, xp.peek)) is not None:
+        """`function` on a grid that is safe for this motion."""
+        if (grid := self._chosen(motion)) is not None:
             return function(grid)
-        top_speed = _top_speed(links)
+        top_speed = xp.asarray(motion.top_speed, self._like)
 
         def general() -> list[Tensor]:
             grid = (self._for_signals or self._plan_for_signals()) if is_signal else None
@@ -95,30 +98,25 @@ class Clock:
             return function(grid._replace(times=grid.times + spoilt))
 
         if self._can_plan and xp.CAN_BRANCH and not xp.is_eager():
-            hoped = speed.usual or max(self._usual_speed, _WALKING)
+            hoped = motion.usual_speed or max(self._usual_speed, _WALKING)
             quick = self._plan(hoped, _NODES_FOR_A_GRADIENT)
             if quick.weights is not None:
                 return xp.either(top_speed <= quick.top_speed, lambda: function(quick), general)
         return general()
 
-    def grid_for(self, links: Links, speed: Speed) -> TimeGrid:
-        """For eager code, which may wait for the speeds."""
-        return self._chosen(links, speed, xp.known) or every_step(
-            self.num_steps, self._rate, self._like
-        )
+    def grid_for(self, motion: Motion) -> TimeGrid:
+        """For eager code."""
+        return self._chosen(motion) or every_step(self.num_steps, self._rate, self._like)
 
-    def _chosen(self, links: Links, speed: Speed, read: Callable[[Any], Any]) -> TimeGrid | None:
-        """None where the speeds are hidden."""
-        # A graph knows a bound only of speeds that it draws itself.
-        is_drawn = speed.is_bound and xp.CAN_BRANCH and not xp.is_eager()
-        is_trained = not is_drawn and any(xp.needs_gradient(x) for x in _velocities(links))
-        if not xp.runs_python():
-            fits = speed.is_bound and not is_trained and speed.usual == self._usual_speed
-            return self._usual if fits else None
-        top_speed = speed.usual if speed.is_bound else read(_top_speed(links))
-        if top_speed is None or not self._can_plan:
+    def _chosen(self, motion: Motion) -> TimeGrid | None:
+        """None where the speed is hidden, or no grid can be planned for it now."""
+        if not isinstance(motion.top_speed, float) or not self._can_plan:
             return None
-        return self._plan(float(top_speed), _NODES_FOR_A_GRADIENT if is_trained else 1)
+        if xp.runs_python():
+            fewest = _NODES_FOR_A_GRADIENT if motion.needs_gradient else 1
+            return self._plan(motion.top_speed, fewest)
+        is_usual = motion.top_speed == self._usual_speed and not motion.needs_gradient
+        return self._usual if is_usual else None
 
     def _plan_for_signals(self) -> TimeGrid | None:
         if not self._is_long:
@@ -144,16 +142,6 @@ class Clock:
                     grid = TimeGrid(parts[0], parts[1], parts[2], limit)
             self._grids[count] = grid
         return self._grids[count]
-
-
-def _velocities(links: Links) -> list[Tensor]:
-    return [end.velocity for end in (links.ut, links.bs) if end.velocity is not None]
-
-
-def _top_speed(links: Links) -> Tensor:
-    """A bound on the speed at which any path lengthens."""
-    velocities = [xp.without_gradient(x) for x in _velocities(links)]
-    return xp.max(_pairs.total([xp.sqrt(xp.sum(x * x, 2)) for x in velocities]), [0, 1])
 
 
 @functools.lru_cache(maxsize=256)

@@ -6,8 +6,9 @@ in. Sionna's arrays cannot be built on it, so for those the CPU stands in for an
 
 import numpy as np
 import pytest
+import reference
 import torch
-from helpers import FC, positions
+from helpers import FC, assert_close, positions
 from sionna.phy import config
 from sionna.phy.channel.tr38901 import AntennaArray
 from sionna.phy.ofdm import ResourceGrid
@@ -45,6 +46,11 @@ def counted(call):
     return reads.count, operations.count
 
 
+def leave_the_cpu(monkeypatch):
+    for module in (backend, torch_runtime):
+        monkeypatch.setattr(module, "on_cpu", lambda x: not isinstance(x, torch.Tensor))
+
+
 @pytest.fixture
 def device(request, monkeypatch):
     if request.param == "meta":
@@ -52,8 +58,7 @@ def device(request, monkeypatch):
         monkeypatch.setattr(type(config), "available_devices", both)
         monkeypatch.setattr(type(config), "torch_rng", lambda self, device=None: None)
     else:
-        for module in (backend, torch_runtime):
-            monkeypatch.setattr(module, "on_cpu", lambda x: not isinstance(x, torch.Tensor))
+        leave_the_cpu(monkeypatch)
     return request.param
 
 
@@ -66,7 +71,8 @@ def row(columns, device="cpu"):
 def place(model, batch_size, device):
     ut, bs = (torch.tensor(x, device=device).float() for x in positions(batch_size, 1, 2))
     indoors = torch.zeros(batch_size, 2, dtype=torch.bool, device=device)
-    return lambda: model.set_topology(ut, bs, 0 * ut, 0 * bs, 0 * ut, indoors)
+    velocities = np.zeros(ut.shape) if device == "meta" else 0 * ut  # the speed must have a value
+    return lambda: model.set_topology(ut, bs, 0 * ut, 0 * bs, velocities, indoors)
 
 
 def antennas(kind, device):
@@ -98,7 +104,6 @@ def routes(model, batch_size, num_ut, name):
         "applied": lambda: applied(x),
         "taps": lambda: taps(batch_size),
         "filtered": lambda: filtered(x[..., 0, :]),
-        "sweep": lambda: model.sweep_beams(model.sample_rays(batch_size)),
     }
 
 
@@ -130,9 +135,60 @@ def test_a_draw_reads_nothing_and_its_operations_do_not_grow(device, source, kin
     assert operations[1] == operations[2]
 
 
-def test_a_small_batch_takes_few_operations_on_the_cpu():
-    ut = AntennaArray(1, 1, "single", "V", "38.901", FC)
-    model = sscm.NYUSSCM(FC, ut, row(2), "uplink", los=False, min_speed=3.0)
-    generate = sscm.GenerateOFDMChannel(model, ResourceGrid(14, 128, 120e3), True)
-    generate(8)
-    assert counted(lambda: generate(8))[1] <= 350
+def written(call):
+    """How many values its operations write."""
+
+    class Counter(TorchDispatchMode):
+        values = 0
+
+        def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+            result = function(*args, **(kwargs or {}))
+            self.values += result.numel() if torch.is_tensor(result) and not function.is_view else 0
+            return result
+
+    with Counter() as counter:
+        call()
+    return counter.values
+
+
+def test_given_rays_and_frequencies_keep_the_shortcuts_for_two_reads(monkeypatch):
+    walking = sscm.NYUSSCM(FC, None, row(1), "uplink", max_speed=1.0, max_paths=8)
+    wide = sscm.NYUSSCM(FC, None, sscm.Beams(row(16), "strongest"), beam_squint=True, max_paths=8)
+    rays, x = walking.sample_rays(1), torch.ones(1, 1, 1, 4000, dtype=torch.complex64)
+    channel, frequencies = sscm.TimeChannel(walking, 3e7, 4000), torch.arange(512.0) * 120e3
+    calls = [
+        lambda: channel(x, rays=rays),
+        lambda: wide.frequency_response(rays, frequencies, 14, 1e5),
+    ]
+    on_the_cpu = [written(call) for call in calls]
+    leave_the_cpu(monkeypatch)
+    for call, usual in zip(calls, on_the_cpu, strict=True):
+        assert written(call) < 1.5 * usual and counted(call)[0] <= 2
+
+
+@pytest.mark.parametrize("device", ["cpu"], indirect=True)
+def test_an_eager_call_checks_and_follows_its_values(device):
+    line, delays = row(4), torch.nn.Parameter(torch.zeros(1, 8))
+    model = sscm.NYUSSCM(FC, None, sscm.Beams(line, np.ones((1, 8)), delays), beam_squint=True)
+    generate, rays = sscm.GenerateOFDMChannel(model, ResourceGrid(1, 8, 6e7)), model.sample_rays(2)
+    delays.data += torch.arange(8) * 1e-9
+    expected = reference.response(model, rays.to_numpy(), np.zeros(1), np.arange(-4, 4) * 6e7)
+    assert_close(generate(rays=rays), expected, 1e-3)
+    delays.data[0, 0] = np.nan
+    with pytest.raises(ValueError, match="delays holds NaN"):
+        generate(2)
+
+    near = sscm.NYUSSCM(FC, None, line, spherical_wavefronts=True)
+    with pytest.raises(ValueError, match="absolute delays"):
+        near.cir(rays._replace(delays=rays.delays - rays.delays[..., :1]), 1, 1.0)
+    with pytest.warns(UserWarning, match="looks absolute"):
+        near.frequency_response(rays, torch.tensor([FC]), 1, 1.0)
+
+
+@pytest.mark.parametrize("device", ["meta"], indirect=True)
+def test_a_topology_on_other_devices_is_moved(device):
+    model, (ut, bs) = sscm.NYUSSCM(FC, device="meta"), map(torch.tensor, positions(2, 1, 3))
+    model.set_topology(ut, bs.to("meta"))
+    assert model.sample_rays().delays.device.type == "meta"
+    with pytest.raises(ValueError, match="ut_loc holds NaN"):
+        model.set_topology(ut * np.nan)
