@@ -9,7 +9,7 @@ from ..backend import Tensor
 from ..settings import Settings
 from .draws import Draws
 from .path_loss import draw_distance
-from .topology import Topology
+from .topology import NEAREST, Topology
 
 _TINY = 1e-9  # m
 
@@ -50,6 +50,11 @@ def given_states(topology: Topology, default_los: bool | None) -> Any:
     return None if isinstance(los, str) else los
 
 
+def link_distance(square: Tensor) -> Tensor:
+    """In m. Compiled code cannot refuse a UT that is too near its BS, so that link is NaN."""
+    return xp.where(square >= NEAREST**2, xp.sqrt(xp.maximum(square, 1.0)), math.nan)
+
+
 def measure_geometry(topology: Topology, default_los: bool | None) -> Geometry:
     """The links of a topology."""
     per_link, los = topology.per_link, given_states(topology, default_los)
@@ -60,8 +65,7 @@ def measure_geometry(topology: Topology, default_los: bool | None) -> Geometry:
     distance_2d = xp.sqrt(xp.maximum(level, _TINY**2))
     x = xp.where(level > _TINY**2, x, _TINY)
     return Geometry(
-        # A graph cannot refuse a UT on top of a BS, so there it counts as 1 m away.
-        distance=xp.sqrt(xp.maximum(level + z * z, 1.0)),
+        distance=link_distance(level + z * z),
         distance_2d=distance_2d,
         bs_height=per_link(bs[..., 2]),
         ut_height=per_link(ut[..., 2]),

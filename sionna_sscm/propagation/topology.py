@@ -33,6 +33,7 @@ _MASKS = ("in_state", "los", "in_car")
 _INTEGERS = ("bs_site_ids", "spatial_consistency_track_ids", "ut_spatial_region_ids", "world_seed")
 LOCATIONS = ("ut_loc", "bs_loc", "bs_virtual_loc")
 _SAME_SITE = 0.01  # m
+NEAREST = 1 - 1e-4  # m from a BS; Sionna's helpers may put a UT at exactly 1 m, less rounding
 
 
 class Sharing(NamedTuple):
@@ -156,8 +157,9 @@ def merged(
     for name in given:
         if name in seen:
             _check_values(name, seen[name])
-        elif name in _MASKS and name in wanted and xp.kind(given[name]) == "f" and xp.runs_python():
-            _checks.warn(f"{name} is not boolean, and all but 0 counts as True: {_fix(name)}.")
+        elif name in wanted and name in (*_MASKS, *_INTEGERS) and xp.kind(wanted[name]) == "f":
+            spoilt = _hidden_fault(name, wanted[name], place_like)
+            topology = topology._replace(ut_loc=topology.ut_loc + spoilt)
     if "offsets" in seen:
         _check_separation(seen["offsets"])
     speed = earlier.speed
@@ -225,6 +227,13 @@ def _check_values(name: str, values: np.ndarray) -> None:
         raise ValueError(f"{name} holds {values[wrong].flat[0]}: {fix}.")
 
 
+def _hidden_fault(name: str, value: Tensor, like: Tensor) -> Tensor:
+    """NaN if real numbers stand for a mask or an id that they are not, and else zero."""
+    value = xp.without_gradient(xp.reshape(xp.asarray(value, like), [-1]))
+    off = value * (1 - value) if name in _MASKS else value - xp.floor(value)
+    return xp.where(xp.max(xp.abs(off), 0) == 0, 0 * like, math.nan)
+
+
 def _check_shapes(fields: dict[str, Any], given: dict[str, Any]) -> None:
     lengths: dict[Any, Any] = {1: 1, 3: 3}
     for name, options in _SHAPES.items():
@@ -252,7 +261,7 @@ def _check_shapes(fields: dict[str, Any], given: dict[str, Any]) -> None:
 
 def _check_separation(offsets: np.ndarray) -> None:
     distance = np.linalg.norm(offsets, axis=-1)
-    if distance.min() < 1 - 1e-4:  # Sionna's helpers may put a UT at exactly 1 m, less rounding
+    if distance.min() < NEAREST:
         example, bs, ut = np.unravel_index(distance.argmin(), distance.shape)
         raise ValueError(
             f"ut_loc[{example}, {ut}] is {distance.min():.3g} m from BS {bs}: keep every UT at "

@@ -21,7 +21,7 @@ from ..propagation.drop import (
     keep_strongest,
     prepared_sizes,
 )
-from ..propagation.geometry import given_states, motion_and_orientation
+from ..propagation.geometry import given_states, link_distance, motion_and_orientation
 from ..propagation.link_losses import LinkLosses
 from ..propagation.rays import LINK_FIELDS, PATH_FIELDS, Rays, with_padding
 from ..propagation.topology import Topology
@@ -111,7 +111,7 @@ class World:
     def _fields(self, places: Places, ut_beamwidth_deg: Any) -> dict[str, Tensor]:
         settings, like = self.settings, self._like
         x, y, z, site = places.x, places.y, places.z, (places.key_a, places.key_b)
-        distance = xp.sqrt(xp.maximum(x * x + y * y + z * z, 1.0))
+        distance = link_distance(x * x + y * y + z * z)
         shift = keys.uniforms(fold(site, keys.GRID), 0, 2, x)
         tiles = Tiles(*xp.computed_once(*tiles_around(x, y, shift, *settings.tiling)))
         a, b = fold(site, keys.TILE, xp.asindex(tiles.i, x), xp.asindex(tiles.j, x))

@@ -135,7 +135,7 @@ def test_a_topology_set_in_a_graph(jit):
         np.testing.assert_allclose(rays.powers.sum(-1), 1, rtol=1e-5)
         np.testing.assert_array_equal(rays.aoa[:, 0], rays.aoa[:, 1])
     on_top = draw(0 * ut, 0 * bs).to_numpy()
-    assert (on_top.distance == 1).all() and all(np.isfinite(field).all() for field in on_top)
+    assert np.isnan(on_top.distance).all() and np.isnan(on_top.link_loss_db).all()
     with pytest.raises(ValueError, match="inside a tf.function"):
         model.sample_rays()
     model.set_topology(ut[:1], bs[:1])
