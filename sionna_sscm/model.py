@@ -10,7 +10,6 @@ from .channels.ray_channel import RayChannel
 from .propagation.geometry import given_states
 from .propagation.sampler import Sampler
 from .propagation.source import ScenarioSource
-from .propagation.topology_store import TopologyStore
 from .scenarios import Scenario
 from .scenarios.losses import Loss
 from .settings import check_settings
@@ -131,7 +130,7 @@ class NYUSSCM(RayChannel):
         settings.warn_of_doubts()
         like, limit = self._synthesizer.like, self._synthesizer.limit
         sampler = (World if settings.enable_spatial_consistency else Sampler)(settings, like)
-        self._ray_source = ScenarioSource(settings, sampler, TopologyStore(), like, limit, set())
+        self._ray_source = ScenarioSource(settings, sampler, xp.TopologyStore(), like, limit, set())
         readable = {**vars(settings), "scenario": scenario, "distance": distance}
         readable["tile_size"], readable["tile_overlap"] = readable.pop("tiling") or (None, None)
         self._fix(**readable)

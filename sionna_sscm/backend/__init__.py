@@ -13,7 +13,9 @@ if TYPE_CHECKING or BACKEND == "tensorflow":
     from .tensorflow_ops import *  # noqa: F403
     from .tensorflow_runtime import *  # noqa: F403
     from .tensorflow_slabs import *  # noqa: F403
+    from .tensorflow_topologies import TopologyStore
 else:
+    from .topologies import TopologyStore  # noqa: F401
     from .torch_ops import *  # noqa: F403
     from .torch_runtime import *  # noqa: F403
     from .torch_slabs import *  # noqa: F403

@@ -219,7 +219,7 @@ def unstack(x: Tensor, axis: int) -> Sequence[Tensor]:
 def concatenate(parts: Sequence[Tensor], axis: int) -> Tensor:
     lengths = parts[0].shape
     are_twins = len(parts) == 2 and lengths.is_fully_defined() and lengths == parts[1].shape
-    if not (are_twins and _under_xla()) or lengths[-1] < 16:
+    if not (are_twins and under_xla()) or lengths[-1] < 16:
         return tf.concat(parts, axis)
     # XLA vectorises a choice between the two, but not a concatenation or what is fused with one.
     axis, lengths = axis % lengths.rank, lengths.as_list()
@@ -300,17 +300,17 @@ def ifft(x: Tensor) -> Tensor:
 
 def computed_once(*tensors: Tensor) -> Sequence[Tensor]:
     """The same tensors. A compiler may not fuse their making into each user, and so repeat it."""
-    return _barrier(*tensors) if _under_xla() else tensors
+    return _barrier(*tensors) if under_xla() else tensors
 
 
 def cos_sin(angle: Tensor) -> Sequence[Tensor]:
-    if angle.dtype == tf.float32 and _under_xla():
+    if angle.dtype == tf.float32 and under_xla():
         return computed_once(*cos_sin_series(angle, tf.floor))
     return computed_once(tf.cos(angle), tf.sin(angle))
 
 
 def arctan2(y: Tensor, x: Tensor) -> Tensor:
-    if y.dtype != tf.float32 or not _under_xla():
+    if y.dtype != tf.float32 or not under_xla():
         return tf.atan2(y, x)
     # XLA's own is not vectorised, and nor is all that it is fused with.
     is_steep = tf.abs(y) > tf.abs(x)
@@ -333,7 +333,7 @@ def sum_of_squares(x: Any) -> Tensor:
 def mix_rows(weights: Tensor, rows: Any) -> Tensor:
     """Real `[T, K]` weights times a pair `[..., K, F]`: complex `[..., T, F]`."""
     num_rows = weights.shape[1]
-    if not _under_xla() or num_rows > 8:
+    if not under_xla() or num_rows > 8:
         *outer, _, width = shape(rows)
         mixed = tf.matmul(ascomplex(weights), tf.reshape(joined(rows), [-1, num_rows, width]))
         return tf.reshape(mixed, [*outer, weights.shape[0], width])
@@ -352,7 +352,7 @@ def apply_rows(weights: Tensor, rows: Any, x: Any) -> Tensor:
     `x` is a pair `[B, I, T, F]`.
     """
     num_inputs, num_rows = rows.shape[2:4]
-    if not _under_xla() or num_inputs * num_rows > 32:
+    if not under_xla() or num_inputs * num_rows > 32:
         weighted = times(x[:, :, None], tf.transpose(weights)[:, :, None])
         return tf.einsum("baikf,biktf->batf", joined(rows), joined(weighted))
     total = None
@@ -372,6 +372,6 @@ def _barrier(*tensors: Tensor) -> Any:
     return xla.optimization_barrier(*tensors), lambda *gradients: gradients
 
 
-def _under_xla() -> bool:
+def under_xla() -> bool:
     # Only speed depends on the answer: either form of an operation is right in either mode.
     return not tf.executing_eagerly() and tf.__internal__.get_enclosing_xla_context() is not None

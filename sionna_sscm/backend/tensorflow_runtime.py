@@ -1,7 +1,7 @@
 """Tracing, random state and data pipelines on TensorFlow."""
 
 import builtins
-import re
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +11,7 @@ import tensorflow as tf
 from sionna.phy import config
 
 from .._records import unpacked
+from .tensorflow_ops import under_xla
 
 Tensor = Any
 
@@ -114,26 +115,6 @@ def runs_python() -> bool:
     return True
 
 
-def trace_scope() -> tuple[Any, ...]:
-    """The graphs being traced, outermost first. Their tensors are of no use outside them."""
-    graphs = []
-    graph = None if tf.executing_eagerly() else tf.compat.v1.get_default_graph()
-    while getattr(graph, "building_function", False):
-        graphs.append(graph)
-        graph = getattr(graph, "outer_graph", None)
-    return tuple(reversed(graphs))
-
-
-def is_loop(graph: Any) -> bool:
-    return type(graph).__name__ == "WhileBodyFuncGraph"
-
-
-def are_alternatives(one: Any, other: Any) -> bool:
-    """Whether two graphs within the same one are branches of one condition."""
-    stems = [re.fullmatch(r"(.*)_(?:true|false|branch\d+)_\d+", g.name) for g in (one, other)]
-    return bool(stems[0] and stems[1] and stems[0][1] == stems[1][1])
-
-
 def as_graph(function: Callable[..., Any]) -> Callable[..., Any]:
     """The function in the fastest mode that needs no compiler."""
     return tf.function(function)
@@ -160,47 +141,12 @@ def seeded(seed: int, like: Tensor) -> Iterator[None]:
         config.tf_rng.reset(state)
 
 
-class Slots:
-    """Tensors that graphs and eager code can all replace, with others of the same shapes.
-
-    Each write returns a stamp of its own, and a read gives the last one.
-    """
-
-    def __init__(self, tensors: Sequence[Tensor]) -> None:
-        # Made directly, so that no distribution strategy or layer takes them for its own.
-        from tensorflow.python.ops.resource_variable_ops import ResourceVariable
-
-        self._types = [x.dtype for x in tensors]
-        with tf.init_scope():
-            self._stamp = ResourceVariable(tf.zeros([], tf.int64), trainable=False)
-            self._held = [
-                # TensorFlow keeps 32-bit integers on the host, out of XLA's reach.
-                ResourceVariable(
-                    tf.zeros(x.shape, tf.int64 if x.dtype.is_integer else x.dtype), False
-                )
-                for x in tensors
-            ]
-
-    def write(self, tensors: Sequence[Tensor]) -> Tensor:
-        for held, x in zip(self._held, tensors, strict=True):
-            held.assign(tf.cast(x, held.dtype), read_value=False)
-        return tf.identity(self._stamp.assign_add(1))
-
-    def stamp(self) -> Tensor:
-        return tf.identity(self._stamp)
-
-    def read(self) -> list[Tensor]:
-        pairs = zip(self._held, self._types, strict=True)
-        return [tf.cast(tf.identity(held), dtype) for held, dtype in pairs]
-
-
 class Cursor:
-    """A position in a ring that moves on with each call, in compiled code too."""
+    """A position in a ring that moves on with each call: in compiled code, replicas and threads."""
 
     def __init__(self, length: int, like: Tensor) -> None:
         self._length = length
-        with tf.init_scope():
-            self._position = tf.Variable(0, dtype=tf.int64, trainable=False)
+        self._position = shared_variable([], tf.int64)
 
     def position(self) -> Tensor:
         return tf.identity(self._position)
@@ -211,8 +157,27 @@ class Cursor:
     def advance(self, count: Any) -> Tensor:
         """The next `count` positions."""
         count = tf.cast(count, tf.int64)
-        start = self._position.assign_add(count) - count
+
+        def step() -> Tensor:
+            return self._position.assign_add(count) - count
+
+        # XLA has no lock of this kind, but holds its variables for the whole call.
+        start = step() if under_xla() else _cursors_lock().execute(step)
         return (start + tf.range(count)) % self._length
+
+
+@functools.cache
+def _cursors_lock() -> Any:
+    with tf.init_scope(), tf.device("CPU:0"):
+        return tf.CriticalSection()
+
+
+def shared_variable(shape: Any, dtype: Any) -> Any:
+    """Zeros, made directly so that no distribution strategy or layer takes them for its own."""
+    from tensorflow.python.ops.resource_variable_ops import ResourceVariable
+
+    with tf.init_scope():
+        return ResourceVariable(tf.zeros(shape, dtype), trainable=False)
 
 
 def dataset(batches: Callable[[int, int], Iterator[Any]], example: Callable[[], Any]) -> Any:

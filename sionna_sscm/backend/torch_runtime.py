@@ -1,6 +1,7 @@
 """Tracing, random state and data pipelines on PyTorch. The TensorFlow twin describes them."""
 
 import functools
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -13,6 +14,8 @@ from torch.utils.data import IterableDataset, default_convert, get_worker_info
 from .._records import mapped, unpacked
 
 Tensor = Any
+
+_CURSORS_LOCK = threading.Lock()
 
 
 def entry_point(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -100,19 +103,6 @@ def runs_python() -> bool:
     return not torch.compiler.is_compiling()
 
 
-def trace_scope() -> tuple[Any, ...]:
-    # What compiled code stores on an object is an ordinary tensor afterwards.
-    return ()
-
-
-def is_loop(graph: Any) -> bool:
-    return False
-
-
-def are_alternatives(one: Any, other: Any) -> bool:
-    return False
-
-
 def as_graph(function: Callable[..., Any]) -> Callable[..., Any]:
     return function
 
@@ -154,8 +144,9 @@ class Cursor:
         self._position = position.to(self._position, copy=True)
 
     def advance(self, count: Any) -> Tensor:
-        start = self._position
-        self._position = start + count
+        with _CURSORS_LOCK if is_eager() else nullcontext():
+            start = self._position
+            self._position = start + count
         return (start + torch.arange(count, device=start.device)) % self._length
 
 

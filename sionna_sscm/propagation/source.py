@@ -13,7 +13,6 @@ from . import topology_advice
 from .blockage import with_self_blockage
 from .rays import REALS_PER_PATH, Guarantees, Rays, Speed
 from .topology import Topology, merged
-from .topology_store import TopologyStore
 
 
 class ScenarioSource(NamedTuple):
@@ -21,7 +20,7 @@ class ScenarioSource(NamedTuple):
 
     settings: Settings
     sampler: Any
-    topologies: TopologyStore
+    topologies: xp.TopologyStore
     like: Tensor
     limit: SizeLimit
     warned: set[str]
@@ -42,7 +41,6 @@ class ScenarioSource(NamedTuple):
         return topology.speed if is_newest else Speed(topology.speed.usual)
 
     def shape(self, batch_size: Any) -> list[Any]:
-        self.topologies.refuse_lost_changes()
         topology = self.topologies.outline()
         if batch_size is not None:
             batch_size = _arguments.checked(_checks.integer, "batch_size", batch_size)

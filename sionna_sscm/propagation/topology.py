@@ -75,7 +75,7 @@ class Topology(NamedTuple):
     sharing: Sharing | None = None
     speed: Speed = Speed()
 
-    def layout(self) -> tuple[Any, ...] | None:
+    def signature(self) -> tuple[Any, ...] | None:
         """All that a graph fixes as it is traced. None if it leaves a length open."""
         fields = [tuple(x.shape) if _checks.is_tensor(x) else x for x in self[:-2]]
         return None if any(isinstance(x, tuple) and None in x for x in fields) else tuple(fields)
@@ -86,7 +86,7 @@ class Topology(NamedTuple):
         )
 
     def tensors(self) -> list[Tensor]:
-        """All that may change within a `layout`."""
+        """All that may change within a `signature`."""
         tensors, sharing = [x for x in self[:-2] if _checks.is_tensor(x)], self.sharing
         if self.bs_loc.shape[1] == 1:
             return tensors
