@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+import reprlib
 import sys
 import warnings
 from collections.abc import Collection, Sequence
@@ -12,6 +13,7 @@ import numpy as np
 
 _LIMIT_VARIABLE = "SIONNA_SSCM_MAX_GIB"
 _DEFAULT_LIMIT_GIB = 8.0
+_LONGEST_SHOWN = 80  # characters
 
 FARTHEST = 1e8  # m; well beyond it, gains leave the range of single precision
 
@@ -42,6 +44,22 @@ def to_numpy(value: Any) -> np.ndarray:
     return value.numpy(force=True) if hasattr(value, "detach") else np.asarray(value)
 
 
+class _Brief(reprlib.Repr):
+    def repr1(self, x: Any, level: int) -> str:
+        is_array = isinstance(x, np.ndarray) and x.size > self.maxlist
+        if is_array or (is_tensor(x) and not isinstance(x, type) and x.shape != ()):
+            return f"<{'tensor' if is_tensor(x) else 'array'} of shape {list(x.shape)}>"
+        return super().repr1(x, level)
+
+
+def shown(value: Any) -> str:
+    """A user's value as it stands in a message: short, however large it is."""
+    brief = _Brief()
+    brief.maxstring = brief.maxother = _LONGEST_SHOWN
+    text = brief.repr(value)
+    return text if len(text) <= 2 * _LONGEST_SHOWN else text[: 2 * _LONGEST_SHOWN] + "..."
+
+
 def _scalar(value: Any) -> Any:
     if isinstance(value, (int, float)) and not isinstance(value, np.generic):
         return value  # first, as torch.compile cannot ask a symbolic number for attributes
@@ -65,7 +83,7 @@ def number(
         wanted = f"a number from {low:g} to {high:g}"
     else:
         wanted = "a finite number" + (f" of at least {low:g}" if low > -math.inf else "")
-    message = f"{name}={value!r} is not valid: give {wanted} {unit}".rstrip()
+    message = f"{name}={shown(value)} is not valid: give {wanted} {unit}".rstrip()
     raise (ValueError if is_number else TypeError)(f"{message}. {hint}".rstrip())
 
 
@@ -74,7 +92,9 @@ def positive(name: str, value: Any, high: float = math.inf, unit: str = "") -> f
     checked = number(name, value, unit=unit)
     if not 0 < checked <= high:
         limit = f" and at most {high:g}" if high < math.inf else ""
-        message = f"{name}={_scalar(value)!r} is not valid: give a number above 0{limit} {unit}"
+        message = (
+            f"{name}={shown(_scalar(value))} is not valid: give a number above 0{limit} {unit}"
+        )
         raise ValueError(message.rstrip() + ".")
     return checked
 
@@ -87,7 +107,7 @@ def integer(name: str, value: Any, low: float = 1) -> int:
         return int(value)
     wanted = "an integer" + (f" of at least {low}" if low > -math.inf else "")
     raise (ValueError if is_integer else TypeError)(
-        f"{name}={value!r} is not valid: give {wanted}."
+        f"{name}={shown(value)} is not valid: give {wanted}."
     )
 
 
@@ -98,7 +118,7 @@ def fixed_array(name: str, value: Any, wanted: str, kinds: str = "iuf") -> np.nd
     except (TypeError, ValueError):
         array = np.array(None)
     if array.dtype.kind not in kinds:
-        raise TypeError(f"{name}={value!r:.80} is not valid: give {wanted}.")
+        raise TypeError(f"{name}={shown(value)} is not valid: give {wanted}.")
     if not np.isfinite(array).all():
         raise ValueError(f"{name} holds NaN or infinity: give finite values.")
     array = array.astype(complex if array.dtype.kind == "c" else float)
@@ -127,7 +147,7 @@ def flag(name: str, value: Any) -> bool:
     """True or False, and nothing that merely has a truth value."""
     value = _scalar(value)
     if not isinstance(value, bool):
-        raise TypeError(f"{name}={value!r} is not valid: give True or False.")
+        raise TypeError(f"{name}={shown(value)} is not valid: give True or False.")
     return value
 
 
@@ -165,14 +185,14 @@ def choice(name: str, value: Any, known: Collection[str]) -> str:
     if isinstance(value, str) and value.lower() in known:
         return value.lower()
     raise (ValueError if isinstance(value, str) else TypeError)(
-        f"{name}={value!r} is not known: choose one of {', '.join(known)}."
+        f"{name}={shown(value)} is not known: choose one of {', '.join(known)}."
     )
 
 
 def instance(name: str, value: Any, kind: Any, wanted: str) -> None:
     """An instance of `kind`, which `wanted` describes."""
     if not isinstance(value, kind):
-        raise TypeError(f"{name}={value!r} is not valid: give {wanted}.")
+        raise TypeError(f"{name}={shown(value)} is not valid: give {wanted}.")
 
 
 def distance_range(name: str, value: Any) -> tuple[float, float]:
@@ -181,12 +201,14 @@ def distance_range(name: str, value: Any) -> tuple[float, float]:
     is_sequence = isinstance(value, tuple | list | np.ndarray)
     ends = tuple(value) if is_sequence else (value, value)
     if len(ends) != 2:
-        raise ValueError(f"{name}={value!r} is not valid: give one number or (min, max), in m.")
+        raise ValueError(
+            f"{name}={shown(value)} is not valid: give one number or (min, max), in m."
+        )
     hint = "Path loss is defined from the 1 m reference distance on."
     low, high = (number(name, end, 1.0, unit="m", hint=hint) for end in ends)
     number(name, high, 1.0, FARTHEST, "m")
     if low > high:
-        raise ValueError(f"{name}={value!r} is reversed: give ({high:g}, {low:g}).")
+        raise ValueError(f"{name}={shown(value)} is reversed: give ({high:g}, {low:g}).")
     return low, high
 
 

@@ -1,12 +1,12 @@
 """Settings that can be read back, and that refuse an assignment which would change nothing."""
 
-import dis
 import inspect
 import numbers
 from typing import Any
 
 import numpy as np
 
+from .. import _checks
 from .._environment import BACKEND
 
 _NOT_OURS = {
@@ -19,18 +19,20 @@ _NOT_OURS = {
 class FixedSettings:
     """A base for Sionna objects, to be listed before Sionna's own.
 
-    A user's subclass may use any of these names for an attribute of its own. Which ones it does is
-    a property of the class: those that it defines, or that its methods assign.
+    A user's subclass may take any of these names for an attribute of its own, by defining it or by
+    assigning it to `self`.
     """
 
     def _fix(self, **settings: Any) -> None:
         for name, value in settings.items():
             if isinstance(value, np.ndarray):  # an edit in place would change nothing either
                 settings[name] = np.broadcast_to(value.copy(), value.shape)
-        vars(self)["_fixed_settings"] = {**vars(self).get("_fixed_settings", {}), **settings}
+        settings = {**vars(self).get("_fixed_settings", {}), **settings}
+        guarded = frozenset({*settings, *_NOT_OURS} - vars(self).keys())
+        vars(self).update(_fixed_settings=settings, _guarded=guarded)
 
     def _read_setting(self, name: str) -> Any:
-        return vars(self)["_fixed_settings"][name]
+        return vars(self)["_fixed_settings"].get(name)
 
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("_") and name in vars(self).get("_fixed_settings", ()):
@@ -40,26 +42,34 @@ class FixedSettings:
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def __setattr__(self, name: str, value: Any) -> None:
-        settings = {} if name.startswith("_") else vars(self).get("_fixed_settings", {})
-        if settings and (name in settings or name in _NOT_OURS):
-            if name not in vars(self) and not _has_own(type(self), name):
-                if name in settings and _same(value, self._read_setting(name)):
-                    return
-                fix = _NOT_OURS.get(name, f"build a new {type(self).__name__} with it")
-                raise AttributeError(f"Assigning {name}={value!r:.80} would have no effect: {fix}.")
-            vars(self)["_fixed_settings"] = {k: v for k, v in settings.items() if k != name}
+        if name in vars(self).get("_guarded", ()) and not _defines(type(self), name):
+            methods, settings = _running_methods(self), vars(self)["_fixed_settings"]
+            if not methods and name in settings and _same(value, self._read_setting(name)):
+                return
+            fix = _NOT_OURS.get(name, f"build a new {type(self).__name__} with it")
+            if not methods:
+                shown = _checks.shown(value)
+                raise AttributeError(f"Assigning {name}={shown} would have no effect: {fix}.")
+            if "__init__" not in methods:
+                _checks.warn(f"self.{name} is your class's own, and has no effect on ours: {fix}.")
+            kept = {key: x for key, x in settings.items() if key != name}
+            vars(self).update(_fixed_settings=kept, _guarded=vars(self)["_guarded"] - {name})
         super().__setattr__(name, value)
 
 
-def _has_own(kind: type, name: str) -> bool:
-    frameworks = ("sionna_sscm", "sionna", "torch")
-    users = [base for base in kind.__mro__ if base.__module__.partition(".")[0] not in frameworks]
-    members = [getattr(x, "fset", x) for base in users for x in vars(base).values()]
-    return hasattr(kind, name) or any(
-        step.argval == "setattr" or (step.opname, step.argval) == ("STORE_ATTR", name)
-        for method in filter(inspect.isfunction, members)
-        for step in dis.get_instructions(inspect.unwrap(method))
-    )
+def _defines(kind: type, name: str) -> bool:
+    member = getattr(kind, name, None)
+    return hasattr(kind, name) and not (isinstance(member, property) and member.fset is None)
+
+
+def _running_methods(owner: Any) -> list[str]:
+    """The object's own methods from which an assignment comes. Empty if it comes from outside."""
+    frame: Any = inspect.currentframe()
+    frame, names = frame.f_back, []
+    while frame is not None and frame.f_locals.get("self") is owner:
+        names.append(frame.f_code.co_name)
+        frame = frame.f_back
+    return [name for name in names if name != "__setattr__"]
 
 
 def _same(one: Any, other: Any) -> bool:

@@ -113,3 +113,21 @@ def test_a_subclass_keeps_attributes_that_are_named_as_settings():
     assert host(model.sample_rays(1).distance) == 50
     with pytest.raises(AttributeError, match="max_speed"):
         model.max_speed = 3
+
+
+def test_a_subclass_cannot_switch_the_guard_off_in_silence():
+    class Tagged(NYUSSCM):
+        def __setattr__(self, name, value):
+            super().__setattr__(name, value)
+
+        def configure(self, name, value):
+            setattr(self, name, value)
+
+        def move(self):
+            self.distance = 70
+
+    model = Tagged(FC, distance=50)
+    with pytest.raises(AttributeError, match="distance=150"):
+        model.distance = 150
+    with pytest.warns(UserWarning, match="self.distance.*no effect"):
+        model.configure("distance", 150)
