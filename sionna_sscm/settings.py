@@ -122,7 +122,7 @@ def check_settings(
         for name, value in {**unused, "drifting_delays": flags["drifting_delays"] or None}.items():
             if value is not None:
                 raise ValueError(
-                    f"{name}={value!r} has no effect on independent drops: give "
+                    f"{name}={_checks.shown(value)} has no effect on independent drops: give "
                     "enable_spatial_consistency=True, or leave it out."
                 )
     return Settings(

@@ -3,12 +3,12 @@
 import numpy as np
 
 from .. import _checks
-from ..propagation.rays import Rays
+from ..propagation.rays import Rays, require_rays
 
 
 def on_host(rays: Rays) -> Rays:
     """NumPy arrays, the real ones in double precision."""
-    _checks.instance("rays", rays, Rays, "the Rays that sample_rays returns")
+    require_rays(rays)
     return Rays(
         *(x.astype(float, copy=False) if x.dtype.kind == "f" else x for x in rays.to_numpy())
     )

@@ -50,7 +50,9 @@ class Beams:
 
 def _checked_delays(delays: Any, weights: Any) -> Any:
     if isinstance(weights, str):
-        raise ValueError(f"delays do not go with weights={weights!r}: give weights in numbers.")
+        raise ValueError(
+            f"delays do not go with weights={_checks.shown(weights)}: give weights in numbers."
+        )
     values = _checks.fixed_array("delays", delays, "real delays in s")
     if values.shape not in (tuple(weights.shape), tuple(weights.shape[-2:])):
         raise ValueError(
@@ -72,7 +74,7 @@ def _checked(weights: Any, num_ant: int) -> Any:
         try:
             weights = np.array(weights, complex)
         except (TypeError, ValueError) as error:
-            raise TypeError(f"weights={weights!r:.80} is not valid: {wanted}.") from error
+            raise TypeError(f"weights={_checks.shown(weights)} is not valid: {wanted}.") from error
     shape = list(weights.shape)
     if len(shape) not in (2, 4) or shape[-1] != num_ant or 0 in shape or shape[-2] is None:
         raise ValueError(f"weights has shape {shape}: {wanted}.")

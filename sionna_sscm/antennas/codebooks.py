@@ -105,7 +105,7 @@ def _leads(
     if distance is not None:
         distance = np.atleast_1d(_checks.to_numpy(distance))
         if distance.dtype.kind not in "fiu" or not (distance > 0).all():
-            raise ValueError(f"distance={distance!r:.80} is not valid: give m, above 0.")
+            raise ValueError(f"distance={_checks.shown(distance)} is not valid: give m, above 0.")
         curvature = 1 / distance
     try:
         turns = orientation.reshape(*orientation.shape[:-1], 1, 3)[..., 0]
@@ -129,7 +129,7 @@ def _leads(
 def _angles(name: str, value: Any) -> np.ndarray:
     angles = np.atleast_1d(_checks.to_numpy(value))
     if angles.dtype.kind not in "fiu" or not angles.size or not np.isfinite(angles).all():
-        raise ValueError(f"{name}={value!r:.80} is not valid: give finite angles in rad.")
+        raise ValueError(f"{name}={_checks.shown(value)} is not valid: give finite angles in rad.")
     _checks.radians(name, angles)
     return angles.astype(float)
 

@@ -51,7 +51,7 @@ class ElementArray:
         for element in {id(each): each for each in self.elements}.values():
             is_sionnas = hasattr(element, "field") or _is_antenna(element)
             if not (is_sionnas or isinstance(element, Horn | Pattern | None)):
-                raise TypeError(f"element={element!r:.80} is not valid: give {_ELEMENT}.")
+                raise TypeError(f"element={_checks.shown(element)} is not valid: give {_ELEMENT}.")
         if self.orientations is not None:
             wanted = f"(α, β, γ) in rad, of shape [3] or [{count}, 3]"
             angles = _numbers("orientations", self.orientations, wanted)

@@ -303,20 +303,22 @@ def _checked_vector(end: str, kind: str, value: Any, like: Tensor) -> Values:
         return {kind: _checks.choice(name, value, ("strongest",))}
     if isinstance(value, tuple | list) and any(_checks.is_tensor(part) for part in value):
         if len(value) != 3 or any(len(getattr(part, "shape", ())) for part in value):
-            raise ValueError(f"{name}={value!r} is not valid: {wanted}.")
+            raise ValueError(f"{name}={_checks.shown(value)} is not valid: {wanted}.")
         checked = {f"{kind}_{axis}": part for axis, part in enumerate(value)}
     else:
         if not _checks.is_tensor(value):
             try:
                 value = xp.asarray(np.asarray(value, float), like)
             except (TypeError, ValueError) as error:
-                raise TypeError(f"{name}={value!r} is not valid: {wanted}.") from error
+                raise TypeError(f"{name}={_checks.shown(value)} is not valid: {wanted}.") from error
         if len(value.shape) not in (1, 3) or value.shape[-1] != 3:
             raise ValueError(f"{name} has shape {list(value.shape)}: {wanted}.")
         checked = {kind: value}
     for known in map(xp.known, checked.values()):
         if known is not None and not np.isfinite(known).all():
-            raise ValueError(f"{name}={np.asarray(known).tolist()} is not finite: {wanted}.")
+            raise ValueError(
+                f"{name}={_checks.shown(np.asarray(known).tolist())} is not finite: {wanted}."
+            )
         if known is not None and kind == "orientation":
             _checks.radians(name, known)
     return checked

@@ -124,7 +124,9 @@ class Pattern:
 def _grid(name: str, value: Any) -> np.ndarray:
     angles = _checks.fixed_array(name, value, "increasing angles in rad")
     if angles.ndim != 1 or len(angles) < 2 or not (np.diff(angles) > 0).all():
-        raise ValueError(f"{name}={value!r:.80} is not valid: give two or more increasing angles.")
+        raise ValueError(
+            f"{name}={_checks.shown(value)} is not valid: give two or more increasing angles."
+        )
     return angles
 
 

@@ -49,7 +49,7 @@ def channel_covariances(
     """
     _checks.instance("resource_grid", resource_grid, ResourceGrid, "a Sionna ResourceGrid")
     if not callable(model):
-        raise TypeError(f"model={model!r} is not valid: give a Sionna ChannelModel.")
+        raise TypeError(f"model={_checks.shown(model)} is not valid: give a Sionna ChannelModel.")
     if topology is not None and not (callable(topology) and hasattr(model, "set_topology")):
         raise TypeError("topology is not valid: give a function, and a model with set_topology.")
     num_links, size = _checks.integer("num_links", num_links), int(resource_grid.fft_size)

@@ -116,15 +116,17 @@ class Route:
 def placement_for(model: Any, precision: str | None, device: str | None) -> dict[str, Any]:
     """A block's precision and device. Around one of our models they are the model's."""
     if not callable(model):
-        raise TypeError(f"channel_model={model!r} is not valid: give a Sionna ChannelModel.")
+        raise TypeError(
+            f"channel_model={_checks.shown(model)} is not valid: give a Sionna ChannelModel."
+        )
     placement = _arguments.placement(precision, device)
     if not isinstance(model, RayChannel):
         return placement
     for name, value in placement.items():
         if value not in (None, getattr(model, name)):
             raise ValueError(
-                f"{name}={value!r} differs from the model's {getattr(model, name)!r}: leave it "
-                f"out, or build the model with the same {name}."
+                f"{name}={_checks.shown(value)} differs from the model's {getattr(model, name)!r}: "
+                f"leave it out, or build the model with the same {name}."
             )
     return {name: getattr(model, name) for name in placement}
 

@@ -23,7 +23,9 @@ def checked_fractions(fractions: Any) -> tuple[float, ...]:
     except TypeError:
         shares = []
     if len(shares) != 3 or abs(sum(shares) - 1) > 1e-6:
-        raise ValueError(f"fractions={fractions!r} is not valid: give three that sum to 1.")
+        raise ValueError(
+            f"fractions={_checks.shown(fractions)} is not valid: give three that sum to 1."
+        )
     # In single precision 0.8 is 0.80000001, which would move the edge of a large set's split.
     return tuple(round(x, _SINGLE_DIGITS) if x == float(np.float32(x)) else x for x in shares)
 

@@ -150,9 +150,18 @@ PADDING = {
 }
 
 
+def require_rays(rays: Any) -> None:
+    if isinstance(rays, Rays):
+        return
+    wanted = "the Rays that sample_rays returns"
+    if isinstance(rays, tuple):
+        wanted += ". A slice takes fields: for four examples write Rays(*(x[:4] for x in rays))"
+    _checks.instance("rays", rays, Rays, wanted)
+
+
 def require_usable(rays: Rays, can_look: bool = True) -> None:
     """Refuse rays that can give no channel, such as those of a file that had no angles."""
-    _checks.instance("rays", rays, Rays, "the Rays that sample_rays returns")
+    require_rays(rays)
     if len(rays.delays.shape) != 4:
         raise ValueError(
             f"rays.delays has shape {list(rays.delays.shape)}: keep the four axes "

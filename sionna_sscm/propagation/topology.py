@@ -199,7 +199,7 @@ def _converted(name: str, value: Any, like: Tensor) -> Any:
             raise TypeError(_fix(name))
         return xp.copy(convert(value, like))
     except (TypeError, ValueError, RuntimeError, OverflowError) as error:
-        raise TypeError(f"{name}={value!r:.80} is not valid: {_fix(name)}.") from error
+        raise TypeError(f"{name}={_checks.shown(value)} is not valid: {_fix(name)}.") from error
 
 
 def _on_host(value: Any) -> np.ndarray | None:

@@ -65,8 +65,8 @@ class Tabulated(Count):
         weights = tuple(_checks.number("Tabulated.weights", each, 0) for each in self.weights)
         if not any(weights) or len(weights) > _LONGEST_TABLE:
             raise ValueError(
-                f"Tabulated.weights={weights!r:.80} is not valid: give up to {_LONGEST_TABLE}, "
-                "not all zero."
+                f"Tabulated.weights={_checks.shown(weights)} is not valid: give up to "
+                f"{_LONGEST_TABLE}, not all zero."
             )
         object.__setattr__(self, "weights", weights)
 

@@ -139,7 +139,9 @@ class Scenario:
         check_field(self, "los_correlation_distance", check=_checks.positive)
         name, distances = "Scenario.shadow_correlation_distances", self.shadow_correlation_distances
         if np.shape(distances) != (2,):
-            raise ValueError(f"{name}={distances!r} is not valid: give (LOS, NLOS) in m.")
+            raise ValueError(
+                f"{name}={_checks.shown(distances)} is not valid: give (LOS, NLOS) in m."
+            )
         for distance in distances:
             _checks.positive(name, distance, unit="m")
         for name in ("name", "description", "source"):

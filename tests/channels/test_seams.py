@@ -22,7 +22,7 @@ from helpers import (
 from sionna.phy import Block, config
 from sionna.phy.ofdm import ResourceGrid
 
-import sionna_sscm
+import sionna_sscm.analysis
 from sionna_sscm import NYUSSCM, Beams, GenerateOFDMChannel, channel_covariances, formats
 from sionna_sscm.cli import main
 from sionna_sscm.datasets import ReplayChannel, create_dataset, stream
@@ -250,3 +250,23 @@ def test_a_reflection_is_no_worse_than_a_plane_wave_and_a_direct_path_is_exact(c
         return abs(np.vdot(exact, a) / np.linalg.norm(exact) / np.linalg.norm(a)) ** 2
 
     assert likeness(True) > (likeness(False) - 1e-3 if wall else 0.9999)
+
+
+def test_no_error_prints_a_whole_tensor():
+    model = NYUSSCM(FC)
+    rays, large = model.sample_rays(8), np.full((300, 1, 3), np.nan)
+    for call in (
+        lambda: model.cir(rays[:4], 1, 1.0),
+        lambda: sionna_sscm.analysis.rms_delay_spread(rays._asdict()),
+        lambda: sionna_sscm.OFDMChannel(rays, GRID),
+        lambda: NYUSSCM(FC, rays.delays),
+        lambda: NYUSSCM(FC, los=rays.valid),
+        lambda: NYUSSCM(FC, distance=large.tolist()),
+        lambda: NYUSSCM(FC, ut_orientation=large),
+        lambda: NYUSSCM(FC, scenario=rays),
+        lambda: model.set_topology(rays.delays, rays),
+        lambda: formats.write_rays(rays[:4], "unwritten.csv"),
+    ):
+        with pytest.raises((TypeError, ValueError)) as refusal:
+            call()
+        assert len(str(refusal.value)) < 500
