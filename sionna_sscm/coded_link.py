@@ -70,7 +70,7 @@ class CodedLink:
 
     def check_size(self, batch_size: int) -> None:
         """Refuse a batch that is too large, before a graph is traced for it."""
-        self._channel.generate.route.check_size(batch_size)
+        self._channel.generate.checked_shape(batch_size)
 
     def describe(self) -> str:
         return (

@@ -19,6 +19,7 @@ def seeded():
 
 @pytest.fixture(autouse=True)
 def autograph_stays_out(caplog):
-    """It warns at length of an assignment expression, so no entry point may let it reach one."""
+    """It warns at length of what it cannot convert, so no entry point may let it reach that."""
     yield
-    assert not [x for x in caplog.get_records("call") if "NamedExpr" in x.getMessage()]
+    said = [record.getMessage() for record in caplog.get_records("call")]
+    assert not [text for text in said if "AutoGraph could not" in text and "lambda" not in text]

@@ -98,9 +98,12 @@ def is_parameter(value: Any) -> bool:
 
 
 def accept_older_states(
-    owner: Any, added: Sequence[str] = (), dropped: tuple[str, ...] = ()
+    owner: Any,
+    added: Sequence[str] = (),
+    dropped: tuple[str, ...] = (),
+    renamed: tuple[str, str] | None = None,
 ) -> None:
-    """Let the owner load saved states that lack entries, or have some with these prefixes.
+    """Let the owner load saved states that lack entries, have more, or have an old prefix.
 
     Sionna 1 saves none.
     """

@@ -81,18 +81,33 @@ def is_parameter(value: Any) -> bool:
 
 
 def accept_older_states(
-    owner: Any, added: Sequence[str] = (), dropped: tuple[str, ...] = ()
+    owner: Any,
+    added: Sequence[str] = (),
+    dropped: tuple[str, ...] = (),
+    renamed: tuple[str, str] | None = None,
 ) -> None:
-    owner.register_load_state_dict_pre_hook(functools.partial(_updated, tuple(added), dropped))
+    owner.register_load_state_dict_pre_hook(
+        functools.partial(_updated, tuple(added), dropped, renamed)
+    )
 
 
 def _updated(
-    added: Sequence[str], dropped: tuple[str, ...], module: Any, state: Any, prefix: str, *_: Any
+    added: Sequence[str],
+    dropped: tuple[str, ...],
+    renamed: Any,
+    module: Any,
+    state: Any,
+    prefix: str,
+    *_: Any,
 ) -> None:
     for name in added:
         state.setdefault(prefix + name, module.state_dict(keep_vars=True)[name])
     for key in [key for key in state if key.startswith(tuple(prefix + x for x in dropped))]:
         del state[key]
+    if renamed is not None:
+        old, new = (prefix + x for x in renamed)
+        for key in [key for key in state if key.startswith(old)]:
+            state[new + key.removeprefix(old)] = state.pop(key)
 
 
 def is_eager() -> bool:

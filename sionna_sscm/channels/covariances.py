@@ -15,7 +15,8 @@ from ..synthesis import grouping
 from ..synthesis.conversions import sum_paths
 from ..synthesis.moments import HostPaths, Moments
 from ..synthesis.synthesizer import traced
-from .route import Route, place, placement_for
+from .ofdm import GenerateOFDMChannel
+from .placing import place
 
 _VALUES_IN_A_BATCH = 2**24
 _MOST_LINKS_IN_A_BATCH = 2500
@@ -58,8 +59,9 @@ def channel_covariances(
     like = xp.scalar(precision, getattr(model, "device", None))
     if topology is not None and hasattr(model, "ray_source"):
         model = copy.copy(model)  # the caller's keeps its topology
-    placement = placement_for(model, precision, getattr(model, "device", None))
-    route = Route.on_grid(model, resource_grid, True, placement)
+    generator = GenerateOFDMChannel(
+        model, resource_grid, True, precision, getattr(model, "device", None)
+    )
     moments = Moments(size, float(resource_grid.subcarrier_spacing))
 
     topologies = getattr(getattr(model, "ray_source", None), "topologies", None)
@@ -67,7 +69,7 @@ def channel_covariances(
     count, batch_size = 0, 1  # the first example tells how many fit in a batch
     while count < num_links:
         place(model, topology, batch_size)
-        links, values = _add_batch(moments, route, None if has_own_batch else batch_size)
+        links, values = _add_batch(moments, generator, None if has_own_batch else batch_size)
         count += links
         wanted = min(num_links - count, _MOST_LINKS_IN_A_BATCH)
         batch_size = max(
@@ -78,31 +80,38 @@ def channel_covariances(
     return time, frequency, space
 
 
-def _add_batch(moments: Moments, route: Route, batch_size: int | None) -> tuple[int, int]:
+def _add_batch(
+    moments: Moments, generator: GenerateOFDMChannel, batch_size: int | None
+) -> tuple[int, int]:
     """Returns how many links it had, and about how many values were held for it."""
-    detour = route.overridden()
-    if detour is None:
-        return _add_rays(moments, route, batch_size)
-    if detour != "frequency_response":
-        a, tau = (_checks.to_numpy(x) for x in route.cir(batch_size, None))
+    overrides = generator.overrides()
+    if not overrides.responses:
+        return _add_rays(moments, generator, batch_size)
+    if overrides.paths:
+        a, tau = (_checks.to_numpy(x) for x in generator.paths(batch_size, None, 0.0))
         if tau.ndim == 4:
             gains, delays = _by_link(a).swapaxes(3, 4), tau.reshape(-1, tau.shape[3])
             moments.add_paths(HostPaths(gains, np.ones_like(delays)[:, None], delays, None))
             return len(gains), 4 * a.size
-        h = sum_paths(a, tau, route.columns, True)
+        h = sum_paths(a, tau, generator.sampling.columns, True)
     else:
-        h = route.response(batch_size, None)
+        h = generator(batch_size)
     responses = _by_link(_checks.to_numpy(h))
     moments.add_responses(responses, None)
     return len(responses), 2 * responses.size
 
 
-def _add_rays(moments: Moments, route: Route, batch_size: int | None) -> tuple[int, int]:
-    synthesizer, (rays, known) = route.model.synthesizer, route.model.rays_for(batch_size)
+def _add_rays(
+    moments: Moments, generator: GenerateOFDMChannel, batch_size: int | None
+) -> tuple[int, int]:
+    synthesizer, (rays, known) = (
+        generator.cir_sampler.synthesizer,
+        generator.cir_sampler.rays_for(batch_size),
+    )
     shape = xp.shape(rays.delays)
-    synthesizer.check_response_size([1, 1, 1, shape[3]], 1, route.columns.size)
+    synthesizer.check_response_size([1, 1, 1, shape[3]], 1, generator.sampling.columns.size)
     optics, links, motion, reach = synthesizer.prepared(rays, known, False)
-    _, sampling = synthesizer.within_reach(reach, links, route.sampling)
+    _, sampling = synthesizer.within_reach(reach, links, generator.sampling)
     grid = sampling.clock.grid_for(motion)
     weights = None if grid.weights is None else _checks.to_numpy(grid.weights)
     _, _, num_rx_ant, _, num_tx_ant = synthesizer.pair_shape(shape)

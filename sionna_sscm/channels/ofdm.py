@@ -1,24 +1,33 @@
-"""Fast stand-ins for Sionna's `GenerateOFDMChannel` and `OFDMChannel`."""
+"""Fast subclasses of Sionna's `GenerateOFDMChannel` and `OFDMChannel`."""
 
 from typing import Any
 
-from sionna.phy import Object
 from sionna.phy import channel as sionna_channel
+from sionna.phy.ofdm import ResourceGrid
 
 from .. import _checks
 from .. import backend as xp
 from ..backend import Tensor
 from ..propagation.rays import Rays
-from .fixed_settings import FixedSettings
-from .route import ChannelBlock, Route, fits_exactly, placement_for
+from ..synthesis.columns import Columns, resource_subcarriers, subcarriers_at
+from .block import ChannelBlock, fits_exactly
+from .generator import Generator, placement_for
+from .ray_channel import RayChannel
+
+_SIGNAL_AXES = "num_tx, num_tx_ant, num_ofdm_symbols, fft_size"
 
 
-class GenerateOFDMChannel(FixedSettings, Object):
-    """Draws frequency responses on a resource grid. Takes the arguments of Sionna's class.
+class GenerateOFDMChannel(Generator, sionna_channel.GenerateOFDMChannel):
+    """Draws frequency responses on a resource grid. A subclass of Sionna's, with its arguments.
 
     It takes any Sionna channel model. Around one of ours, `precision` and `device` default to the
     model's and may not differ from them.
     """
+
+    _SIONNAS_FIELDS = (
+        *("_cir_sampler", "_normalize_channel"),
+        *("_num_ofdm_symbols", "_sampling_frequency", "_frequencies"),
+    )
 
     def __init__(
         self,
@@ -30,27 +39,40 @@ class GenerateOFDMChannel(FixedSettings, Object):
         **kwargs: Any,
     ) -> None:
         placement = placement_for(channel_model, precision, device)
-        super().__init__(**placement, **kwargs)
-        self._model = channel_model  # so that PyTorch finds its parameters
-        self.route = Route.on_grid(channel_model, resource_grid, normalize_channel, placement)
-        xp.accept_older_states(self, dropped=("_sionnas.",))
+        if isinstance(channel_model, RayChannel):
+            _checks.instance("resource_grid", resource_grid, ResourceGrid, "a Sionna ResourceGrid")
+        super().__init__(channel_model, resource_grid, normalize_channel, **placement, **kwargs)
+        self._grids_frequencies = self._frequencies
+        self._plan()
+        xp.accept_older_states(self, dropped=("_sionnas.",), renamed=("_model.", "_cir_sampler."))
         self._fix(
             channel_model=channel_model,
             resource_grid=resource_grid,
             normalize_channel=normalize_channel,
         )
 
-    def __call__(self, batch_size: Any = None, *, rays: Rays | None = None) -> Tensor:
-        """The response of fresh rays, or of those given.
+    def _axes(self) -> tuple[int, float, Columns]:
+        like = xp.scalar(self.precision, getattr(self, "device", None))
+        size, spacing = int(self._num_subcarriers), float(self._subcarrier_spacing)
+        if self._frequencies is self._grids_frequencies:
+            columns: Columns = resource_subcarriers(size, spacing, like)
+        else:
+            columns = subcarriers_at(self._frequencies, like)
+        return int(self._num_ofdm_symbols), float(self._sampling_frequency), columns
+
+    def __call__(
+        self, batch_size: Any = None, *, rays: Rays | None = None, start_time: Any = 0.0
+    ) -> Tensor:
+        """The response of fresh rays or of those given, with the first symbol at `start_time` (s).
 
         Returns:
             Complex `[batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, fft_size]`.
         """
-        return self.route.response(batch_size, rays)
+        return super().__call__(batch_size, rays=rays, start_time=start_time)
 
 
-class OFDMChannel(ChannelBlock):
-    """Applies a fresh channel in the frequency domain. Takes the arguments of Sionna's class.
+class OFDMChannel(ChannelBlock, sionna_channel.OFDMChannel):
+    """Applies a fresh channel in the frequency domain. A subclass of Sionna's, with its arguments.
 
     Without `return_channel`, the response of every symbol is not formed.
     """
@@ -66,13 +88,16 @@ class OFDMChannel(ChannelBlock):
         **kwargs: Any,
     ) -> None:
         placement = placement_for(channel_model, precision, device)
-        super().__init__(**placement, **kwargs)
-        self._return_channel = _checks.switch("return_channel", return_channel)
-        self._generate = GenerateOFDMChannel(
-            channel_model, resource_grid, normalize_channel, **placement
+        # Sionna's own constructor would build parts that we replace, and add to a saved state.
+        super(sionna_channel.OFDMChannel, self).__init__(**placement, **kwargs)
+        vars(self).update(
+            _cir_sampler=channel_model, _rg=resource_grid, _normalize_channel=normalize_channel
         )
-        self._apply_response = sionna_channel.ApplyOFDMChannel(**placement)
-        self._awgn = sionna_channel.AWGN(**placement)
+        self._join(
+            GenerateOFDMChannel(channel_model, resource_grid, normalize_channel, **placement),
+            sionna_channel.ApplyOFDMChannel(**placement),
+            return_channel,
+        )
         self._fix(
             channel_model=channel_model,
             resource_grid=resource_grid,
@@ -83,28 +108,25 @@ class OFDMChannel(ChannelBlock):
     @property
     def generate(self) -> GenerateOFDMChannel:
         """The part that draws the response."""
-        return self._generate
+        return self._generate_channel
 
     @property
     def apply(self) -> Any:
         """The part that applies it: Sionna's `ApplyOFDMChannel`."""
-        return self._apply_response
+        return self._apply_channel
 
-    def call(self, x: Tensor, no: Any = None, rays: Any = None) -> Any:
+    def call(self, x: Tensor, no: Any = None, rays: Any = None, start_time: Any = 0.0) -> Any:
         """Send `x`, `[batch, num_tx, num_tx_ant, num_ofdm_symbols, fft_size]`, with noise `no`.
 
-        The channel is that of `rays`, if they are given. Returns `y`, `[batch, num_rx, num_rx_ant,
-        num_ofdm_symbols, fft_size]`, and with `return_channel` the frequency response too.
+        The channel is that of `rays`, if they are given, from `start_time` (s) on. Returns `y`,
+        `[batch, num_rx, num_rx_ant, num_ofdm_symbols, fft_size]`, and with `return_channel` the
+        frequency response too.
         """
-        route, batch_size = self._generate.route, xp.shape(x)[0]
-        if route.overridden() is None:
-            synthesizer, shape = route.model.synthesizer, route.check_size(batch_size, rays)
-            wanted = [*synthesizer.pair_shape(shape)[3:], route.time_axis[0], route.columns.size]
-            fits = fits_exactly(x, wanted, "num_tx, num_tx_ant, num_ofdm_symbols, fft_size")
-            if fits and not self._return_channel:
-                rays, known = route.model.rays_for(batch_size, rays)
-                y = synthesizer.received(rays, known, route.sampling, xp.ascomplex(x))
-                return y if no is None else self._awgn(y, no)
-        h = self._generate(batch_size, rays=rays)
-        y = self._apply_response(x, h, no)
-        return (y, h) if self._return_channel else y
+        generator = self._generate_channel
+        if self._is_plain() and not generator.overrides().responses:
+            shape, sampling = generator.checked_shape(xp.shape(x)[0], rays), generator.sampling
+            senders = generator.cir_sampler.synthesizer.pair_shape(shape)[3:]
+            wanted = [*senders, sampling.num_steps, sampling.columns.size]
+            if fits_exactly(x, wanted, _SIGNAL_AXES) and not self._return_channel:
+                return self._through_rays(x, no, rays, start_time)
+        return self._through_response(x, no, rays, start_time)

@@ -17,8 +17,9 @@ from ..propagation.rays import Guarantees, Rays
 from ..synthesis.columns import subcarriers_at
 from ..synthesis.conversions import cir_to_ofdm_channel
 from ..synthesis.synthesizer import Sampling, Synthesizer
-from ..synthesis.time_grid import Clock, every_step
+from ..synthesis.time_grid import every_step
 from .fixed_settings import FixedSettings
+from .overrides import Overrides, bypass_warning
 
 
 class RaySource(Protocol):
@@ -66,7 +67,7 @@ def _also_without_batch_size(call: Callable[..., Any]) -> Callable[..., Any]:
 class RayChannel(FixedSettings, ChannelModel):
     """A subclass sets `_ray_source`. `NYUSSCM` describes the arguments.
 
-    The rest of the package reaches a model through `ray_source`, `synthesizer` and `is_overridden`.
+    The rest of the package reaches a model through `ray_source`, `synthesizer` and `overrides`.
     """
 
     _ray_source: Any
@@ -167,30 +168,30 @@ class RayChannel(FixedSettings, ChannelModel):
     def ray_source(self) -> RaySource:
         return self._ray_source
 
-    def is_overridden(self, method: str) -> bool:
-        """Whether a subclass or the user has put another function in this method's place."""
-        ours = getattr(RayChannel, method)
-        return method in vars(self) or getattr(type(self), method) is not ours
+    @property
+    def overrides(self) -> Overrides:
+        return Overrides.of(self, RayChannel)
+
+    def planned(self, sampling: Sampling) -> Sampling:
+        """For a block that will use it many times. torch.compile cannot trace the planning."""
+        synthesizer = self.synthesizer
+        self.warn_once("squint", synthesizer.squint_doubt(sampling.columns))
+        speed = self.ray_source.guarantees().speed.usual + synthesizer.bs.speed
+        return synthesizer.planned(sampling, speed)
 
     def warn_once(self, key: str, doubt: str | None) -> None:
         if doubt is not None and key not in self._warned:
             self._warned.add(key)
             _checks.warn(doubt)
 
-    def warn_if_bypassed(self, route: str) -> None:
-        """For a route that has no frequency response in it."""
-        others = self.is_overridden("cir") or self.is_overridden("__call__")
-        if xp.runs_python() and self.is_overridden("frequency_response") and not others:
-            self.warn_once(
-                route,
-                f"{route} does not pass through {type(self).__name__}.frequency_response, so what "
-                "that changes is left out: override sample_rays or cir, which every route takes.",
-            )
+    def warn_of_bypass(self, route: str, method: str) -> None:
+        if xp.runs_python():
+            self.warn_once(route, bypass_warning(self, route, method))
 
     @xp.entry_point
     def rays_for(self, batch_size: Any, given: Rays | None = None) -> tuple[Rays, Guarantees]:
         """The given rays or else fresh ones, as tensors, and what is known of them."""
-        if given is None and not self.is_overridden("sample_rays"):
+        if given is None and not self.overrides.sample_rays:
             return self.sample_rays(batch_size), self.ray_source.guarantees()
         if given is None:
             return self._synthesizer.tensors(self.sample_rays(batch_size)), Guarantees()
@@ -217,7 +218,7 @@ class RayChannel(FixedSettings, ChannelModel):
         """Draw rays and return their `cir`. With a topology, `batch_size` may be left out."""
         num_steps, _ = _time_axis(num_time_steps, sampling_frequency)
         self._synthesizer.check_cir(self.ray_source.shape(batch_size), num_steps)
-        if self.is_overridden("cir"):
+        if self.overrides.cir:
             return self.cir(self.sample_rays(batch_size), num_time_steps, sampling_frequency)
         return self._cir(*self.rays_for(batch_size), num_time_steps, sampling_frequency, 0.0)
 
@@ -253,7 +254,7 @@ class RayChannel(FixedSettings, ChannelModel):
         num_steps, rate = _time_axis(num_time_steps, sampling_frequency)
         synthesizer.check_cir(xp.shape(rays.delays), num_steps)
         times = every_step(num_steps, rate, synthesizer.like).times
-        return synthesizer.impulse_response(rays, known, times, _start(start_time))
+        return synthesizer.impulse_response(rays, known, times, checked_start(start_time))
 
     @xp.entry_point
     def frequency_response(
@@ -283,17 +284,18 @@ class RayChannel(FixedSettings, ChannelModel):
         like, rays = synthesizer.like, synthesizer.tensors(rays)
         num_steps, rate = _time_axis(num_time_steps, sampling_frequency)
         columns = subcarriers_at(frequencies, like, SPEED_OF_LIGHT / synthesizer.wavelength)
-        normalize, start = _checks.switch("normalize", normalize), _start(start_time)
+        normalize, start = _checks.switch("normalize", normalize), checked_start(start_time)
         synthesizer.check_response_size(xp.shape(rays.delays), num_steps, columns.size)
-        # A subclass that overrides both has already made them agree.
-        if self.is_overridden("cir") and not self.is_overridden("frequency_response"):
+        overrides = self.overrides
+        if overrides.cir and overrides.frequency_response:  # or a change in both would count twice
+            self.warn_of_bypass("An overridden frequency_response", "cir")
+        elif overrides.cir:
             later = {} if start is None else {"start_time": start_time}
             a, tau = self.cir(rays, num_time_steps, sampling_frequency, **later)
             return cir_to_ofdm_channel(frequencies, a, tau, normalize)
         if xp.runs_python():
             self.warn_once("squint", synthesizer.squint_doubt(columns))
-        clock = Clock(num_steps, rate, synthesizer.wavelength, like)
-        sampling = Sampling(clock, columns, synthesizer.echoes(columns), normalize)
+        sampling = synthesizer.planned(Sampling(num_steps, rate, columns, normalize))
         return synthesizer.response(rays, Guarantees(), sampling, start)
 
     @xp.entry_point
@@ -316,8 +318,9 @@ class RayChannel(FixedSettings, ChannelModel):
             columns = subcarriers_at(
                 frequencies, synthesizer.like, SPEED_OF_LIGHT / synthesizer.wavelength
             )
-        self.warn_if_bypassed("sweep_beams")
-        if self.is_overridden("cir"):
+        if self.overrides.frequency_response:
+            self.warn_of_bypass("sweep_beams", "frequency_response")
+        if self.overrides.cir:
             a = self.cir(rays, 1, 1.0)[0]
             gains = xp.sum(xp.real(a) ** 2 + xp.imag(a) ** 2, [5, 6])
         else:
@@ -334,7 +337,8 @@ def _time_axis(num_time_steps: Any, sampling_frequency: Any) -> tuple[Any, Any]:
     )
 
 
-def _start(start_time: Any) -> Any:
+@xp.entry_point
+def checked_start(start_time: Any) -> Any:
     """None for a plain zero."""
     checked(_checks.number, "start_time", start_time)
     return start_time if _checks.is_tensor(start_time) or start_time else None

@@ -11,7 +11,7 @@ from sionna.phy import config
 
 from .. import _checks
 from ..channels.ofdm import GenerateOFDMChannel
-from ..channels.route import place
+from ..channels.placing import place
 from ..model import NYUSSCM
 from ..propagation.rays import Rays
 from . import revisions, seeds, shard
@@ -98,12 +98,12 @@ class ShardJob:
 
     def _probed_shape(self, batch_size: int) -> list[int]:
         shape = self._model.ray_source.shape(batch_size)[1:]
-        if self._responses is not None and self._model.is_overridden("__call__"):
+        if self._responses is not None and self._model.overrides.call:
             raise TypeError(
                 "model overrides __call__, so its responses need not be those of the stored rays: "
                 "override sample_rays or cir in its place, or leave out resource_grid."
             )
-        if not self._model.is_overridden("sample_rays"):
+        if not self._model.overrides.sample_rays:
             return shape
         _, num_bs, num_ut, num_paths = self._model.sample_rays(batch_size).delays.shape
         return [num_bs, num_ut, max(num_paths, shape[2])]

@@ -37,8 +37,7 @@ def revisions(model: NYUSSCM, topology: Topology | None, has_responses: bool) ->
         ),
         "the mast's height is bounded": settings.mast_doubt("", _checks.to_numpy(heights)),
         "rain is bounded under 1 GHz": has_rain and settings.carrier_frequency < 1e9,
-        "responses follow the subclass": has_responses
-        and model.is_overridden("frequency_response"),
+        "responses follow the subclass": has_responses and model.overrides.frequency_response,
         "a world's shadowing has no ripple": settings.enable_spatial_consistency
         and settings.enable_shadow_fading,
         "a reflection's wavefront is not taken for a direct one": has_responses

@@ -10,13 +10,12 @@ from sionna.phy import config
 from .. import _checks
 from .. import backend as xp
 from ..channels.ofdm import GenerateOFDMChannel
-from ..channels.route import place
+from ..channels.placing import place
 from ..model import NYUSSCM
 from . import seeds
 from .job import check_recipe
 
 _MOST_WORKERS = 1024  # on one rank
-_DRAWING_METHODS = ("sample_rays", "__call__", "cir", "frequency_response")
 
 
 def stream(
@@ -68,16 +67,14 @@ class _Batches:
         self._seed, self._rank = seed, rank
         self._topology = topology
         self._precision = config.precision  # a topology function depends on it
-        self.runs_users_code = topology is not None or any(
-            map(model.is_overridden, _DRAWING_METHODS)
-        )
+        self.runs_users_code = topology is not None or any(model.overrides)
         with self._borrowed(seeds.derive(seed, seeds.PROBES, 0)):
             place(self._model, topology, batch_size)
         self._model.ray_source.shape(batch_size)
         self._responses = None
         if resource_grid is not None:
             self._responses = GenerateOFDMChannel(self._model, resource_grid, normalize_channel)
-            self._responses.route.check_size(batch_size)
+            self._responses.checked_shape(batch_size)
 
     def __call__(self, worker: int, num_workers: int) -> Iterator[Any]:
         own_seed = seeds.derive(self._seed, seeds.STREAMS, self._rank * _MOST_WORKERS + worker)

@@ -31,10 +31,13 @@ _UNNEEDED = Speed(0.0, True)  # for a route that has no time grid to choose
 class Sampling(NamedTuple):
     """Where a response is wanted. With squint and no `echoes`, each frequency is traced alone."""
 
-    clock: Clock
+    num_steps: Any
+    rate: Any  # Hz
     columns: Columns
-    echoes: Echoes | None
     normalize: bool
+    # From `Synthesizer.planned`:
+    clock: Any = None
+    echoes: Echoes | None = None
 
 
 class Prepared(NamedTuple):
@@ -108,11 +111,13 @@ class Synthesizer(NamedTuple):
         elements = 3 * ut.count * bs.count if self.spherical_wavefronts else ut.count + bs.count
         return self.num_pairs + elements + 4 * (ut.num_kinds + bs.num_kinds)
 
-    def echoes(self, columns: Columns) -> Echoes | None:
-        """What stands for a path under squint, if the band is known."""
-        if not self.squints or columns.band is None:
-            return None
-        return Echoes.over(columns.band, self.ut.reach + self.bs.reach, self.like)
+    def planned(self, sampling: Sampling, usual_speed: float | None = None) -> Sampling:
+        """With its time grids, and what stands for a path under squint if the band is known."""
+        band, echoes = sampling.columns.band, None
+        if self.squints and band is not None:
+            echoes = Echoes.over(band, self.ut.reach + self.bs.reach, self.like)
+        clock = Clock(sampling.num_steps, sampling.rate, self.wavelength, self.like, usual_speed)
+        return sampling._replace(clock=clock, echoes=echoes)
 
     def squint_doubt(self, columns: Columns) -> str | None:
         """A warning, if this band is too wide for the carrier's phases."""
@@ -275,7 +280,7 @@ class Synthesizer(NamedTuple):
         links, columns = links._replace(sender=tx.numbers(shape[:3])), sampling.columns
         # With the rays' batch size, so that a graph fails on a signal that has another.
         x = xp.reshape(x, [shape[0] * self.pair_shape(shape)[3], *xp.shape(x)[2:]])
-        num_steps = sampling.clock.num_steps
+        num_steps = sampling.num_steps
 
         def on(grid: TimeGrid) -> list[Tensor]:
             num_nodes = xp.shape(grid.times)[0]

@@ -1,13 +1,15 @@
 """The fast paths against Sionna's route on the same rays."""
 
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
-from helpers import FC, NO_LOSS, array, assert_close, host, positions, symbols, tensor
+import reference
+from helpers import FC, NO_LOSS, C, array, assert_close, host, positions, symbols, tensor
 from sionna.phy import channel as theirs
 from sionna.phy import config
-from sionna.phy.channel.tr38901 import CDL
+from sionna.phy.channel.tr38901 import CDL, TDL
 from sionna.phy.ofdm import OFDMDemodulator, OFDMModulator, ResourceGrid
 
 import sionna_sscm as ours
@@ -203,3 +205,31 @@ def test_other_models_give_sionnas_results():
     assert_close(*both("TimeChannel", cdl, 1e7, 16, call=[symbols(2, 1, 1, 16)]), 2e-5)
     with pytest.raises(TypeError, match="not a CDL"):
         ours.GenerateOFDMChannel(cdl, grid)(rays=mimo().sample_rays(1))
+
+
+@pytest.mark.parametrize("start", [1e-3, 5000.000125])
+def test_a_call_goes_on_where_start_time_says(start):
+    model = mimo(min_speed=30)
+    rays = model.sample_rays(3).to_numpy()
+    direction = reference.frame(rays.zoa.astype(float), rays.aoa.astype(float))[..., 0, :]
+    turn = 2 * np.pi * FC / C * start * (direction * rays.velocity[..., None, :]).sum(-1)
+    later = rays._replace(phases=(rays.phases + turn[..., None, None]) % (2 * np.pi))
+    for block, call in blocks(model):
+        assert_close(block(*call, rays=rays, start_time=start), block(*call, rays=later), 2e-5)
+    with pytest.raises(TypeError, match="start_time=.*not a TDL"):
+        ours.GenerateTimeChannel(TDL("A", 1e-7, FC), 1e6, 4, 0, 1)(1, start_time=start)
+
+
+@pytest.mark.parametrize("return_channel", [False, True])
+def test_noise_that_was_meant_for_a_gain_of_one_draws_one_warning(return_channel):
+    grid, x = ResourceGrid(2, 4, 120e3), symbols(8, 1, 1, 2, 4)
+
+    def warned(no, normalize=False, **options):
+        block = ours.OFDMChannel(NYUSSCM(FC, **options), grid, normalize, return_channel)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            block(x, no), block(x, no)
+        return sum("far above every received signal" in str(each.message) for each in caught)
+
+    assert warned(0.01) == 1
+    assert warned(1e-13) == warned(1e5, normalize=True) == warned(1e5, **NO_LOSS) == 0

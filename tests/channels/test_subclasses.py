@@ -39,8 +39,9 @@ class Filtered(NYUSSCM):
         return 2 * super().frequency_response(*arguments)
 
 
-class LouderTwice(Louder, Filtered):
-    pass
+class Logged(Filtered):
+    def cir(self, *arguments):
+        return super().cir(*arguments)
 
 
 @pytest.mark.parametrize("subclass", [Hurried, Louder, Later])
@@ -62,7 +63,7 @@ def test_our_blocks_give_what_sionnas_do(subclass, name, sizes, call):
     assert_close(*results, 2e-5)
 
 
-@pytest.mark.parametrize("subclass", [Louder, Filtered, LouderTwice])
+@pytest.mark.parametrize("subclass", [Louder, Filtered])
 def test_responses_of_given_stored_and_streamed_rays(subclass, tmp_path):
     model, plain = subclass(FC, **NO_LOSS), NYUSSCM(FC, **NO_LOSS)
     frequencies = channel.subcarrier_frequencies(4, 120e3)
@@ -74,6 +75,63 @@ def test_responses_of_given_stored_and_streamed_rays(subclass, tmp_path):
     assert_close(sionna_sscm.GenerateOFDMChannel(model, GRID)(rays=rays), expected, 2e-5)
     rays, h = (next(iter(stream(model, 3, grid))) for grid in (None, GRID))
     assert_close(h, 2 * host(plain.frequency_response(rays, frequencies, 14, 120e3)), 2e-5)
+
+
+@pytest.mark.parametrize(
+    ("call", "method"),
+    [
+        (lambda model: sionna_sscm.OFDMChannel(model, GRID), "frequency_response"),
+        (lambda model: sionna_sscm.TimeChannel(model, 1e6, 4), "frequency_response"),
+        (lambda model: sionna_sscm.channel_covariances(model, GRID, 1), "frequency_response"),
+        (lambda model: model.sweep_beams(model.sample_rays(1)), "frequency_response"),
+        (lambda model: model.frequency_response(model.sample_rays(1), [0.0], 1, 1.0), "cir"),
+    ],
+)
+def test_a_route_names_the_second_override_that_it_passes_by(call, method):
+    with pytest.warns(UserWarning, match=f"not pass through Logged.{method}"):
+        call(Logged(FC))
+
+
+BLOCKS = {
+    "GenerateOFDMChannel": [GRID],
+    "OFDMChannel": [GRID],
+    "GenerateTimeChannel": [1e6, 20, -2, 5],
+    "TimeChannel": [1e6, 20],
+}
+
+
+@pytest.mark.parametrize("name", BLOCKS)
+def test_a_subclass_of_a_block_finds_sionnas_fields(name):
+    model = NYUSSCM(FC)
+    ours, theirs = (
+        getattr(package, name)(model, *BLOCKS[name]) for package in (sionna_sscm, channel)
+    )
+    assert isinstance(ours, type(theirs))
+    for field in {*vars(theirs), *vars(theirs).get("_modules", ())}:
+        found, wanted = getattr(ours, field), getattr(theirs, field)
+        if isinstance(wanted, int | float | NYUSSCM | ResourceGrid):
+            assert found == wanted, field
+
+
+def test_a_subclass_may_replace_sionnas_fields_and_parts():
+    def shifted(package):
+        class Generate(package.GenerateOFDMChannel):
+            def __init__(self, *arguments):
+                super().__init__(*arguments)
+                self._frequencies, self._normalize_channel = self._frequencies + 3e7, True
+
+            def __call__(self, batch_size):
+                return 2 * super().__call__(batch_size)
+
+        class Channel(package.OFDMChannel):
+            def __init__(self, *arguments):
+                super().__init__(*arguments)
+                self._generate_channel = Generate(*arguments)
+
+        block, config.seed = Channel(NYUSSCM(FC), GRID), 5
+        return block(symbols(2, 1, 1, 14, 4))
+
+    assert_close(shifted(sionna_sscm), shifted(channel), 1e-4)
 
 
 def test_a_sweep_and_a_stream_follow_their_overrides():

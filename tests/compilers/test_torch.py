@@ -185,6 +185,10 @@ def test_a_checkpoint_holds_the_replays_position_and_older_ones_load(tmp_path):
     second.load_state_dict(first.state_dict())
     assert torch.equal(*(block.channel_model.sample_rays(2).distance for block in (first, second)))
     assert not second.load_state_dict({"_apply_taps._g": torch.zeros(1)}).missing_keys
+    second.load_state_dict({"_generate._model._extra_state": torch.tensor(6)})
+    assert (
+        second.channel_model.sample_rays(1).distance == next(dataset.batches(8)).distance[6].item()
+    )
 
 
 def test_beams_and_given_rays_in_a_compiled_step():

@@ -1,0 +1,125 @@
+"""What our two generators share: from any channel model to its response."""
+
+from typing import Any
+
+from .. import _arguments, _checks
+from .. import backend as xp
+from ..backend import Tensor
+from ..propagation.rays import Rays, require_usable
+from ..synthesis.columns import Columns, Taps
+from ..synthesis.conversions import sum_paths
+from ..synthesis.synthesizer import Sampling
+from .fixed_settings import FixedSettings
+from .overrides import Overrides
+from .ray_channel import RayChannel, checked_start
+
+
+class Generator(FixedSettings):
+    """To be listed before one of Sionna's generators, whose fields it reads.
+
+    No method that calls the model is an `entry_point`, as Sionna's own models need AutoGraph.
+    """
+
+    _cir_sampler: Any
+    _normalize_channel: Any
+    _SIONNAS_FIELDS: tuple[str, ...]
+    sampling: Sampling
+
+    def _axes(self) -> tuple[int, float, Columns]:
+        """The number of time steps, their rate in Hz, and the subcarriers or taps."""
+        raise NotImplementedError
+
+    def _plan(self) -> None:
+        model, normalize = self._cir_sampler, self._normalize_channel
+        sampling = Sampling(*self._axes(), _checks.switch("normalize_channel", normalize))
+        self.sampling = model.planned(sampling) if isinstance(model, RayChannel) else sampling
+        overrides = self.overrides()
+        is_time = isinstance(sampling.columns, Taps)
+        if overrides.frequency_response and (is_time or overrides.paths):
+            route = "The time domain" if is_time else "A block that calls __call__ or cir"
+            model.warn_of_bypass(route, "frequency_response")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name in self._SIONNAS_FIELDS and "sampling" in vars(self):  # as a subclass may
+            self._plan()
+
+    def __call__(
+        self, batch_size: Any = None, *, rays: Rays | None = None, start_time: Any = 0.0
+    ) -> Tensor:
+        model, sampling, overrides = self._cir_sampler, self.sampling, self.overrides()
+        if overrides.paths:
+            a, tau = self.paths(batch_size, rays, start_time)
+            return sum_paths(a, tau, sampling.columns, sampling.normalize)
+        self.checked_shape(batch_size, rays)
+        rays, known = model.rays_for(batch_size, rays)
+        if overrides.frequency_response and not isinstance(sampling.columns, Taps):
+            steps = sampling.num_steps, sampling.rate
+            return model.frequency_response(
+                rays, sampling.columns.values, *steps, sampling.normalize, **_later(start_time)
+            )
+        return model.synthesizer.response(rays, known, sampling, checked_start(start_time))
+
+    @property
+    def cir_sampler(self) -> Any:
+        return self._cir_sampler
+
+    @xp.entry_point
+    def overrides(self) -> Overrides:
+        return Overrides.of(self._cir_sampler, RayChannel)
+
+    def paths(self, batch_size: Any, rays: Rays | None, start_time: Any) -> tuple[Tensor, Tensor]:
+        """`(a, tau)`, from a model that must be asked for them."""
+        model, steps = self._cir_sampler, (self.sampling.num_steps, self.sampling.rate)
+        later = _later(start_time)
+        if rays is None and not later:
+            return model(batch_size, *steps)
+        argument = "start_time=" if rays is None else "rays="
+        if not isinstance(model, RayChannel):
+            raise TypeError(
+                f"{argument} needs one of this package's models, not a {type(model).__name__}: "
+                "build the block around an NYUSSCM or a ReplayChannel."
+            )
+        if self.overrides().call:
+            raise TypeError(
+                f"{argument} cannot pass through {type(model).__name__}.__call__, which draws its "
+                "own rays: override sample_rays or cir in its place."
+            )
+        return model.cir(model.rays_for(batch_size, rays)[0], *steps, **later)
+
+    @xp.entry_point
+    def checked_shape(
+        self, batch_size: Any, rays: Rays | None = None, num_steps: Any = None
+    ) -> list[Any]:
+        """That of the rays. A response that is too large is refused, before any draw."""
+        model, sampling = self._cir_sampler, self.sampling
+        if rays is None:
+            shape = model.ray_source.shape(batch_size)
+        else:
+            require_usable(rays, False)
+            shape = list(rays.delays.shape)
+        steps = num_steps or sampling.num_steps
+        model.synthesizer.check_response_size(shape, steps, sampling.columns.size)
+        return shape
+
+
+def _later(start_time: Any) -> dict[str, Any]:
+    """A subclass's method need not take `start_time` unless one is given."""
+    return {} if checked_start(start_time) is None else {"start_time": start_time}
+
+
+def placement_for(model: Any, precision: str | None, device: str | None) -> dict[str, Any]:
+    """A block's precision and device. Around one of our models they are the model's."""
+    if not callable(model):
+        shown = _checks.shown(model)
+        raise TypeError(f"channel_model={shown} is not valid: give a Sionna ChannelModel.")
+    placement = _arguments.placement(precision, device)
+    if not isinstance(model, RayChannel):
+        return placement
+    for name, value in placement.items():
+        if value not in (None, getattr(model, name)):
+            raise ValueError(
+                f"{name}={value!r} differs from the model's {getattr(model, name)!r}: leave it "
+                f"out, or build the model with the same {name}."
+            )
+    return {name: getattr(model, name) for name in placement}
