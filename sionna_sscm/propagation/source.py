@@ -14,6 +14,9 @@ from .blockage import with_self_blockage
 from .rays import REALS_PER_PATH, Guarantees, Rays, Speed
 from .topology import Topology, merged
 
+# As in Sionna, turning an antenna or changing a speed draws no new state or shadowing.
+_LEAVE_KEPT_DRAWS = ("ut_orientations", "bs_orientations", "ut_velocities", "time")
+
 
 class ScenarioSource(NamedTuple):
     """`sampler` is a `Sampler` or a `World`. `generator` stands in for Sionna's, if it is given."""
@@ -118,5 +121,7 @@ class ScenarioSource(NamedTuple):
                     self.warned.add(key)
                     _checks.warn(doubt)
         if not settings.always_generate_lsp:
-            topology = topology._replace(kept_draws=self.sampler.draws_to_keep(topology))
+            is_kept = all(name in _LEAVE_KEPT_DRAWS for name in given)
+            draws = earlier.kept_draws if is_kept else self.sampler.draws_to_keep(topology)
+            topology = topology._replace(kept_draws=draws)
         self.topologies.put(topology, [*given, *["bs_virtual_loc"] * ("bs_loc" in given)])

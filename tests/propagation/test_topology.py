@@ -313,3 +313,22 @@ def test_show_topology_marks_what_is_fixed_and_draws_nothing(options, labels):
     np.testing.assert_array_equal(host(model.sample_rays().phases), expected)
     with pytest.raises(ValueError, match="bs_index=2"):
         model.show_topology(2)
+
+
+@pytest.mark.parametrize("in_world", [False, True])
+def test_turning_or_a_new_speed_keeps_what_is_held(in_world):
+    options = {"always_generate_lsp": False, "enable_spatial_consistency": in_world}
+    model, (ut, bs) = NYUSSCM(FC, scenario="rma", **options), positions(5, 1, 2)
+    model.set_topology(ut, bs)
+    before = host(model.sample_rays().link_loss_db)
+    changes = [
+        {"ut_orientations": ut / 200},
+        {"bs_orientations": bs / 99},
+        {"ut_velocities": ut},
+        {},
+    ]
+    for change in changes + [{"time": 3.0}] * in_world:
+        model.set_topology(**change)
+        np.testing.assert_array_equal(host(model.sample_rays().link_loss_db), before)
+    model.set_topology(bs_loc=bs)
+    assert (host(model.sample_rays().link_loss_db) != before).all()
