@@ -37,6 +37,8 @@ class NYUSSCM(RayChannel):
             for boresight on each link's strongest path. None takes the topology's, or else CDL's
             (π, 0, 0).
         bs_orientation: likewise, with `num_bs`. The last resort is zeros.
+        ut_velocity: m/s, of shape `[3]`, `[batch, 3]` or `[batch, num_ut, 3]`, in place of the two
+            speeds below, as in Sionna 2's CDL. A topology's velocities override it.
         min_speed: m/s. Speeds are uniform, in a random horizontal direction. A topology's
             velocities override them.
         max_speed: m/s; None is `min_speed`.
@@ -45,8 +47,8 @@ class NYUSSCM(RayChannel):
         normalize_delays: start each link's delays at 0. False gives absolute delays.
         max_paths: keep this many of the strongest paths, rescaled to the same total power.
         losses: any of `Atmosphere`, `Foliage`, `Penetration`, `HumanBlockage` and `SelfBlockage`.
-        always_generate_lsp: False keeps each link's LOS state, shadowing and wall loss until the
-            next `set_topology`, as Sionna's system-level models do.
+        always_generate_lsp: False keeps each link's LOS state, shadowing and wall loss until
+            `set_topology` gives more than orientations, velocities or the time, as in Sionna.
         nlos_follows_bearing: turn each NLOS drop's azimuths as a whole, so that the strongest lobe
             at each end faces the other end. This rule is ours, not NYU's.
         enable_spatial_consistency: make the channel a function of the world's seed, the positions
@@ -75,6 +77,7 @@ class NYUSSCM(RayChannel):
         baseband_bandwidth: float = 400e6,
         ut_orientation: Any = None,
         bs_orientation: Any = None,
+        ut_velocity: Any = None,
         min_speed: float = 0.0,
         max_speed: float | None = None,
         enable_pathloss: bool = True,
@@ -115,17 +118,18 @@ class NYUSSCM(RayChannel):
         )
         super().__init__(
             settings.carrier_frequency,
-            ut_array,
-            bs_array,
-            direction,
-            ut_orientation,
-            bs_orientation,
-            normalize_delays,
-            spherical_wavefronts,
-            beam_squint,
-            bs_velocity,
-            precision,
-            device,
+            ut_array=ut_array,
+            bs_array=bs_array,
+            direction=direction,
+            ut_orientation=ut_orientation,
+            bs_orientation=bs_orientation,
+            normalize_delays=normalize_delays,
+            spherical_wavefronts=spherical_wavefronts,
+            beam_squint=beam_squint,
+            ut_velocity=ut_velocity,
+            bs_velocity=bs_velocity,
+            precision=precision,
+            device=device,
         )
         settings.warn_of_doubts()
         like, limit = self._synthesizer.like, self._synthesizer.limit
@@ -133,7 +137,7 @@ class NYUSSCM(RayChannel):
         self._ray_source = ScenarioSource(settings, sampler, xp.TopologyStore(), like, limit, set())
         readable = {**vars(settings), "scenario": scenario, "distance": distance}
         readable["tile_size"], readable["tile_overlap"] = readable.pop("tiling") or (None, None)
-        self._fix(**readable)
+        self._fix(**readable, ut_velocity=ut_velocity)
 
     def __copy__(self) -> "NYUSSCM":
         """A copy has a topology of its own."""

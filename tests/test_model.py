@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import FC, array, assert_same_rays, host, python, tensor
+import reference
+from helpers import FC, array, assert_close, assert_same_rays, host, positions, python, tensor
 from sionna.phy import config
 from sionna.phy.channel import ChannelModel
 from sionna.phy.ofdm import ResourceGrid
@@ -218,3 +219,16 @@ def test_settings_read_back_and_refuse_to_be_assigned():
             setattr(target, name, True)
     model.return_rays, model.carrier_frequency, model.note = False, FC, "mine"
     assert model.note == "mine" and block.l_tot == block.l_max - block.l_min + 1
+
+
+@pytest.mark.parametrize("velocity", [[3.0, -40.0, 1.0], [[3.0, 0.0, 0.0], [0.0, 50.0, 2.0]]])
+def test_a_given_velocity_takes_the_place_of_drawn_speeds(velocity):
+    model = NYUSSCM(FC, ut_velocity=velocity, max_speed=1.0, max_paths=8)
+    config.seed = 2
+    h = sionna_sscm.GenerateOFDMChannel(model, ResourceGrid(14, 1, 120e3))(2)
+    config.seed = 2
+    rays = model.sample_rays(2).to_numpy()
+    np.testing.assert_array_equal(rays.velocity[:, 0, 0], np.broadcast_to(velocity, (2, 3)))
+    assert_close(h, reference.response(model, rays, np.arange(14) / 120e3, np.zeros(1)), 1e-4)
+    model.set_topology(*positions(2, 1, 1), ut_velocities=np.ones((2, 1, 3)))
+    assert (host(model.sample_rays().velocity) == 1).all()

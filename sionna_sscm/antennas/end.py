@@ -88,6 +88,8 @@ class End(NamedTuple):
         if isinstance(value, tuple):
             value = xp.stack([xp.asarray(x, self.like) for x in value], 0)
         value = xp.asarray(value, self.like)
+        if len(value.shape) == 2:  # one for each example, as CDL takes a velocity
+            value = value[:, None]
         if len(value.shape) > 1:
             value = self._for_links(self._fitted(f"{self.name}_{name}", value, shape, 1))
         return xp.reshape(xp.broadcast_to(value, [*shape, 3]), [-1, 3])
@@ -297,6 +299,7 @@ def _check_placement(name: str, element: Any, owner: Any) -> None:
 def _checked_vector(end: str, kind: str, value: Any, like: Tensor) -> Values:
     """Tensors are kept as they are, so that a variable's later values and gradients count."""
     name, wanted = f"{end}_{kind}", _WANTED[kind]
+    ranks = (1, 2, 3) if name == "ut_velocity" else (1, 3)
     if value is None:
         return {kind: None}
     if isinstance(value, str) and kind == "orientation":
@@ -311,7 +314,7 @@ def _checked_vector(end: str, kind: str, value: Any, like: Tensor) -> Values:
                 value = xp.asarray(np.asarray(value, float), like)
             except (TypeError, ValueError) as error:
                 raise TypeError(f"{name}={_checks.shown(value)} is not valid: {wanted}.") from error
-        if len(value.shape) not in (1, 3) or value.shape[-1] != 3:
+        if len(value.shape) not in ranks or value.shape[-1] != 3:
             raise ValueError(f"{name} has shape {list(value.shape)}: {wanted}.")
         checked = {kind: value}
     for known in map(xp.known, checked.values()):

@@ -75,6 +75,7 @@ class RayChannel(FixedSettings, ChannelModel):
     def __init__(
         self,
         carrier_frequency: float,
+        *,
         ut_array: Any,
         bs_array: Any,
         direction: str,
@@ -83,6 +84,7 @@ class RayChannel(FixedSettings, ChannelModel):
         normalize_delays: bool,
         spherical_wavefronts: bool,
         beam_squint: bool,
+        ut_velocity: Any = None,
         bs_velocity: Any,
         precision: str | None,
         device: str | None,
@@ -90,11 +92,10 @@ class RayChannel(FixedSettings, ChannelModel):
         super().__init__(**_arguments.placement(precision, device))
         like = xp.scalar(self.precision, getattr(self, "device", None))
         direction = _checks.choice("direction", direction, ("uplink", "downlink"))
+        ut_vectors = {"orientation": ut_orientation, "velocity": ut_velocity}
         bs_vectors = {"orientation": bs_orientation, "velocity": bs_velocity}
         with xp.outside_graphs():
-            ut = make_end(
-                "ut", ut_array, {"orientation": ut_orientation}, carrier_frequency, self, like
-            )
+            ut = make_end("ut", ut_array, ut_vectors, carrier_frequency, self, like)
             bs = make_end("bs", bs_array, bs_vectors, carrier_frequency, self, like)
         beam_squint = _checks.flag("beam_squint", beam_squint)
         for end in (ut, bs):
@@ -152,7 +153,7 @@ class RayChannel(FixedSettings, ChannelModel):
 
     def _read_setting(self, name: str) -> Any:
         is_held = any(held.startswith(f"_{name}") for held in self._held_parameters)
-        if is_held and name in ("ut_orientation", "bs_orientation", "bs_velocity"):
+        if is_held and name in ("ut_orientation", "bs_orientation", "ut_velocity", "bs_velocity"):
             return getattr(self.synthesizer, name[:2]).vector(name[3:])
         return super()._read_setting(name)
 

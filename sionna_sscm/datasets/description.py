@@ -27,6 +27,7 @@ def describe_model(model: NYUSSCM) -> dict[str, Any]:
     added = {
         "spherical_wavefronts": synthesizer.spherical_wavefronts,
         "beam_squint": synthesizer.beam_squint,
+        "ut_velocity": plain(synthesizer.ut.vector("velocity")),
         "bs_velocity": plain(synthesizer.bs.vector("velocity")),
     }
     described.update({name: value for name, value in added.items() if value})

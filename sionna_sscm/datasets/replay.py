@@ -97,17 +97,17 @@ class ReplayChannel(RayChannel):
         stored = held.configuration["model"] if isinstance(held, Dataset) else {}
         super().__init__(
             _carrier(carrier_frequency, stored.get("carrier_frequency")),
-            ut_array,
-            bs_array,
-            direction,
-            ut_orientation,
-            bs_orientation,
-            normalize_delays,
-            spherical_wavefronts,
-            beam_squint,
-            _stored_velocity(stored) if bs_velocity is None else bs_velocity,
-            precision or stored.get("precision"),
-            device,
+            ut_array=ut_array,
+            bs_array=bs_array,
+            direction=direction,
+            ut_orientation=ut_orientation,
+            bs_orientation=bs_orientation,
+            normalize_delays=normalize_delays,
+            spherical_wavefronts=spherical_wavefronts,
+            beam_squint=beam_squint,
+            bs_velocity=_stored_velocity(stored) if bs_velocity is None else bs_velocity,
+            precision=precision or stored.get("precision"),
+            device=device,
         )
         if shuffle_seed is not None:
             shuffle_seed = _checks.integer("shuffle_seed", shuffle_seed, 0)

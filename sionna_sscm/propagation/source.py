@@ -36,7 +36,9 @@ class ScenarioSource(NamedTuple):
     def _speed(self) -> Speed:
         topology = self.topologies.outline()
         if topology is None or topology.ut_velocities is None:
-            return Speed(self.settings.max_speed, True)
+            if self.ut.vector("velocity") is None:
+                return Speed(self.settings.max_speed, True)
+            return Speed(self.ut.speed, self.ut.has_fixed_speed)
         if not xp.runs_python():
             return Speed()  # torch.compile would start again for each new value
         # Once a graph is involved, the next draw may be from a newer topology.
@@ -73,7 +75,7 @@ class ScenarioSource(NamedTuple):
         slots = max(self.sampler.num_paths, self.sampler.sizes.paths)
         self.limit.check("The rays", [*shape, slots], REALS_PER_PATH, "batch_size")
         topology = self.topologies.current()
-        beamwidth_deg = None if self.ut is None else self.ut.beamwidth_deg
+        beamwidth_deg = self.ut.beamwidth_deg
 
         def sample(placed: Topology | None) -> Rays:
             return self.sampler.sample(shape, placed, self.generator, beamwidth_deg)
@@ -90,6 +92,9 @@ class ScenarioSource(NamedTuple):
             fits, few = sharing.compacted(sharing.usual_count)
             options = [lambda: sample(topology), lambda: sample(topology._replace(sharing=few))]
             rays = xp.one_of(xp.asindex(fits, fits), options)
+        velocity = self.ut.per_link("velocity", shape)
+        if velocity is not None and (topology is None or topology.ut_velocities is None):
+            rays = rays._replace(velocity=xp.copy(xp.reshape(velocity, [*shape, 3])))
         for loss in self.settings.losses:
             if isinstance(loss, SelfBlockage):
                 rays = with_self_blockage(rays, loss, self.ut.per_link("orientation", shape))
