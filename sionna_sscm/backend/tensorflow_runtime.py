@@ -97,6 +97,11 @@ def is_parameter(value: Any) -> bool:
     return False
 
 
+def hold(owner: Any, name: str, x: Tensor) -> None:
+    """As an attribute that goes along if the owner is moved, and is not saved with it."""
+    setattr(owner, name, x)
+
+
 def accept_older_states(
     owner: Any,
     added: Sequence[str] = (),

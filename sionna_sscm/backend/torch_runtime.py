@@ -80,6 +80,10 @@ def is_parameter(value: Any) -> bool:
     return isinstance(value, torch.nn.Parameter)
 
 
+def hold(owner: Any, name: str, x: Tensor) -> None:
+    owner.register_buffer(name, x, persistent=False)
+
+
 def accept_older_states(
     owner: Any,
     added: Sequence[str] = (),
@@ -172,9 +176,18 @@ class _Batches(IterableDataset):
     def __iter__(self) -> Iterator[Any]:
         info = get_worker_info()
         worker, num_workers = (0, 1) if info is None else (info.id, info.num_workers)
-        batches = map(default_convert, self._batches(worker, num_workers))
-        # A tensor that is part of a gradient's graph cannot leave its process.
-        return batches if info is None else (mapped(torch.detach, batch) for batch in batches)
+        try:
+            for batch in map(default_convert, self._batches(worker, num_workers)):
+                # A tensor that is part of a gradient's graph cannot leave its process.
+                yield batch if info is None else mapped(torch.detach, batch)
+        except RuntimeError as error:
+            if "forked subprocess" not in str(error):
+                raise
+            raise RuntimeError(
+                "A DataLoader's forked worker cannot draw on a GPU: give it num_workers=0 or "
+                'multiprocessing_context="spawn", or set Sionna\'s config.device to "cpu" while '
+                "you build the model and start the workers."
+            ) from error
 
 
 def dataset(batches: Callable[[int, int], Iterator[Any]], example: Callable[[], Any]) -> Any:

@@ -116,6 +116,7 @@ class RayChannel(FixedSettings, ChannelModel):
             SizeLimit.at(self.precision),
         )
         self._warned: set[str] = set()
+        xp.hold(self, "_device_marker", like)
         self._hold_parameters()
         self._fix(
             carrier_frequency=carrier_frequency,
@@ -160,13 +161,25 @@ class RayChannel(FixedSettings, ChannelModel):
     @property
     def synthesizer(self) -> Synthesizer:
         built = self._synthesizer
+        self._refuse_a_move()
         if not self._held_parameters:
             return built
         ut, bs = self._with_parameters(built.ut), self._with_parameters(built.bs)
         return built._replace(ut=ut, bs=bs)
 
+    def _refuse_a_move(self) -> None:
+        """PyTorch's `to` moves only some of a Sionna object's tensors, and none of its draws."""
+        moved, built = self._device_marker.device, self._synthesizer.like.device
+        if moved != built:
+            raise ValueError(
+                f"This model was built on {built} and then moved to {moved}, which a Sionna object "
+                f'cannot follow: build it and its antennas with device="{moved}", or set Sionna\'s '
+                "config.device first."
+            )
+
     @property
     def ray_source(self) -> RaySource:
+        self._refuse_a_move()
         return self._ray_source
 
     @property

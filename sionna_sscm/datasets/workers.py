@@ -65,6 +65,8 @@ def _write(pickled_job: bytes, backend: str, folder: Path, index: int, size: int
 
 @functools.lru_cache(maxsize=1)
 def _unpickled(pickled_job: bytes) -> Any:
+    # Or the first worker on a machine takes all of its GPU's memory.
+    os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
     return cloudpickle.loads(pickled_job)
 
 

@@ -71,7 +71,7 @@ def create_dataset(
         BACKEND,
         job.ray_shape,
         json.loads(json.dumps(job.configuration)),
-        _versions(),
+        _versions(model),
     )
     folder = Path(folder)
     manifest = _resumable(folder, wanted)  # before the lock, which is itself a file
@@ -96,9 +96,11 @@ def _warn_if_ends_agree(dataset: Dataset) -> None:
         _checks.warn(REPEATED_WORLD)
 
 
-def _versions() -> dict[str, str]:
+def _versions(model: NYUSSCM) -> dict[str, str]:
     libraries = ("sionna", BACKEND, "numpy", "h5py")
     found = {name: str(import_module(name).__version__) for name in libraries}
+    if BACKEND == "torch":  # whose generators differ between kinds of device
+        found["device"] = model.device.partition(":")[0]
     return {"sionna-sscm": __version__, **found}
 
 
@@ -120,6 +122,12 @@ def _resumable(folder: Path, wanted: Manifest) -> Manifest:
             f"folder={str(folder)!r} holds an unfinished set from an earlier release, and this one "
             f"would draw other samples ({'; '.join(revised)}): finish it with that release, "
             "or name a new folder. Its whole shards can still be read."
+        )
+    begun, here = stored.versions.get("device"), wanted.versions.get("device")
+    if begun not in (None, here) and not _is_finished(folder, stored):
+        raise DatasetError(
+            f"folder={str(folder)!r} holds an unfinished set that was begun on {begun}, and a seed "
+            f"draws other samples on {here}: finish it there, or name a new folder."
         )
     return stored
 

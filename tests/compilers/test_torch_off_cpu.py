@@ -18,6 +18,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import sionna_sscm as sscm
 from sionna_sscm import backend
 from sionna_sscm.backend import torch_runtime
+from sionna_sscm.datasets import create_dataset, stream
 
 READS = {"numpy", "item", "tolist", "cpu", "nonzero", "equal", "masked_select", "__array__"}
 READS |= {"__bool__", "__float__", "__int__", "__index__"}
@@ -192,3 +193,34 @@ def test_a_topology_on_other_devices_is_moved(device):
     assert model.sample_rays().delays.device.type == "meta"
     with pytest.raises(ValueError, match="ut_loc holds NaN"):
         model.set_topology(ut * np.nan)
+
+
+def test_a_moved_model_points_to_its_device_argument():
+    model = sscm.NYUSSCM(FC, bs_array=row(2))
+    assert model.to("cpu")(1, 1, 1.0)[0].isfinite().all()
+    with pytest.raises(ValueError, match='device="meta"'):
+        sscm.GenerateOFDMChannel(model, ResourceGrid(1, 4, 1e5)).to("meta")(2)
+
+
+def test_a_forked_worker_that_meets_a_gpu_says_what_to_do():
+    def on_a_gpu(count):
+        if torch.utils.data.get_worker_info() is not None:
+            raise RuntimeError("Cannot re-initialize CUDA in forked subprocess.")
+        return positions(count, 1, 1)
+
+    source = stream(sscm.NYUSSCM(FC, scenario="rma"), 1, topology=on_a_gpu)
+    with pytest.raises(RuntimeError, match="num_workers=0"):
+        next(iter(torch.utils.data.DataLoader(source, None, num_workers=1, timeout=60)))
+
+
+def test_a_set_is_not_finished_with_another_devices_generator(tmp_path):
+    def write():
+        return create_dataset(tmp_path, sscm.NYUSSCM(FC), 4, shard_size=2, progress=False)
+
+    write()
+    manifest = tmp_path / "manifest.json"
+    manifest.write_text(manifest.read_text().replace('"device": "cpu"', '"device": "cuda"'))
+    assert len(write()) == 4  # a finished set is only read
+    (tmp_path / "shard-000001.h5").unlink()
+    with pytest.raises(ValueError, match="begun on cuda"):
+        write()
