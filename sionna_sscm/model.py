@@ -4,8 +4,11 @@ import copy
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from . import _checks
 from . import backend as xp
+from .antennas.end import End
 from .channels.ray_channel import RayChannel
 from .propagation.geometry import given_states
 from .propagation.sampler import Sampler
@@ -244,6 +247,7 @@ class NYUSSCM(RayChannel):
     def show_topology(self, bs_index: int = 0, batch_index: int = 0) -> None:
         """Plot one example's BSs and UTs in 3D, each with its own axes, on a new figure.
 
+        The axes are those that the channel uses. A device that points at "strongest" has none.
         UTs are marked as indoors, or as LOS or NLOS to BS number `bs_index` where `los`, a world's
         seed or `always_generate_lsp=False` fixes that. No random number is drawn.
         """
@@ -263,9 +267,24 @@ class NYUSSCM(RayChannel):
             or topology.kept_draws is not None
             or _checks.is_tensor(topology.world_seed)
         )
+        bs_angles, ut_angles = rays.bs_orientation, rays.ut_orientation
         plot_topology(
-            (_checks.to_numpy(topology.bs_loc)[example], rays.bs_orientation[example, :, 0]),
-            (_checks.to_numpy(topology.ut_loc)[example], rays.ut_orientation[example, bs]),
+            (
+                _checks.to_numpy(topology.bs_loc)[example],
+                _used(self.synthesizer.bs, bs_angles)[example, :, 0],
+            ),
+            (
+                _checks.to_numpy(topology.ut_loc)[example],
+                _used(self.synthesizer.ut, ut_angles)[example, bs],
+            ),
             None if topology.in_state is None else _checks.to_numpy(topology.in_state)[example],
             rays.los[example, bs] if is_fixed else None,
         )
+
+
+def _used(end: End, recorded: np.ndarray) -> np.ndarray:
+    """The orientations that take the place of the `recorded` ones. NaN is "strongest"."""
+    if isinstance(end.vector("orientation"), str):
+        return np.full_like(recorded, np.nan)
+    own = end.per_link("orientation", list(recorded.shape[:3]))
+    return recorded if own is None else _checks.to_numpy(own).reshape(recorded.shape)

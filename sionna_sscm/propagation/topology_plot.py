@@ -26,8 +26,8 @@ def plot_topology(
 
     extent = np.maximum(np.ptp(np.concatenate([bs[0], ut[0]]), axis=0), 1.0)
     for places, orientations in (bs, ut):
-        axes = Rotation.from_euler("ZYX", orientations).as_matrix()
-        for column, colour in enumerate("rgb"):
+        axes = Rotation.from_euler("ZYX", np.nan_to_num(orientations)).as_matrix()
+        for column, colour in enumerate("rgb" if np.isfinite(orientations).all() else ""):
             # The box is not to scale, so an arrow's length is set within it.
             arrows = axes[:, :, column]
             arrows = _ARROW * arrows / np.linalg.norm(arrows / extent, axis=1, keepdims=True)

@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import FC, NO_LOSS, C, array, assert_follows, host, positions, tensor, wrapped
+from mpl_toolkits.mplot3d import Axes3D
 from scipy import stats
 from sionna import sys as sionna_sys
 from sionna.phy import config
@@ -332,3 +333,14 @@ def test_turning_or_a_new_speed_keeps_what_is_held(in_world):
         np.testing.assert_array_equal(host(model.sample_rays().link_loss_db), before)
     model.set_topology(bs_loc=bs)
     assert (host(model.sample_rays().link_loss_db) != before).all()
+
+
+def test_show_topology_draws_the_axes_that_the_channel_uses(monkeypatch):
+    arrows = []
+    monkeypatch.setattr(Axes3D, "quiver", lambda self, *x, **_: arrows.append(np.array(x[3:])))
+    model = NYUSSCM(FC, bs_orientation=(np.pi / 2, 0, 0), ut_orientation="strongest")
+    model.set_topology(*positions(1, 1, 2), bs_orientations=np.zeros((1, 1, 3)))
+    model.show_topology()
+    plt.close()
+    assert len(arrows) == 3  # the BS's alone
+    np.testing.assert_allclose(arrows[0].ravel() / np.linalg.norm(arrows[0]), [0, 1, 0], atol=1e-6)
