@@ -70,6 +70,7 @@ nav:
       - motion.md
       - losses.md
       - compiling.md
+      - devices.md
       - datasets.md
       - training.md
       - formats.md

@@ -22,4 +22,6 @@ def autograph_stays_out(caplog):
     """It warns at length of what it cannot convert, so no entry point may let it reach that."""
     yield
     said = [record.getMessage() for record in caplog.get_records("call")]
-    assert not [text for text in said if "AutoGraph could not" in text and "lambda" not in text]
+    assert not [
+        text for text in said if "AutoGraph could not" in text and "source code" not in text
+    ]

@@ -1,12 +1,14 @@
 import contextlib
 import importlib
 import json
+import os
 import re
 import runpy
+from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib.pyplot as plt
 import pytest
-from helpers import ROOT
+from helpers import ROOT, python
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -92,3 +94,11 @@ def test_one_address_fills_in_a_notebook(path):
     assert "](../" not in whole
     targets = re.findall(rf"\({url}/\w+/main/([^)#]*)", whole)
     assert targets and all((ROOT / target).exists() for target in targets)
+
+
+def test_ranks_that_follow_the_manual_draw_their_own_channels():
+    script = examples(ROOT / "docs" / "devices.md")[0] + "print(drawn.distance, streamed.distance)"
+    with ThreadPoolExecutor() as pool:
+        runs = pool.map(lambda rank: python(script, env={**os.environ, "RANK": rank}), "01")
+    distances = [x for run in runs for x in re.findall(r"\d+\.\d+", run.stdout)]
+    assert len(set(distances)) == 16
