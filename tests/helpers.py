@@ -121,12 +121,19 @@ def wrapped(angle):
     return np.angle(np.exp(1j * angle))
 
 
-def assert_close(ours, theirs, tolerance):
-    """The largest error is within `tolerance` of the largest value."""
+def assert_close(ours, theirs, tolerance, link_axes=None):
+    """In each link, the largest error is within `tolerance` of the largest value.
+
+    The links lie on Sionna's axes, unless `link_axes` names others. A small array is one link.
+    """
     ours, theirs = host(ours), host(theirs)
     assert ours.shape == theirs.shape
     assert np.abs(theirs).max() > 0
-    assert np.abs(ours - theirs).max() <= tolerance * np.abs(theirs).max()
+    if link_axes is None:
+        link_axes = (0, 1, 3) if ours.ndim > 5 else (0, 1) if ours.ndim > 3 else ()
+    within = tuple(axis for axis in range(ours.ndim) if axis not in link_axes)
+    errors, sizes = np.abs(ours - theirs).max(within), np.abs(theirs).max(within)
+    assert (errors <= tolerance * sizes).all(), np.max(errors / np.maximum(sizes, 1e-300))
 
 
 def assert_follows(values, law):

@@ -266,6 +266,11 @@ class Setup:
         )
 
 
+def assert_right(ours, expected, tolerance):
+    is_sweep = not np.iscomplexobj(expected)
+    assert_close(ours, expected, tolerance, (0, 1, 2) if is_sweep else None)
+
+
 @pytest.mark.parametrize("route", ROUTES[:-1])
 def test_values_are_the_sum_over_rays(route):
     @examples(8)
@@ -273,7 +278,7 @@ def test_values_are_the_sum_over_rays(route):
     def check(case):
         setup = Setup(case)
         found, expected = setup.route(route)
-        assert_close(found(setup.rays), expected(setup.rays.to_numpy()), ROUNDING[case.precision])
+        assert_right(found(setup.rays), expected(setup.rays.to_numpy()), ROUNDING[case.precision])
 
     check()
 
@@ -287,7 +292,7 @@ def test_a_gpus_rounding_touches_only_the_last_sums(route):
             setup = Setup(case)
             found, expected = setup.route(route)
             h = found(setup.rays)
-        assert_close(h, expected(setup.rays.to_numpy()), TF32_ROUNDING)
+        assert_right(h, expected(setup.rays.to_numpy()), TF32_ROUNDING)
 
     check()
 
@@ -305,7 +310,7 @@ def test_compiled_values_are_the_sum_over_rays(mode):
             return rays, found(rays)
 
         rays, result = in_mode(run, mode)(setup.rays)
-        assert_close(result, expected(rays.to_numpy()), ROUNDING[case.precision])
+        assert_right(result, expected(rays.to_numpy()), ROUNDING[case.precision])
 
     check()
 
