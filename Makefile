@@ -7,7 +7,7 @@ TORCH ?=
 VENV := .venv-$(BACKEND)
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-long test-torch test-oldest lint bench acceptance midband tutorials \
+.PHONY: demo test test-all test-long test-torch test-oldest lint bench acceptance midband tutorials \
   tutorials-colab tutorial-links docs check-wheel
 
 demo: $(VENV)/installed
@@ -15,23 +15,28 @@ demo: $(VENV)/installed
 
 # Each of the two workers has a core, and spare threads would only spin.
 # The slow tests lie together, so an idle worker takes over some of the other's.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+PYTEST := pytest -n 2 --dist worksteal
+
 test: $(VENV)/installed-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	$(ONE_THREAD) $(BIN)/$(PYTEST) -m "not slow" $(ARGS)
+
+test-all: test
+	$(ONE_THREAD) $(BIN)/$(PYTEST) -m slow $(ARGS)
 
 # Many more combinations of source, antennas, route, mode and precision. SEED picks others.
 # Each round gets new processes, because one that compiles all the cases with XLA outgrows 12 GB.
 test-long: $(VENV)/installed-dev
 	for round in 1 2 3 4 5; do \
 	  SIONNA_SSCM_SCALE=4 SIONNA_SSCM_SEED=$(or $(SEED),2)$$round \
-	    $(MAKE) test ARGS=tests/test_combinations.py || exit; \
+	    $(MAKE) test-all ARGS=tests/test_combinations.py || exit; \
 	done
 
 test-torch:
 	$(MAKE) test BACKEND=torch
 
 test-oldest: .venv-oldest/installed
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-oldest/bin/pytest -n 2 --dist worksteal \
-	  $(or $(ARGS),tests/test_docs.py tests/formats tests/antennas)
+	$(ONE_THREAD) .venv-oldest/bin/$(PYTEST) $(or $(ARGS),tests/test_docs.py tests/formats tests/antennas)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

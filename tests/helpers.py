@@ -30,6 +30,11 @@ NO_LOSS = {"enable_pathloss": False, "enable_shadow_fading": False}
 SIGNIFICANCE = 1e-4  # several hundred laws are tested
 
 
+def slow_after(count, values):
+    """Parameters of which `make test` runs only the first few."""
+    return [*values[:count], *(pytest.param(x, marks=pytest.mark.slow) for x in values[count:])]
+
+
 def host(x):
     return x.numpy(force=True) if hasattr(x, "detach") else np.asarray(x)
 

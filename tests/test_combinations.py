@@ -12,7 +12,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference
-from helpers import FC, MODES, assert_close, assign, host, in_mode, slopes, tensor, tf32, variable
+from helpers import (
+    FC,
+    MODES,
+    assert_close,
+    assign,
+    host,
+    in_mode,
+    slopes,
+    slow_after,
+    tensor,
+    tf32,
+    variable,
+)
 from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 from sionna.phy import config
@@ -297,6 +309,7 @@ def test_a_gpus_rounding_touches_only_the_last_sums(route):
     check()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES[1:])
 def test_compiled_values_are_the_sum_over_rays(mode):
     @examples(4)
@@ -331,7 +344,7 @@ def test_covariances_are_those_of_the_sum_over_rays(case):
         assert_close(matrix, rows @ rows.conj().T / rows.shape[1], tolerance)
 
 
-@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("mode", slow_after(1, MODES))
 def test_gradients_are_the_finite_differences(mode):
     @examples(12 if mode == "eager" else 2)
     @given(cases(precision="double", start_time=0.0), st.sampled_from(ROUTES[:-1]))

@@ -17,6 +17,7 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -96,6 +97,7 @@ def test_one_address_fills_in_a_notebook(path):
     assert targets and all((ROOT / target).exists() for target in targets)
 
 
+@pytest.mark.slow
 def test_ranks_that_follow_the_manual_draw_their_own_channels():
     script = examples(ROOT / "docs" / "devices.md")[0] + "print(drawn.distance, streamed.distance)"
     with ThreadPoolExecutor() as pool:

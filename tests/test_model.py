@@ -43,6 +43,7 @@ def test_rays_are_immutable_and_survive_numpy():
         Rays.from_numpy({"delays": rays.delays})
 
 
+@pytest.mark.slow
 def test_the_seed_holds_across_processes_and_only_one_framework_loads():
     other = "torch" if BACKEND == "tensorflow" else "tensorflow"
     run = python(

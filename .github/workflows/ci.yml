@@ -17,8 +17,8 @@ jobs:
       matrix:
         include:
           - { python: "3.11", targets: lint docs check-wheel }
-          - { python: "3.11", targets: test }
-          - { python: "3.11", targets: test-torch }
+          - { python: "3.11", targets: test-all }
+          - { python: "3.11", targets: test-all BACKEND=torch }
           - { python: "3.10", targets: test-oldest }
           - { python: "3.13", targets: tutorials-colab }
           - { python: "3.11", targets: tutorials BACKEND=torch ARGS=--quick }

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import drawn
+from helpers import drawn, slow_after
 
 from sionna_sscm.analysis import reference, validation
 
@@ -8,7 +8,7 @@ from sionna_sscm.analysis import reference, validation
 RAISED_NS = dict(zip(reference.CASES, [16.6, 34.3, 43.6, 35.3], strict=False))
 
 
-@pytest.mark.parametrize("case", reference.CASES, ids=str)
+@pytest.mark.parametrize("case", slow_after(1, reference.CASES), ids=str)
 def test_the_authors_distributions(case):
     result = validation.run(case, 10_000)
     compared = [check for check in result.checks() if check.gap is not None]
@@ -30,6 +30,7 @@ def test_the_gap_sees_a_shift_and_allows_ties():
     assert validation.cdf_gap(np.floor(uniform * 3), np.floor(reference.LEVELS * 3)) == 0
 
 
+@pytest.mark.slow
 def test_indoor_path_counts_at_140_ghz():
     """In NYUSIM 3, 2 paths lies between the 30th and 35th percentiles, and the median is 3."""
     counts = drawn("inh", True, 140e9, links=200_000).valid.sum(1)

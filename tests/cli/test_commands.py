@@ -97,6 +97,7 @@ def test_bad_input_is_one_line(words, message, capsys, monkeypatch, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_validate_fails_on_a_wrong_model(monkeypatch, capsys, tmp_path):
     right = scenarios.get_scenario("nyc-28")
     wrong = replace(right, nlos=replace(right.nlos, cluster_decay_ns=70.0))
@@ -190,6 +191,7 @@ def test_track_walks_through_its_waypoints(tmp_path):
     assert imread(picture).std() > 0
 
 
+@pytest.mark.slow
 def test_convert_fit_and_use_the_result(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     formats.write_rays(NYUSSCM(6e9, scenario="rma", los=False).sample_rays(300), "paths.csv")

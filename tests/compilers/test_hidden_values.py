@@ -11,6 +11,7 @@ GRID = ResourceGrid(1, 4, 120e3)
 compiled_modes = pytest.mark.parametrize("mode", MODES[1:])
 
 
+@pytest.mark.slow
 @compiled_modes
 @pytest.mark.parametrize("in_world", [False, True])
 def test_a_user_on_top_of_a_bs_is_nan_and_the_others_are_not(mode, in_world):
@@ -26,6 +27,7 @@ def test_a_user_on_top_of_a_bs_is_nan_and_the_others_are_not(mode, in_world):
     assert np.isnan(h[0, 0]).all() and np.isfinite(h[0, 1]).all()
 
 
+@pytest.mark.slow
 @compiled_modes
 def test_a_probability_in_place_of_a_mask_is_nan(mode):
     model = NYUSSCM(FC, scenario="rma")

@@ -35,6 +35,7 @@ def small(**options):
     return NYUSSCM(FC, Horn(60.0), array(1, 2), "uplink", max_speed=3, **NO_LOSS, **options)
 
 
+@pytest.mark.slow
 @both_modes
 @pytest.mark.parametrize("package", [sionna_sscm, channel])
 def test_ofdm_and_time_channels_with_an_unknown_batch(jit, package):
@@ -52,6 +53,7 @@ def test_ofdm_and_time_channels_with_an_unknown_batch(jit, package):
     assert (host(h) != host(later)).all()
 
 
+@pytest.mark.slow
 @both_modes
 @pytest.mark.parametrize("speed", [3.0, 140.0])
 def test_compiled_fast_paths_equal_sionnas_route(jit, speed):
@@ -68,6 +70,7 @@ def test_compiled_fast_paths_equal_sionnas_route(jit, speed):
     assert_close(y, slow[1](x), 2e-5)
 
 
+@pytest.mark.slow
 @both_modes
 def test_rays_cross_the_boundary_and_gradients_pass(jit):
     angles, width = tf.Variable([2.0, 0.1, 0.2]), tf.Variable(90.0)
@@ -87,6 +90,7 @@ def test_rays_cross_the_boundary_and_gradients_pass(jit):
         assert_close(ours, expected, 1e-3)
 
 
+@pytest.mark.slow
 def test_a_model_that_needs_autograph_still_gets_it():
     umi = channel.tr38901.UMi(FC, "low", array(1, 1, "V"), array(1, 1, "V"), "uplink")
     umi.set_topology(*channel.gen_single_sector_topology(2, 1, "umi"))
@@ -96,6 +100,7 @@ def test_a_model_that_needs_autograph_still_gets_it():
     assert all(np.abs(y).max() > 0 for y in outputs)
 
 
+@pytest.mark.slow
 def test_eager_graph_retrace_and_eager_again():
     model = small()
     inner = tf.function(lambda batch_size: model(batch_size, 2, 1e5)[0])
@@ -109,6 +114,7 @@ def test_eager_graph_retrace_and_eager_again():
         np.testing.assert_array_equal(compiled(), first)
 
 
+@pytest.mark.slow
 @both_modes
 @pytest.mark.parametrize("link", [links.pusch, links.four_users])
 def test_whole_links(jit, link):
@@ -116,6 +122,7 @@ def test_whole_links(jit, link):
     assert np.not_equal(*run(tf.constant(4), tf.constant(1e-4))).mean() < 1e-3
 
 
+@pytest.mark.slow
 @both_modes
 def test_a_topology_set_in_a_graph(jit):
     model = NYUSSCM(140e9, scenario="inf", losses=[Penetration(), HumanBlockage()])
@@ -208,6 +215,7 @@ def test_a_new_shape_that_a_draw_would_miss_is_refused(step):
         tf.function(step)(placed(), tf.constant([FAR[0] * 2]))
 
 
+@pytest.mark.slow
 @both_modes
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_a_system_level_simulator_in_one_compiled_loop(jit):
@@ -232,6 +240,7 @@ def test_a_system_level_simulator_in_one_compiled_loop(jit):
     assert delivered.numpy().sum() > 0
 
 
+@pytest.mark.slow
 @both_modes
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_a_traced_function_follows_new_speeds_and_new_sites(jit):
@@ -313,6 +322,7 @@ def test_a_reset_lasts_for_its_graph():
     assert draw().shape == (5, 1, 1) and distance(model) == 20
 
 
+@pytest.mark.slow
 @both_modes
 def test_hidden_speeds_are_safe_on_either_side_of_the_bound(jit):
     weights = tf.Variable(np.arange(8).reshape(2, 4).astype(np.complex64))
@@ -336,6 +346,7 @@ def test_hidden_speeds_are_safe_on_either_side_of_the_bound(jit):
         )
 
 
+@pytest.mark.slow
 @both_modes
 def test_our_conversions_with_an_unknown_batch(jit):
     a, tau = small(max_paths=40)(3, 2, 1e5)
@@ -352,6 +363,7 @@ def test_our_conversions_with_an_unknown_batch(jit):
         assert_close(ours, theirs, 2e-5)
 
 
+@pytest.mark.slow
 @both_modes
 def test_a_compiled_world_in_slabs_equals_the_eager_one(jit, monkeypatch):
     options = {"losses": [HumanBlockage()], "spherical_wavefronts": True, "precision": "double"}
@@ -392,6 +404,7 @@ def test_a_keras_variable_is_checked_and_read():
         model(1, 1, 1.0)
 
 
+@pytest.mark.slow
 @both_modes
 @pytest.mark.parametrize("shortcut", ["widths", "loop"])
 def test_shortcuts_for_large_work_change_neither_results_nor_gradients(jit, shortcut, monkeypatch):
@@ -433,6 +446,7 @@ def test_a_graph_for_a_gpu_has_no_branch_on_the_padding(monkeypatch):
     assert not branches()
 
 
+@pytest.mark.slow
 @both_modes
 @pytest.mark.parametrize("place", ["plain", "branch", "open batch"])
 def test_a_loop_over_links_has_a_gradient_anywhere(jit, place, monkeypatch):
@@ -465,6 +479,7 @@ def test_a_loop_over_links_has_a_gradient_anywhere(jit, place, monkeypatch):
     assert_close(step(rays), expected, 1e-4)
 
 
+@pytest.mark.slow
 def test_a_tape_outside_xla_reaches_a_variable_in_nested_branches_and_loops():
     weight, x = tf.Variable(3.0), tf.reshape(tf.range(8.0), [4, 2])
 
@@ -501,6 +516,7 @@ def test_weights_that_a_graph_holds_refuse_an_edit():
         model.bs_array.weights[:] = 2
 
 
+@pytest.mark.slow
 def test_autograph_takes_no_method_for_a_notebooks_old_input():
     result = python(
         """

@@ -56,6 +56,7 @@ def test_a_parallel_map_shares_out_a_replays_samples():
     np.testing.assert_array_equal(np.sort(drawn, None), np.sort(rays.distance, None))
 
 
+@pytest.mark.slow
 def test_replicas_get_their_own_samples_and_places_or_a_refusal():
     result = python(
         """

@@ -36,6 +36,7 @@ def traced(function):
     return torch.compile(function, fullgraph=True, backend="aot_eager")
 
 
+@pytest.mark.slow
 def test_generated_code_draws_afresh_obeys_the_seed_and_equals_sionnas_route():
     model = NYUSSCM(FC, array(1, 1), array(1, 2), "uplink", max_speed=3, **NO_LOSS)
     grid = ResourceGrid(14, 64, 120e3)
@@ -56,6 +57,7 @@ def test_generated_code_draws_afresh_obeys_the_seed_and_equals_sionnas_route():
     assert_close(h, expected, 2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", [sionna_sscm, channel])
 def test_channels_are_one_graph(package):
     model = NYUSSCM(FC, Horn(60.0), array(1, 2), "uplink", bs_orientation="strongest", max_paths=8)
@@ -75,6 +77,7 @@ def test_the_module_compiles_and_takes_new_sizes():
         np.testing.assert_allclose(host(a.abs().square().sum(5)), 1, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_rays_cross_the_boundary_and_gradients_pass():
     parameters = angles, width = variable([2.0, 0.1, 0.2]), variable(90.0)
     model = NYUSSCM(FC, Horn(width), array(1, 2), ut_orientation=angles, **NO_LOSS)
@@ -93,6 +96,7 @@ def test_rays_cross_the_boundary_and_gradients_pass():
         assert_close(ours, expected, 1e-3)
 
 
+@pytest.mark.slow
 def test_a_topology_set_in_compiled_code():
     model = NYUSSCM(140e9, scenario="inf", losses=[Penetration(), HumanBlockage()])
     generate = sionna_sscm.GenerateOFDMChannel(model, ResourceGrid(4, 4, 120e3), True)
@@ -191,6 +195,7 @@ def test_a_checkpoint_holds_the_replays_position_and_older_ones_load(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_beams_and_given_rays_in_a_compiled_step():
     weights = variable([[1, 2j, 3, 4]])
     model = NYUSSCM(FC, None, Beams(array(1, 2), weights), "uplink", min_speed=3, **NO_LOSS)
@@ -206,6 +211,7 @@ def test_beams_and_given_rays_in_a_compiled_step():
     assert_close(*(gradients(lambda f=f: f(rays), [weights])[0] for f in (compiled, step)), 1e-4)
 
 
+@pytest.mark.slow
 def test_a_compiled_world_equals_the_eager_one():
     options = {"losses": [HumanBlockage()], "spherical_wavefronts": True, "precision": "double"}
     bs = Beams(array(1, 2, precision="double"), "strongest")
@@ -220,6 +226,7 @@ def test_a_compiled_world_equals_the_eager_one():
     assert_close(traced(respond)(*arguments), respond(*arguments), 1e-8)
 
 
+@pytest.mark.slow
 def test_generated_code_hashes_as_numpy_does():
     given = []
     expected = million_fractions(np, lambda x: given.append(torch.tensor(x)) or x)
@@ -232,6 +239,7 @@ def test_generated_code_hashes_as_numpy_does():
     np.testing.assert_array_equal(compiled(*given), expected)
 
 
+@pytest.mark.slow
 def test_a_system_level_simulator_in_compiled_steps():
     simulator = system.Simulator()
     slot, place, seen = torch.compile(simulator.slot, backend="eager"), simulator.start, []

@@ -86,6 +86,7 @@ def test_the_callers_state_is_left_alone(tmp_path):
     assert draws() == expected and config.seed == 4
 
 
+@pytest.mark.slow
 def test_drops_and_responses_in_worker_processes(tmp_path):
     model = NYUSSCM(FC, array(1, 1, "V"), array(1, 1), "uplink", scenario="umi")
     options = {"topology": lambda n: three_users(n), "resource_grid": ResourceGrid(3, 8, 120e3)}
@@ -142,6 +143,7 @@ def start():
         process.wait()
 
 
+@pytest.mark.slow
 def test_a_second_writer_is_refused_and_a_killed_one_resumed(tmp_path, start, capsys):
     folder = tmp_path / "killed"
     writer = start("sionna_sscm.cli", *command(folder))
@@ -158,6 +160,7 @@ def test_a_second_writer_is_refused_and_a_killed_one_resumed(tmp_path, start, ca
     assert contents(folder) == contents(tmp_path / "whole")
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(tmp_path, start):
     from distributed import Client
 

@@ -29,6 +29,7 @@ def seven(rays):
     return [x.ravel().round(5) for x in found]
 
 
+@pytest.mark.slow
 def test_a_known_scenario_is_recovered(tmp_path, capsys):
     def draw(scenario):
         return unlabelled(scenario, 5000, 140e9, los=False)
@@ -56,6 +57,7 @@ def test_a_known_scenario_is_recovered(tmp_path, capsys):
     )
 
 
+@pytest.mark.slow
 def test_lobes_with_no_height_are_recovered():
     data, fresh = (unlabelled("umi", 2000, 140e9, los=False) for _ in range(2))
     fitted = fit_scenario(data, 140e9, base="inh", holdout=0, progress=False)

@@ -227,6 +227,7 @@ def test_the_command_prints_and_draws_without_a_framework(tmp_path):
     assert run.stdout.endswith("0 set()\n") and (tmp_path / "pattern.png").stat().st_size
 
 
+@pytest.mark.slow
 def test_a_track_and_a_link_take_a_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "ours.ffe").write_text(ffe())

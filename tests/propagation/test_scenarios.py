@@ -261,6 +261,7 @@ def test_the_cap_on_paths_touches_under_one_link_in_ten_thousand(scenario, mean_
     assert 0 < (totals > cap).mean() < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", SCENARIOS)
 @pytest.mark.filterwarnings("ignore:carrier_frequency")
 @pytest.mark.parametrize("carrier", [0.5e9, 150e9])

@@ -7,6 +7,7 @@ from sionna_sscm import backend
 from sionna_sscm.world import hashing, keys
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [("umi", 28, True), ("rma", 28, False), ("inh", 140, False)])
 def test_spreads_stay_those_of_the_model(case):
     delay, azimuth, elevation = acceptance.spread_gaps(*case)
@@ -29,11 +30,13 @@ def test_spherical_wavefronts_follow_the_distances(case):
     assert spherical <= -35 and spherical < plane - 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scenario", "bound"), [("inh", 0.05), ("umi", 0.02)])
 def test_the_share_of_line_of_sight(scenario, bound):
     assert acceptance.los_miss(scenario) <= bound
 
 
+@pytest.mark.slow
 def test_fields_are_normal_and_exponentially_correlated():
     gap, correlation = acceptance.field_misses()
     assert gap <= 0.02 and correlation <= 0.04
