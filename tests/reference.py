@@ -103,18 +103,15 @@ def side(antenna, orientation, zenith, azimuth, strongest, device, carrier):
 
 
 def extra_lengths(ut, bs, length, straight, spherical):
-    """`[UT elements, BS elements, paths]` in m, and the amplitudes. For arrays of a few cm."""
-    m, n = ut.offsets[:, None], bs.offsets[None]
-    along = m[..., 0] + n[..., 0]
+    """`[UT elements, BS elements, paths]` in m, and the amplitudes."""
     if not spherical:
-        return -along, 1.0
-    sideways = (m[..., 1:] ** 2).sum(-1) + (n[..., 1:] ** 2).sum(-1)
-    small, large = np.sort([end.offsets[..., 1:].var(0).sum(-1) for end in (ut, bs)], 0)
-    straight = np.maximum(straight, np.clip(2 - 30 * small / np.maximum(large, 1e-15), 0, 1))
-    sideways = sideways + 2 * straight * (m[..., 2] * n[..., 2] - m[..., 1] * n[..., 1])
-    excess = along * (along - 2 * length) + sideways
-    distance = np.sqrt(length**2 + excess)
-    return excess / (distance + length), length / distance
+        return -(ut.offsets[:, None, :, 0] + bs.offsets[None, :, :, 0]), 1.0
+    # Between two arrays, rays do not fix the geometry of a reflection.
+    assert straight.all() or not (ut.offsets.any() and bs.offsets.any())
+    # Along the unfolded path the BS looks back at the UT, so two of its three axes are reversed.
+    between = ut.offsets[:, None] - (bs.offsets * [-1, 1, -1])[None]
+    distance = np.linalg.norm(between - length[:, None] * np.longdouble([1, 0, 0]), axis=-1)
+    return (distance - length).astype(float), (length / distance).astype(float)
 
 
 def link_terms(model, rays, index, times):
@@ -134,7 +131,8 @@ def link_terms(model, rays, index, times):
         sides.append(side(antenna, orientation, *angles, amplitude.argmax(), device, carrier))
     ut, bs = sides
     arrival, departure = frame(link.zoa, link.aoa)[:, 0], frame(link.zod, link.aod)[:, 0]
-    straight = (arrival * departure).sum(-1) < -np.cos(np.radians(0.5))
+    straight = (arrival * departure).sum(-1) < -0.999999
+    straight |= link.powers == 0
     extra, spreading = extra_lengths(ut, bs, C * link.delays, straight, model.spherical_wavefronts)
     coupling = np.exp(1j * link.phases) * 10 ** (-link.polarization_loss_db / 20)
     gains = np.einsum("mpi,pij,npj->mnp", ut.fields, coupling, bs.fields) * amplitude * spreading

@@ -6,6 +6,7 @@
 import dataclasses
 import functools
 import os
+import random
 import tempfile
 from pathlib import Path
 
@@ -25,8 +26,6 @@ from helpers import (
     tf32,
     variable,
 )
-from hypothesis import HealthCheck, Phase, given, seed, settings
-from hypothesis import strategies as st
 from sionna.phy import config
 from sionna.phy.channel.tr38901 import Antenna, AntennaArray, PanelArray
 from sionna.phy.ofdm import ResourceGrid
@@ -34,15 +33,17 @@ from sionna.phy.ofdm import ResourceGrid
 import sionna_sscm as ours
 from sionna_sscm import NYUSSCM, Beams, ElementArray, Horn, Pattern, SelfBlockage, formats
 from sionna_sscm.datasets import ReplayChannel
-from sionna_sscm.synthesis import grouping
+from sionna_sscm.synthesis import grouping, moments
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 SCALE = int(os.environ.get("SIONNA_SSCM_SCALE", 1))
 SEED = int(os.environ.get("SIONNA_SSCM_SEED", 1))
 SOURCES = ("drop", "topology", "world", "replay", "file")
+SINGLE_ELEMENTS = ("isotropic", "horn", "pattern")
 ANTENNAS = (
-    *("isotropic", "horn", "panel", "panels", "pattern", "ring", "mixed"),
+    *SINGLE_ELEMENTS,
+    *("panel", "panels", "ring", "mixed"),
     *("beams", "strongest", "own beams", "delayed beams"),
 )
 ROUTES = ("cir", "response", "grid", "taps", "applied", "filtered", "sweep", "covariances")
@@ -90,33 +91,36 @@ class Case:
     seed: int
 
 
-def cases(**fixed):
-    strategies = {
-        "source": st.sampled_from(SOURCES),
-        "ut": st.sampled_from(ANTENNAS),
-        "bs": st.sampled_from(ANTENNAS[::-1]),
-        "precision": st.sampled_from(list(ROUNDING)),
-        "direction": st.sampled_from(["uplink", "downlink"]),
-        "pointing": st.sampled_from(["given", "recorded", "strongest"]),
-        "speed": st.sampled_from([2.0, 0.0, 90.0]),
-        "start_time": st.sampled_from([0.0, 100.0]),
-        "shortcut": st.sampled_from(list(SHORTCUTS)),
-        "seed": st.integers(0, 10**6),
-        **dict.fromkeys(("moving_bs", "spherical", "squint", "normalize"), st.booleans()),
+def cases(count, *names, **fixed):
+    """So many seeded cases, which differ between tests that give other `names`."""
+    choices = {
+        "source": SOURCES,
+        "ut": ANTENNAS,
+        "bs": ANTENNAS,
+        "precision": list(ROUNDING),
+        "direction": ["uplink", "downlink"],
+        "pointing": ["given", "recorded", "strongest"],
+        "speed": [2.0, 0.0, 90.0],
+        "start_time": [0.0, 100.0],
+        "shortcut": list(SHORTCUTS),
+        "seed": range(10**6),
+        **dict.fromkeys(("moving_bs", "spherical", "squint", "normalize"), [False, True]),
     }
-    return st.builds(Case, **{**strategies, **{k: st.just(v) for k, v in fixed.items()}})
+    rng = random.Random(f"{SEED} {names}")
+    for _ in range(SCALE * count):
+        case = Case(**{name: rng.choice(values) for name, values in choices.items()} | fixed)
+        print(case)  # shown if it fails
+        yield case
 
 
-def examples(quick):
-    phases = [Phase.generate]  # shrinking would compile for hours
-    options = settings(
-        max_examples=SCALE * quick,
-        deadline=None,
-        database=None,
-        phases=phases,
-        suppress_health_check=list(HealthCheck),
-    )
-    return lambda test: seed(SEED)(options(test))
+def straightened(sample_rays):
+    """Every path arrives as it left. Reflections between two arrays have tests of their own."""
+
+    def sample(batch_size):
+        rays = sample_rays(batch_size)
+        return rays._replace(aoa=rays.aod + np.pi, zoa=np.pi - rays.zod)
+
+    return sample
 
 
 class Setup:
@@ -145,6 +149,8 @@ class Setup:
                 "bs velocity", case.speed * np.array([0, 0.6, 0.8])
             )
         self.model = self.built(options)
+        if case.spherical and not {case.ut, case.bs} & set(SINGLE_ELEMENTS):
+            self.model.sample_rays = straightened(self.model.sample_rays)
         self.rays = self.model.sample_rays(self.shape[0])
 
     def setting(self, name, value):
@@ -285,109 +291,100 @@ def assert_right(ours, expected, tolerance):
 
 @pytest.mark.parametrize("route", ROUTES[:-1])
 def test_values_are_the_sum_over_rays(route):
-    @examples(8)
-    @given(cases())
-    def check(case):
+    for case in cases(6, "values", route):
         setup = Setup(case)
         found, expected = setup.route(route)
         assert_right(found(setup.rays), expected(setup.rays.to_numpy()), ROUNDING[case.precision])
 
-    check()
-
 
 @pytest.mark.parametrize("route", ROUTES[:-1])
 def test_a_gpus_rounding_touches_only_the_last_sums(route):
-    @examples(4)
-    @given(cases(precision="single"))
-    def check(case):
+    for case in cases(3, "rounding", route, precision="single"):
         with tf32():
             setup = Setup(case)
             found, expected = setup.route(route)
             h = found(setup.rays)
         assert_right(h, expected(setup.rays.to_numpy()), TF32_ROUNDING)
 
-    check()
-
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES[1:])
-def test_compiled_values_are_the_sum_over_rays(mode):
-    @examples(4)
-    @given(cases(), st.sampled_from(ROUTES[:-1]), st.booleans())
-    def check(case, route, draws):
+@pytest.mark.parametrize("route", ROUTES[:-1])
+def test_compiled_values_are_the_sum_over_rays(route, mode):
+    for case in cases(2, "compiled", route, mode):
         setup = Setup(case)
         found, expected = setup.route(route)
 
-        def run(rays):
-            rays = setup.model.sample_rays(setup.shape[0]) if draws else rays
+        def run(rays, setup=setup, found=found):
+            rays = setup.model.sample_rays(setup.shape[0]) if setup.case.seed % 3 else rays
             return rays, found(rays)
 
         rays, result = in_mode(run, mode)(setup.rays)
         assert_right(result, expected(rays.to_numpy()), ROUNDING[case.precision])
 
-    check()
 
-
-@examples(8)
-@given(cases())
-def test_covariances_are_those_of_the_sum_over_rays(case):
-    setup = Setup(case)
-    setup.model.sample_rays = lambda batch_size=None: setup.rays
-    grid = ResourceGrid(SYMBOLS, SUBCARRIERS, SPACING, precision=case.precision)
-    found = ours.channel_covariances(setup.model, grid, 50 * setup.rays.los.shape[0])
-    setup.case.normalize = True
-    h = setup.route("grid")[1](setup.rays.to_numpy())
-    # That over frequency is a mean over some hundreds of random mixtures.
-    tolerances = (ROUNDING[case.precision], 0.25, ROUNDING[case.precision])
-    for matrix, axis, tolerance in zip(found, (5, 6, 2), tolerances, strict=True):
-        rows = np.moveaxis(h, axis, 0).reshape(h.shape[axis], -1)
-        assert_close(matrix, rows @ rows.conj().T / rows.shape[1], tolerance)
+@pytest.mark.parametrize("number", slow_after(2, range(8)))
+def test_covariances_are_those_of_the_sum_over_rays(number, monkeypatch):
+    # That over frequency is a mean over random mixtures, so its error falls with their root.
+    monkeypatch.setattr(moments, "_MIXTURES", 20_000)
+    for case in cases(1, "covariances", number, normalize=True):
+        setup = Setup(case)
+        setup.model.sample_rays = lambda batch_size=None, rays=setup.rays: rays
+        grid = ResourceGrid(SYMBOLS, SUBCARRIERS, SPACING, precision=case.precision)
+        found = ours.channel_covariances(setup.model, grid, 1)
+        h = setup.route("grid")[1](setup.rays.to_numpy())
+        tolerances = (ROUNDING[case.precision], 4 / 20_000**0.5, ROUNDING[case.precision])
+        for matrix, axis, tolerance in zip(found, (5, 6, 2), tolerances, strict=True):
+            rows = np.moveaxis(h, axis, 0).reshape(h.shape[axis], -1)
+            assert_close(matrix, rows @ rows.conj().T / rows.shape[1], tolerance)
 
 
 @pytest.mark.parametrize("mode", slow_after(1, MODES))
-def test_gradients_are_the_finite_differences(mode):
-    @examples(12 if mode == "eager" else 2)
-    @given(cases(precision="double", start_time=0.0), st.sampled_from(ROUTES[:-1]))
-    def check(case, route):
-        setup = Setup(case, trainable=True)
-        found, expected = setup.route(route)
-        rays, rng = setup.rays.to_numpy(), setup.rng
-        fields = {name: variable(getattr(rays, name)) for name in REAL_FIELDS}
-        variables = {**fields, **setup.variables}
-        h = expected(rays)
-        probe = rng.normal(size=h.shape) / np.abs(h).max()
-        probe = probe * np.exp(2j * np.pi * rng.random(h.shape)) if np.iscomplexobj(h) else probe
-        compiled = in_mode(found, mode)
-        gradients = slopes(
-            lambda own: compiled(setup.rays._replace(**own)),
-            fields,
-            probe,
-            list(variables.values()),
+@pytest.mark.parametrize("route", ROUTES[:-1])
+def test_gradients_are_the_finite_differences(route, mode):
+    for case in cases(1 + (mode == "eager"), "gradients", route, mode, precision="double"):
+        check_gradients(case, route, mode)
+
+
+def check_gradients(case, route, mode):
+    case.start_time = 0.0
+    setup = Setup(case, trainable=True)
+    found, expected = setup.route(route)
+    rays, rng = setup.rays.to_numpy(), setup.rng
+    fields = {name: variable(getattr(rays, name)) for name in REAL_FIELDS}
+    variables = {**fields, **setup.variables}
+    h = expected(rays)
+    probe = rng.normal(size=h.shape) / np.abs(h).max()
+    probe = probe * np.exp(2j * np.pi * rng.random(h.shape)) if np.iscomplexobj(h) else probe
+    compiled = in_mode(found, mode)
+    gradients = slopes(
+        lambda own: compiled(setup.rays._replace(**own)),
+        fields,
+        probe,
+        list(variables.values()),
+    )
+
+    for (name, target), gradient in zip(variables.items(), gradients, strict=True):
+        start = host(target).copy()
+        assert np.isfinite(gradient).all(), name
+        step = rng.normal(size=start.shape) * next(
+            (x for key, x in NUDGES.items() if key in name), 1.0
         )
+        step = step * (1 + 1j) if np.iscomplexobj(start) else step
+        step = step * start if name == "powers" else step  # an amplitude has no slope at zero
+        if name == "delays":  # the first delay has none where paths that tie for it part
+            _, first, same = np.unique(start, return_index=True, return_inverse=True)
+            step = step.ravel()[first][same].reshape(start.shape)
 
-        for (name, target), gradient in zip(variables.items(), gradients, strict=True):
-            start = host(target).copy()
-            assert np.isfinite(gradient).all(), name
-            step = rng.normal(size=start.shape) * next(
-                (x for key, x in NUDGES.items() if key in name), 1.0
-            )
-            step = step * (1 + 1j) if np.iscomplexobj(start) else step
-            step = step * start if name == "powers" else step  # an amplitude has no slope at zero
-            if name == "delays":  # the first delay has none where paths that tie for it part
-                _, first, same = np.unique(start, return_index=True, return_inverse=True)
-                step = step.ravel()[first][same].reshape(start.shape)
+        def at(size, start=start, step=step, target=target):
+            assign(target, start + size * step)
+            moved = rays._replace(**{name: host(x) for name, x in fields.items()})
+            value = (expected(moved) * probe.conj()).real.sum()
+            assign(target, start)
+            return value
 
-            def at(size, start=start, step=step, target=target):
-                assign(target, start + size * step)
-                moved = rays._replace(**{name: host(x) for name, x in fields.items()})
-                value = (expected(moved) * probe.conj()).real.sum()
-                assign(target, start)
-                return value
-
-            slope = (gradient.conj() * step).real.sum()
-            # A pattern has kinks, so either side's difference may be the right one.
-            ahead, behind = ((at(size) - at(0)) / size for size in (1e-7, -1e-7))
-            miss = min(abs(slope - x) for x in (ahead, behind, (ahead + behind) / 2))
-            assert miss <= 1e-3 * abs(slope) + 1e-5, (name, slope, ahead, behind)
-
-    check()
+        slope = (gradient.conj() * step).real.sum()
+        # A pattern has kinks, so either side's difference may be the right one.
+        ahead, behind = ((at(size) - at(0)) / size for size in (1e-7, -1e-7))
+        miss = min(abs(slope - x) for x in (ahead, behind, (ahead + behind) / 2))
+        assert miss <= 1e-3 * abs(slope) + 1e-5, (name, slope, ahead, behind)

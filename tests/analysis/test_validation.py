@@ -1,22 +1,47 @@
 import numpy as np
 import pytest
-from helpers import drawn, slow_after
+from helpers import C, assert_alike, drawn, slow_after
 
+from sionna_sscm import get_scenario
 from sionna_sscm.analysis import reference, validation
 
-# Median delay spreads with weak paths raised to 180 dB, from a separate implementation.
-RAISED_NS = dict(zip(reference.CASES, [16.6, 34.3, 43.6, 35.3], strict=False))
+
+def raised_spread_ns(case, rng):
+    """One link by the paper's Steps 1 to 8, with path losses over 180 dB raised to that."""
+    scenario = get_scenario(case.scenario).at(case.carrier_ghz * 1e9)
+    state = scenario.los if case.los else scenario.nlos
+
+    def shares(delays, decay, std_db):
+        powers = np.exp(-delays / decay) * 10 ** (rng.normal(0, std_db, len(delays)) / 10)
+        return powers / powers.sum()
+
+    sizes = rng.integers(1, 31, rng.integers(1, 7))
+    rho = [
+        (2.5 * np.arange(m)) ** (1 + rng.uniform(0, state.subpath_delay_ns.x_max)) for m in sizes
+    ]
+    waits = np.sort(rng.exponential(state.cluster_delay_ns.mean, len(sizes)))
+    tau = np.cumsum([0, *([r[-1] + 25 for r in rho[:-1]] + waits[1:] - waits[0])])
+    clusters = shares(tau, state.cluster_decay_ns, state.cluster_shadowing_db)
+    subpaths = [shares(r, state.subpath_decay_ns, state.subpath_shadowing_db) for r in rho]
+    loss_db = 20 * np.log10(4 * np.pi * case.carrier_ghz * 1e9 / C) + rng.normal(
+        0, state.shadow_fading_db
+    )
+    loss_db += 10 * state.path_loss_exponent * np.log10(rng.uniform(*state.distance))
+    powers = np.repeat(clusters, sizes) * np.concatenate(subpaths) * 10 ** (-loss_db / 10)
+    delays = np.repeat(tau, sizes) + np.concatenate(rho)
+    return np.sqrt(np.cov(delays, aweights=np.maximum(powers, 1e-18), ddof=0))
 
 
-@pytest.mark.parametrize("case", slow_after(1, reference.CASES), ids=str)
+@pytest.mark.parametrize("case", slow_after(1, [*reference.CASES[1:], reference.CASES[0]]), ids=str)
 def test_the_authors_distributions(case):
     result = validation.run(case, 10_000)
     compared = [check for check in result.checks() if check.gap is not None]
     assert len(compared) >= 6
     assert not [check for check in compared if check.failed]
-    if case in RAISED_NS:
-        assert np.median(result.limited_spread_ns["raise"]) == pytest.approx(
-            RAISED_NS[case], rel=0.04
+    if case.scenario.startswith("nyc"):
+        rng = np.random.default_rng(0)
+        assert_alike(
+            result.limited_spread_ns["raise"], [raised_spread_ns(case, rng) for _ in range(5000)]
         )
     if case.scenario == "rma":  # half its links have one path, and so no spread
         return

@@ -13,8 +13,8 @@ from sionna.phy.channel.tr38901 import CDL, TDL
 from sionna.phy.ofdm import OFDMDemodulator, OFDMModulator, ResourceGrid
 
 import sionna_sscm as ours
-from sionna_sscm import NYUSSCM
-from sionna_sscm.synthesis import grouping
+from sionna_sscm import NYUSSCM, backend
+from sionna_sscm.synthesis import grouping, paths
 
 ROUNDING = {"single": 2e-5, "double": 1e-12}
 
@@ -84,9 +84,18 @@ def test_many_devices_with_the_topologys_own_speeds(direction, normalize):
     assert_close(*results, 2e-5)
 
 
-def test_a_batch_large_enough_to_be_split():
-    grid = ResourceGrid(14, 4, 120e3)
-    assert_close(*both("GenerateOFDMChannel", mimo(max_speed=3), grid, True, call=[70]), 2e-5)
+def test_a_batch_large_enough_to_be_split(monkeypatch):
+    model, grid, traced = mimo(max_speed=3), ResourceGrid(14, 4, 120e3), []
+    trace = paths.Optics.trace
+    monkeypatch.setattr(grouping, "_SLAB_VALUES", 300_000)
+    monkeypatch.setattr(
+        paths.Optics, "trace", lambda *x: traced.append(len(x[1].delays)) or trace(*x)
+    )
+    rays = model.sample_rays(70)
+    h = ours.GenerateOFDMChannel(model, grid, True)(rays=rays)
+    assert len(traced) > 2 and sum(traced) == 70
+    times, frequencies = np.arange(14) / 120e3, np.arange(-2, 2) * 120e3
+    assert_close(h, reference.response(model, rays.to_numpy(), times, frequencies, True), 1e-4)
 
 
 def test_ofdm_channel():
@@ -192,10 +201,18 @@ def test_a_long_signal_needs_no_table_of_samples_and_taps():
     assert not getattr(channel, "state_dict", dict)().keys() & {"_apply_taps._g"}
 
 
-def test_our_model_never_forms_the_impulse_response(monkeypatch):
-    model = mimo()
-    monkeypatch.setattr(type(model.synthesizer), "impulse_response", None)
-    assert tuple(ours.GenerateOFDMChannel(model, ResourceGrid(2, 4, 1e5))(1).shape)[-2:] == (2, 4)
+@pytest.mark.parametrize("name", ["GenerateOFDMChannel", "OFDMChannel"])
+def test_our_model_never_forms_the_impulse_response(name, monkeypatch):
+    model, grid, sizes = mimo(min_speed=0.1, max_paths=64), ResourceGrid(70, 2, 120e3), []
+    block, call = getattr(ours, name)(model, grid), symbols(3, 1, 2, 70, 2) if name[0] == "O" else 3
+    reshape = backend.reshape  # every stage passes its tensors through it
+    monkeypatch.setattr(
+        backend, "reshape", lambda x, to: sizes.append(np.prod(x.shape)) or reshape(x, to)
+    )
+    block(call)
+    largest = max(sizes)
+    a, _ = model(3, 70, 120e3)
+    assert 5 * largest < np.prod(a.shape) <= max(sizes)
 
 
 def test_other_models_give_sionnas_results():

@@ -270,3 +270,25 @@ def test_no_error_prints_a_whole_tensor():
         with pytest.raises((TypeError, ValueError)) as refusal:
             call()
         assert len(str(refusal.value)) < 500
+
+
+@pytest.mark.parametrize("ut_count", [2, 16])
+def test_a_reflection_between_small_arrays_lies_between_its_two_mirror_images(ut_count):
+    """With one array far the smaller, the two hardly differ, and we take that of a direct path."""
+    bs, ut = (np.outer(np.arange(n) - (n - 1) / 2, [0, C / FC / 2, 0]) for n in (16, ut_count))
+    values = {"delay_s": 1 / C, "power_db": 0, "phase_rad": 0, "aod_deg": 0, "aoa_deg": 0}
+    values.update(zod_deg=90, zoa_deg=90)  # both face one wall, half a metre away
+    rays = formats.rays_from_arrays(
+        **{k: [[v]] for k, v in values.items()}, distance_m=1, los=False
+    )
+    ends = [sionna_sscm.ElementArray(places) for places in (ut, bs)]
+    options = {"ut_orientation": (0, 0, 0), "spherical_wavefronts": True, "precision": "double"}
+    a = host(ReplayChannel(rays, *ends, carrier_frequency=FC, **options)(1, 1, 1.0)[0])
+    direct, mirrored = (
+        -2 * np.pi * FC / C * (np.hypot(1, ut[:, None, 1] + sign * bs[:, 1]) - 1)
+        for sign in (1, -1)
+    )
+    expected = direct if ut_count == 2 else (direct + mirrored) / 2
+    np.testing.assert_allclose(
+        np.angle(a.reshape(ut_count, 16) * np.exp(-1j * expected)), 0, atol=5e-3
+    )
