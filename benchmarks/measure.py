@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from sionna_sscm import BACKEND
 
 MODES = ("eager", "graph", "xla") if BACKEND == "tensorflow" else ("eager", "compile")
-_TURNS, _TURN_SECONDS = 6, 0.5
+TURNS, _TURN_SECONDS = 6, 0.5
 _MEMORY_CAP = 12 * 2**30  # a contender that needs more fails, and spares the machine
 
 
@@ -67,19 +67,24 @@ def time_calls(builds: list[Callable[[], Callable[[], Any]]], mode: str) -> list
         os.environ["TORCHINDUCTOR_CACHE_DIR"] = cache  # so that a first call is a real one
         calls, figures = [], []
         for build in builds:
-            calls.append(_in_mode(build(), mode))
+            calls.append(in_mode(build(), mode))
             figures.append(_first_calls(calls[-1]))
         times: list[list[float]] = [[] for _ in calls]
-        for _ in range(_TURNS):
+        for _ in range(TURNS):
             for call, own in zip(calls, times, strict=True):
-                end = time.perf_counter() + _TURN_SECONDS
-                while time.perf_counter() < end:
-                    own.append(_timed(call)[0])
+                own += one_turn(call)
     return [Timing(1e3 * statistics.median(t), *f) for t, f in zip(times, figures, strict=True)]
 
 
+def one_turn(call: Callable[[], Any]) -> list[float]:
+    times, end = [], time.perf_counter() + _TURN_SECONDS
+    while time.perf_counter() < end:
+        times.append(timed(call)[0])
+    return times
+
+
 def _first_calls(call: Callable[[], Any]) -> tuple[float, ...]:
-    first_call_s, output = _timed(call)
+    first_call_s, output = timed(call)
     output_mb = _size(output) / 1e6
     del output
     process_peak_mb = peak_mb()
@@ -143,7 +148,7 @@ def _pooled_peak_mb(call: Callable[[], Any]) -> float:
     return (allocator.get_memory_info("CPU:0")["peak"] - at_rest) / 1e6
 
 
-def _in_mode(call: Callable[[], Any], mode: str) -> Callable[[], Any]:
+def in_mode(call: Callable[[], Any], mode: str) -> Callable[[], Any]:
     if mode == "eager" or getattr(call, "is_outside_the_framework", False):
         return call
     if mode == "compile":
@@ -155,13 +160,14 @@ def _in_mode(call: Callable[[], Any], mode: str) -> Callable[[], Any]:
     return tf.function(call, jit_compile=mode == "xla")
 
 
-def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
+def timed(call: Callable[[], Any]) -> tuple[float, Any]:
     from sionna_sscm import backend as xp
 
-    xp.wait_for_device()
+    wait = getattr(xp, "wait_for_device", lambda: None)  # the first releases have none
+    wait()
     start = time.perf_counter()
     output = call()
-    xp.wait_for_device()
+    wait()
     return time.perf_counter() - start, output
 
 

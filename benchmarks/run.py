@@ -5,6 +5,7 @@ import importlib.util
 from functools import partial
 from importlib import metadata
 
+import against
 import files
 import fits
 import outside
@@ -198,6 +199,20 @@ def munich(modes):
         row(state, *(f"{value:.2f}" for value in gaps))
 
 
+def history(commit, names, modes):
+    headers = ("Then ms", "Now ms", "× its speed", "First call s: then, now", "Peak MB: then, now")
+    with against.checked_out(commit) as folder:
+        for mode in modes:
+            table(f"Against {commit}, {mode}", "Workload", *headers)
+            for name in names:
+                if (found := against.in_turns(folder, name, mode)) is None:
+                    row(name, "did not run")
+                    continue
+                ms, first, peak = zip(*found, strict=True)
+                times = (*(f"{x:.1f}" for x in ms), f"{ms[0] / ms[1]:.2f}")
+                row(name, *times, "{:.1f}, {:.1f}".format(*first), "{:.0f}, {:.0f}".format(*peak))
+
+
 SECTIONS = {
     "headline": lambda modes: compare("Against Sionna's models", w.HEADLINE, modes),
     "operations": counts,
@@ -221,12 +236,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sections", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     parser.add_argument("--modes", nargs="+", choices=MODES, default=[USUAL_MODE])
+    parser.add_argument("--against", metavar="COMMIT", help="time it in turns with this checkout")
+    parser.add_argument("--workloads", nargs="+", choices=against.WORKLOADS, help="for --against")
     arguments = parser.parse_args()
     print(
         ", ".join(f"{name} {metadata.version(name)}" for name in ("sionna", BACKEND)),
         "on",
         isolated(device),
     )
+    if arguments.against is not None:
+        return history(arguments.against, arguments.workloads or against.WORKLOADS, arguments.modes)
     for section in arguments.sections:
         SECTIONS[section](arguments.modes)
 
