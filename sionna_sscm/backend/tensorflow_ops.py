@@ -229,15 +229,11 @@ def concatenate(parts: Sequence[Tensor], axis: int) -> Tensor:
     return tf.reshape(computed_once(both)[0], lengths)
 
 
-def columns(x: Tensor, start: int, count: int) -> Tensor:
-    """Of a matrix."""
-    return _ops.Slice(input=x, begin=_ints([0, start]), size=_ints([-1, count]))
-
-
-def head(x: Tensor, length: int, axis: int) -> Tensor:
-    """The first `length` along an axis."""
-    size = [length if each == axis else -1 for each in range(x.shape.rank)]
-    return _ops.Slice(input=x, begin=_ints([0] * len(size)), size=_ints(size))
+def narrow(x: Tensor, axis: int, start: int, length: int) -> Tensor:
+    """So many along an axis, from `start` on. Eagerly it is far quicker than a slice."""
+    begin, size = [0] * x.shape.rank, [-1] * x.shape.rank
+    begin[axis], size[axis] = start, length
+    return _ops.Slice(input=x, begin=_ints(begin), size=_ints(size))
 
 
 def split(x: Tensor, parts: int, axis: int) -> Sequence[Tensor]:

@@ -37,6 +37,7 @@ log = torch.log
 max = torch.amax
 mean = torch.mean
 min = torch.amin
+narrow = torch.narrow
 real = torch.real
 reshape = torch.reshape
 right_shift = torch.bitwise_right_shift
@@ -153,14 +154,6 @@ def einsum(equation: str, a: Tensor, b: Tensor) -> Tensor:
 def full_matmul(a: Tensor, b: Tensor) -> Tensor:
     wide = torch.complex128 if a.is_complex() else torch.float64
     return matmul(a.to(wide), b.to(wide)).to(a.dtype)
-
-
-def columns(x: Tensor, start: int, count: int) -> Tensor:
-    return x.narrow(1, start, count)
-
-
-def head(x: Tensor, length: int, axis: int) -> Tensor:
-    return x.narrow(axis, 0, length)
 
 
 def split(x: Tensor, parts: int, axis: int) -> Sequence[Tensor]:

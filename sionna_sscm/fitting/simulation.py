@@ -14,7 +14,6 @@ from .. import backend as xp
 from ..backend import Tensor
 from ..propagation import direct_path, spatial_lobes, time_clusters
 from ..propagation.draws import Draws, StateDraws, open_unit
-from ..propagation.sizes import Sizes
 from ..scenarios import Scenario, StateParameters
 
 _NUM_LINKS = 2500
@@ -45,23 +44,23 @@ class Simulation:
     def delays_and_powers(self, state: StateParameters) -> tuple[np.ndarray, np.ndarray]:
         """`[links, paths]`, in ns and as shares."""
         draws = self._draws(state, 0)
-        sizes = Sizes(len(_law(state, "num_clusters").cdf), 0, 0, 0)
-        counts = time_clusters.draw_subpath_counts(draws, sizes)
+        num_clusters, most = time_clusters.draw_num_clusters(draws), _law(state, "num_clusters").cdf
+        counts = time_clusters.draw_num_subpaths(draws, num_clusters, len(most))
         slots = int(np.ceil(np.quantile(_host(counts).sum(1), _HELD_SHARE)))
-        layout = time_clusters.lay_out(counts, slots)
-        rho = time_clusters.draw_subpath_delays(draws, layout, _BANDWIDTH)
-        tau = time_clusters.draw_cluster_delays(draws, layout, rho)
-        cluster_powers = time_clusters.draw_cluster_powers(draws, layout, tau)
-        powers = time_clusters.draw_subpath_powers(draws, layout, rho, cluster_powers)
+        clusters = time_clusters.lay_out(counts, slots)
+        rho = time_clusters.draw_subpath_delays(draws, clusters, _BANDWIDTH)
+        tau = time_clusters.draw_cluster_delays(draws, clusters, rho)
+        cluster_powers = time_clusters.draw_cluster_powers(draws, clusters, tau)
+        powers = time_clusters.draw_subpath_powers(draws, clusters, rho, cluster_powers)
         if self._los and self._scenario.direct_path:
-            powers = direct_path.put_strongest_first(draws.los_mask(), powers, layout.cluster)
-        return _host(layout.per_path(tau) + rho), _host(powers)
+            powers = direct_path.put_strongest_first(draws.los_mask(), powers, clusters.number)
+        return _host(clusters.per_path(tau) + rho), _host(powers)
 
     def directions(self, state: StateParameters, end: str, num_paths: int) -> list[np.ndarray]:
         """Azimuths and elevations `[links, paths]` in rad. No spread depends on the alignment."""
         draws, num_lobes = self._draws(state, 1), len(_law(state, f"num_{end}_lobes").cdf)
-        paths = spatial_lobes.draw_directions(draws, {end: num_lobes}, num_paths)
-        return [_host(paths.azimuth)[:, 0], _host(paths.elevation)[:, 0]]
+        paths = spatial_lobes.draw_directions(draws, end, num_lobes, num_paths)
+        return [_host(paths.azimuth), _host(paths.elevation)]
 
     def _draws(self, state: StateParameters, stage: int) -> StateDraws:
         self._stage, self._call = stage, 0

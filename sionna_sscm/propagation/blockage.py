@@ -49,7 +49,7 @@ def draw_blockage_db(
 
     `share_of_depth` says where in its cycle each blocker is. By default that is drawn.
     """
-    departure, arrival = [Directions(*[x[:, end] for x in drop.directions]) for end in (0, 1)]
+    departure, arrival = drop.departures, drop.arrivals
     if beamwidth_deg is None:
         width = _lobe_widths_deg(arrival, drop.valid, sizes.aoa_lobes)[:, None, :, None]
     else:

@@ -1,16 +1,24 @@
 """NYUSIM 3's rule that makes a LOS link's first path the direct one, and our own for NLOS.
 
-A `bearing` is the UT's azimuth and elevation as the BS sees it, each `[links, 1]`.
+Each rule acts on one end's directions, in the links that a mask `[links, 1]` chooses.
 """
 
 import math
+from typing import NamedTuple
 
 from .. import backend as xp
 from ..backend import Tensor
 from .spatial_lobes import Directions
 
-# The UT looks back along the BS's line.
-_HALF_TURN, _MIRROR = ((0.0,), (math.pi,)), ((1.0,), (-1.0,))
+
+class Line(NamedTuple):
+    """The direction from one end of each link to the other, `[links, 1]` in rad."""
+
+    azimuth: Tensor
+    elevation: Tensor
+
+    def reversed(self) -> "Line":
+        return Line(self.azimuth + math.pi, -self.elevation)
 
 
 def put_strongest_first(los: Tensor, powers: Tensor, cluster: Tensor) -> Tensor:
@@ -23,38 +31,25 @@ def put_strongest_first(los: Tensor, powers: Tensor, cluster: Tensor) -> Tensor:
     )
 
 
-def align(los: Tensor, paths: Directions, bearing: tuple[Tensor, Tensor] | None) -> Directions:
-    """Shift all angles so that the first path leaves and arrives along one line.
+def first_path(paths: Directions) -> Line:
+    return Line(xp.narrow(paths.azimuth, 1, 0, 1), xp.narrow(paths.elevation, 1, 0, 1))
 
-    Without a `bearing` the line is the first path's own departure.
-    """
-    first = [xp.head(x, 1, 2) for x in paths[:2]]
-    azimuth, elevation = (
-        [xp.head(x, 1, 1) for x in first] if bearing is None else [xp.expand(x, 1) for x in bearing]
-    )
-    wanted = azimuth + xp.table(_HALF_TURN, azimuth), elevation * xp.table(_MIRROR, elevation)
-    turn, tilt = [
-        xp.where(xp.expand(los, 1), x - y, 0.0) for x, y in zip(wanted, first, strict=True)
-    ]
+
+def shifted(chosen: Tensor, paths: Directions, start: Line, goal: Line) -> Directions:
+    """All angles move as one, so that a path which pointed along `start` points along `goal`."""
+    turn = xp.where(chosen, goal.azimuth - start.azimuth, 0.0)
+    tilt = xp.where(chosen, goal.elevation - start.elevation, 0.0)
     return Directions(paths.azimuth + turn, paths.elevation + tilt, paths.lobe)
 
 
-def face(
-    nlos: Tensor,
-    paths: Directions,
-    powers: Tensor,
-    max_lobes: int,
-    bearing: tuple[Tensor, Tensor] | None,
-) -> Directions:
-    """Turn all azimuths of each end, so that its strongest lobe faces the other end.
+def strongest_lobe_azimuth(paths: Directions, powers: Tensor, max_lobes: int) -> Tensor:
+    """`[links, 1]`: the mean over that lobe's paths, weighted by their powers."""
+    member = paths.lobe[:, None] == xp.arange(max_lobes, powers)[:, None]
+    strongest = xp.argmax(xp.sum(xp.where(member, powers[:, None], 0.0), 2), 1)
+    inside = xp.where(paths.lobe == xp.asarray(strongest, powers)[:, None], powers, 0.0)
+    return (xp.sum(inside * paths.azimuth, 1) / xp.sum(inside, 1))[:, None]
 
-    Without a `bearing` the line is that of the strongest departing lobe.
-    """
-    powers = powers[:, None]
-    member = paths.lobe[:, :, None] == xp.arange(max_lobes, powers)[:, None]
-    strongest = xp.argmax(xp.sum(xp.where(member, powers[:, None], 0.0), 3), 2)
-    inside = xp.where(paths.lobe == xp.asarray(strongest, powers)[..., None], powers, 0.0)
-    centres = (xp.sum(inside * paths.azimuth, 2) / xp.sum(inside, 2))[..., None]
-    line = centres[:, :1] if bearing is None else bearing[0][:, None]
-    turn = xp.where(nlos[:, None], line + xp.table(_HALF_TURN, line) - centres, 0.0)
-    return paths._replace(azimuth=paths.azimuth + turn)
+
+def turned(chosen: Tensor, paths: Directions, start: Tensor, goal: Tensor) -> Directions:
+    """As `shifted`, in azimuth alone."""
+    return paths._replace(azimuth=paths.azimuth + xp.where(chosen, goal - start, 0.0))

@@ -52,7 +52,7 @@ class UniformPool:
             u = u if self._leaders is None else xp.take(u, self._leaders, 0)
             (self._columns,) = xp.computed_once(open_unit(u))
         self._used += count
-        return xp.columns(self._columns, self._used - count, count)
+        return xp.narrow(self._columns, 1, self._used - count, count)
 
 
 class KeptPool:
@@ -66,7 +66,7 @@ class KeptPool:
 
     def take(self, count: int) -> Tensor:
         self._used += count
-        return xp.columns(self._columns, self._used - count, count)
+        return xp.narrow(self._columns, 1, self._used - count, count)
 
 
 class Draws:

@@ -1,5 +1,6 @@
 """Steps 3 to 12 in order: the paths of one drop, and what is done to them at the end."""
 
+import math
 from typing import Any, NamedTuple
 
 from .. import backend as xp
@@ -9,6 +10,7 @@ from ..scenarios.laws import Law
 from ..scenarios.losses import HumanBlockage
 from ..settings import Settings
 from . import direct_path, polarization, spatial_lobes, time_clusters
+from .direct_path import Line
 from .draws import StateDraws
 from .rays import INDEX_FIELDS, Rays
 from .sizes import Sizes, axis_sizes
@@ -25,13 +27,14 @@ class Drop(NamedTuple):
     cluster: Tensor
     phases: Tensor
     polarization_loss_db: Tensor
-    directions: Directions  # at the BS, then at the UT
+    departures: Directions
+    arrivals: Directions
     is_shifted: bool  # whether the direct path's rule may have moved them
 
     def fields(self) -> dict[str, Tensor]:
         """The path fields of `Rays`, but for the delays and the blockage."""
-        angles = spatial_lobes.azimuth_and_zenith(self.directions, self.is_shifted)
-        (aod, aoa), (zod, zoa), lobes = [xp.unstack(x, 1) for x in (*angles, self.directions.lobe)]
+        aod, zod = spatial_lobes.azimuth_and_zenith(self.departures, self.is_shifted)
+        aoa, zoa = spatial_lobes.azimuth_and_zenith(self.arrivals, self.is_shifted)
         return {
             "powers": self.powers,
             "aod": aod,
@@ -40,8 +43,8 @@ class Drop(NamedTuple):
             "zoa": zoa,
             "valid": self.valid,
             "cluster": self.cluster,
-            "aod_lobe": lobes[0],
-            "aoa_lobe": lobes[1],
+            "aod_lobe": self.departures.lobe,
+            "aoa_lobe": self.arrivals.lobe,
             "phases": self.phases,
             "polarization_loss_db": self.polarization_loss_db,
         }
@@ -56,31 +59,57 @@ def prepared_sizes(settings: Settings) -> Sizes:
     return axis_sizes(settings.scenario)
 
 
-def draw_drop(
-    draws: StateDraws, settings: Settings, sizes: Sizes, bearing: tuple[Tensor, Tensor] | None
-) -> Drop:
-    """`bearing` is the UT's azimuth and elevation as the BS sees it, if it has a position."""
-    slots = sizes.paths
-    layout = time_clusters.lay_out(time_clusters.draw_subpath_counts(draws, sizes), slots)
-    rho = time_clusters.draw_subpath_delays(draws, layout, settings.baseband_bandwidth)
-    tau = time_clusters.draw_cluster_delays(draws, layout, rho)
-    cluster_powers = time_clusters.draw_cluster_powers(draws, layout, tau)
-    powers = time_clusters.draw_subpath_powers(draws, layout, rho, cluster_powers)
-    phases = polarization.draw_phases(draws, slots)
-    losses_db = polarization.draw_polarization_loss_db(draws, slots)
-    excess_ns = layout.per_path(tau) + rho
-    max_lobes = {"aod": sizes.aod_lobes, "aoa": sizes.aoa_lobes}
-    directions = spatial_lobes.draw_directions(draws, max_lobes, slots)
-
-    is_shifted = (settings.scenario.direct_path or bearing is not None) and draws.los is not False
-    if is_shifted:
-        powers = direct_path.put_strongest_first(draws.los_mask(), powers, layout.cluster)
-        directions = direct_path.align(draws.los_mask(), directions, bearing)
+def draw_drop(draws: StateDraws, settings: Settings, sizes: Sizes, line: Line | None) -> Drop:
+    """`line` runs from the BS to the UT, if they have positions."""
+    drop = _draw_steps(draws, sizes, settings.baseband_bandwidth)
+    if (settings.scenario.direct_path or line is not None) and draws.los is not False:
+        drop = _with_direct_path(draws.los_mask(), drop, line)
     if settings.nlos_follows_bearing and draws.los is not True:
-        most = max(sizes.aod_lobes, sizes.aoa_lobes)
-        directions = direct_path.face(~draws.los_mask(), directions, powers, most, bearing)
+        drop = _with_facing_lobes(~draws.los_mask(), drop, sizes, line)
+    return drop
+
+
+def _draw_steps(draws: StateDraws, sizes: Sizes, bandwidth: float) -> Drop:
+    """The order of these draws decides what a seed gives."""
+    num_clusters = time_clusters.draw_num_clusters(draws)
+    num_subpaths = time_clusters.draw_num_subpaths(draws, num_clusters, sizes.clusters)
+    clusters = time_clusters.lay_out(num_subpaths, sizes.paths)
+    rho = time_clusters.draw_subpath_delays(draws, clusters, bandwidth)
+    tau = time_clusters.draw_cluster_delays(draws, clusters, rho)
+    cluster_powers = time_clusters.draw_cluster_powers(draws, clusters, tau)
     return Drop(
-        excess_ns, powers, layout.valid, layout.cluster, phases, losses_db, directions, is_shifted
+        excess_ns=clusters.per_path(tau) + rho,
+        powers=time_clusters.draw_subpath_powers(draws, clusters, rho, cluster_powers),
+        valid=clusters.valid,
+        cluster=clusters.number,
+        phases=polarization.draw_phases(draws, sizes.paths),
+        polarization_loss_db=polarization.draw_polarization_loss_db(draws, sizes.paths),
+        departures=spatial_lobes.draw_directions(draws, "aod", sizes.aod_lobes, sizes.paths),
+        arrivals=spatial_lobes.draw_directions(draws, "aoa", sizes.aoa_lobes, sizes.paths),
+        is_shifted=False,
+    )
+
+
+def _with_direct_path(los: Tensor, drop: Drop, line: Line | None) -> Drop:
+    """The first path leaves and arrives along one line: without positions, its own departure."""
+    departure, arrival = (direct_path.first_path(x) for x in (drop.departures, drop.arrivals))
+    line = departure if line is None else line
+    return drop._replace(
+        powers=direct_path.put_strongest_first(los, drop.powers, drop.cluster),
+        departures=direct_path.shifted(los, drop.departures, departure, line),
+        arrivals=direct_path.shifted(los, drop.arrivals, arrival, line.reversed()),
+        is_shifted=True,
+    )
+
+
+def _with_facing_lobes(nlos: Tensor, drop: Drop, sizes: Sizes, line: Line | None) -> Drop:
+    """The ends' strongest lobes face each other: without positions, along the departing one."""
+    departure = direct_path.strongest_lobe_azimuth(drop.departures, drop.powers, sizes.aod_lobes)
+    arrival = direct_path.strongest_lobe_azimuth(drop.arrivals, drop.powers, sizes.aoa_lobes)
+    azimuth = departure if line is None else line.azimuth
+    return drop._replace(
+        departures=direct_path.turned(nlos, drop.departures, departure, azimuth),
+        arrivals=direct_path.turned(nlos, drop.arrivals, arrival, azimuth + math.pi),
     )
 
 

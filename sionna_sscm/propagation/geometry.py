@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from .. import backend as xp
 from ..backend import Tensor
 from ..settings import Settings
+from .direct_path import Line
 from .draws import Draws
 from .path_loss import draw_distance
 from .topology import NEAREST, Topology
@@ -26,7 +27,7 @@ class Geometry(NamedTuple):
     bs_height: Any
     ut_height: Tensor
     los: Any  # a bool, a mask, or None: to be drawn
-    bearing: tuple[Tensor, Tensor] | None  # the UT's azimuth and elevation from the BS
+    line: Line | None  # from the BS to the UT
     indoor: Tensor | None
 
 
@@ -70,7 +71,7 @@ def measure_geometry(topology: Topology, default_los: bool | None) -> Geometry:
         bs_height=per_link(bs[..., 2]),
         ut_height=per_link(ut[..., 2]),
         los=los if los is None or isinstance(los, bool) else per_link(los),
-        bearing=(xp.arctan2(y, x), xp.arctan2(z, distance_2d)),
+        line=Line(xp.arctan2(y, x), xp.arctan2(z, distance_2d)),
         indoor=None if topology.in_state is None else per_link(topology.in_state[:, None]),
     )
 
@@ -78,7 +79,7 @@ def measure_geometry(topology: Topology, default_los: bool | None) -> Geometry:
 def _velocities(u: Tensor, settings: Settings, shape: list[Any]) -> Tensor:
     """`[batch, num_ut, 3]`: a uniform speed in a uniform horizontal direction."""
     # A UT has one velocity for all BSs.
-    pace, turn = xp.unstack(xp.squeeze(xp.head(xp.reshape(u, [*shape, 2]), 1, 1), 1), 2)
+    pace, turn = xp.unstack(xp.squeeze(xp.narrow(xp.reshape(u, [*shape, 2]), 1, 0, 1), 1), 2)
     speed = xp.affine(pace, settings.max_speed - settings.min_speed, settings.min_speed)
     heading = 2 * math.pi * turn
     return xp.stack([speed * xp.cos(heading), speed * xp.sin(heading), 0 * speed], -1)

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from .. import backend as xp
-from .._units import NEPER_PER_DB, SPEED_OF_LIGHT
+from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
 from ..scenarios import Scenario
 from ..scenarios.records import MAST_HEIGHTS
@@ -14,11 +14,11 @@ _REFERENCE_BS_HEIGHT = 35.0
 
 
 def draw_distance(draws: Draws, ranges: list[tuple[float, float]]) -> Tensor:
-    """Step 1: uniform over one range, or over the union of two."""
+    """Step 1, (5): d is uniform over one range, or over the union of two."""
     low, high = min(r[0] for r in ranges), max(r[1] for r in ranges)
     gap_start, gap_end = min(r[1] for r in ranges), max(r[0] for r in ranges)
     gap = max(gap_end - gap_start, 0.0)
-    distance = xp.affine(draws.uniform(1), high - low - gap, low)
+    distance = low + (high - low - gap) * draws.uniform(1)
     return xp.where(distance > gap_start, distance + gap, distance) if gap else distance
 
 
@@ -30,16 +30,16 @@ def draw_los(draws: Draws, scenario: Scenario, distance_2d: Tensor, ut_height: T
 def mean_path_loss_db(
     draws: StateDraws, carrier_frequency: float, distance: Tensor, bs_height: Any
 ) -> Tensor:
-    """Step 2: free space over the first metre, then the scenario's exponent."""
+    """Step 2, (7) and (8): PL(d0) + 10 n log10(d / d0) with d0 = 1 m, before shadowing."""
     first_metre_db = 20 * math.log10(4 * math.pi * carrier_frequency / SPEED_OF_LIGHT)
     exponent = draws.parameter("path_loss_exponent")
     if draws.scenario.los.exponent_height_slope or draws.scenario.nlos.exponent_height_slope:
         bs_height = xp.clip(xp.asarray(bs_height, distance), *MAST_HEIGHTS)
         extra_height = bs_height / _REFERENCE_BS_HEIGHT - 1
         exponent = exponent * (1 - draws.parameter("exponent_height_slope") * extra_height)
-    return xp.affine(xp.log(distance), exponent / NEPER_PER_DB, first_metre_db)
+    return first_metre_db + 10 * exponent * xp.log(distance) / math.log(10)
 
 
 def draw_shadow_fading_db(draws: StateDraws) -> Tensor:
-    """Step 2: χ."""
+    """Step 2, (7): χ ~ N(0, σ)."""
     return draws.normal(1, std=draws.parameter("shadow_fading_db"))

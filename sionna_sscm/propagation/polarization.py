@@ -8,7 +8,7 @@ from .draws import StateDraws
 
 
 def draw_phases(draws: StateDraws, num_slots: int) -> Tensor:
-    """Step 9, once for each pair of field components. The paper's phase is the θθ one."""
+    """Step 9, (24): φ_mn ~ U(0, 2π), for each pair of field components. The paper has θθ."""
     return 2 * math.pi * draws.uniform(num_slots, 2, 2)
 
 

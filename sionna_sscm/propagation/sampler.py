@@ -3,10 +3,9 @@
 from typing import Any
 
 from .. import backend as xp
-from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
 from ..settings import Settings
-from . import path_loss
+from . import path_loss, time_clusters
 from .blockage import draw_blockage_db
 from .draws import Draws, KeptPool, StateDraws, UniformPool, open_unit
 from .drop import as_rays, blocked_beamwidths, draw_drop, keep_strongest, prepared_sizes
@@ -88,9 +87,9 @@ class Sampler:
     def _draw_paths(
         self, draws: StateDraws, geometry: Geometry, ut_beamwidth_deg: Any
     ) -> dict[str, Tensor]:
-        drop = draw_drop(draws, self.settings, self.sizes, geometry.bearing)
+        drop = draw_drop(draws, self.settings, self.sizes, geometry.line)
         blockage_db = draws.full(0.0, self.sizes.paths)
         for beamwidth_deg in blocked_beamwidths(self.settings, ut_beamwidth_deg):
             blockage_db = blockage_db + draw_blockage_db(draws, self.sizes, drop, beamwidth_deg)
-        delays = xp.affine(drop.excess_ns, 1e-9, geometry.distance / SPEED_OF_LIGHT)  # Step 10
+        delays = time_clusters.absolute_delays(geometry.distance, drop.excess_ns)
         return {"delays": delays, "blockage_loss_db": blockage_db, **drop.fields()}

@@ -32,12 +32,12 @@ class Links(NamedTuple):
         if width == self.delays.shape[1]:
             return self
         return self._replace(
-            amplitudes=xp.head(self.amplitudes, width, 1),
-            delays=xp.head(self.delays, width, 1),
-            phases=xp.head(self.phases, width, 1),
-            polarization_loss_db=xp.head(self.polarization_loss_db, width, 1),
-            ut=self.ut._replace(angles=xp.head(self.ut.angles, width, 2)),
-            bs=self.bs._replace(angles=xp.head(self.bs.angles, width, 2)),
+            amplitudes=xp.narrow(self.amplitudes, 1, 0, width),
+            delays=xp.narrow(self.delays, 1, 0, width),
+            phases=xp.narrow(self.phases, 1, 0, width),
+            polarization_loss_db=xp.narrow(self.polarization_loss_db, 1, 0, width),
+            ut=self.ut._replace(angles=xp.narrow(self.ut.angles, 2, 0, width)),
+            bs=self.bs._replace(angles=xp.narrow(self.bs.angles, 2, 0, width)),
         )
 
     def lengths(self) -> Tensor:
@@ -57,7 +57,7 @@ class Paths(NamedTuple):
         """With only the first `width` path slots."""
         if width == self.delays.shape[1]:
             return self
-        return Paths(*[xp.each(xp.head, x, width, len(x.shape) - 1) for x in self])
+        return Paths(*[xp.each(xp.narrow, x, len(x.shape) - 1, 0, width) for x in self])
 
 
 class Optics(NamedTuple):

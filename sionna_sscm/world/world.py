@@ -13,6 +13,7 @@ from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
 from ..propagation import path_loss, polarization
 from ..propagation.blockage import draw_blockage_db
+from ..propagation.direct_path import Line
 from ..propagation.draws import Draws, StateDraws
 from ..propagation.drop import (
     as_rays,
@@ -195,8 +196,8 @@ class World:
         azimuth, zenith = image_sources.angles_of((tiles.x, tiles.y, height))
         reach = xp.sqrt(xp.maximum(tiles.x * tiles.x + tiles.y * tiles.y + height * height, 1.0))
         draws = StateDraws(Draws(KeyedPool(tile_keys, like)), settings.scenario, _flat(los))
-        bearing = per_tile(azimuth), per_tile(math.pi / 2 - zenith)
-        drop = draw_drop(draws, settings, self.sizes, bearing)
+        line = Line(per_tile(azimuth), per_tile(math.pi / 2 - zenith))
+        drop = draw_drop(draws, settings, self.sizes, line)
 
         blockage_db = draws.full(0.0, self.sizes.paths)
         time = _flat(places.time + 0 * tiles.x)
