@@ -198,4 +198,6 @@ def tf32():
             patch.setattr(framework, name, rounded(getattr(framework, name)))
         if BACKEND == "tensorflow":
             patch.setattr(backend, "matmul", tf.matmul)
+        else:
+            patch.setattr(torch.backends.cuda.matmul, "allow_tf32", True)
         yield

@@ -151,7 +151,16 @@ def einsum(equation: str, a: Tensor, b: Tensor) -> Tensor:
         return torch.einsum(equation, a, b)
 
 
+def _keeps_all_bits() -> bool:
+    try:
+        return torch.get_float32_matmul_precision() == "highest"
+    except RuntimeError:  # it was set for one kind of device, or for all, through `fp32_precision`
+        return False
+
+
 def full_matmul(a: Tensor, b: Tensor) -> Tensor:
+    if not torch.compiler.is_compiling() and _keeps_all_bits():
+        return matmul(a, b)
     wide = torch.complex128 if a.is_complex() else torch.float64
     return matmul(a.to(wide), b.to(wide)).to(a.dtype)
 
