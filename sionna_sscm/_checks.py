@@ -167,7 +167,7 @@ def beamwidth_deg(name: str, value: Any) -> float:
     return width
 
 
-def degrees_doubt(name: str, angles: np.ndarray) -> str | None:
+def degrees_warning(name: str, angles: np.ndarray) -> str | None:
     """A warning, if these angles are plainly in degrees."""
     largest = float(np.abs(angles).max(initial=0))
     if largest <= 2.5 * math.pi:
@@ -176,8 +176,8 @@ def degrees_doubt(name: str, angles: np.ndarray) -> str | None:
 
 
 def radians(name: str, angles: np.ndarray) -> None:
-    if doubt := degrees_doubt(name, angles):
-        warn(doubt)
+    if warning := degrees_warning(name, angles):
+        warn(warning)
 
 
 def choice(name: str, value: Any, known: Collection[str]) -> str:

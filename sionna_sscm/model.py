@@ -8,7 +8,7 @@ import numpy as np
 
 from . import _checks
 from . import backend as xp
-from .antennas.end import End
+from .antennas.transceiver import Transceiver
 from .channels.ray_channel import RayChannel
 from .propagation.geometry import given_states
 from .propagation.sampler import Sampler
@@ -134,7 +134,7 @@ class NYUSSCM(RayChannel):
             precision=precision,
             device=device,
         )
-        settings.warn_of_doubts()
+        settings.warn_if_unusual()
         like, limit = self._synthesizer.like, self._synthesizer.limit
         sampler = (World if settings.enable_spatial_consistency else Sampler)(settings, like)
         self._ray_source = ScenarioSource(settings, sampler, xp.TopologyStore(), like, limit, set())
@@ -282,7 +282,7 @@ class NYUSSCM(RayChannel):
         )
 
 
-def _used(end: End, recorded: np.ndarray) -> np.ndarray:
+def _used(end: Transceiver, recorded: np.ndarray) -> np.ndarray:
     """The orientations that take the place of the `recorded` ones. NaN is "strongest"."""
     if isinstance(end.vector("orientation"), str):
         return np.full_like(recorded, np.nan)

@@ -39,7 +39,7 @@ class Settings:
     tiling: Any = added_field(None)  # a tile's size and overlap in m, with spatial consistency
     drifting_delays: bool = added_field(False)
 
-    def warn_of_doubts(self) -> None:
+    def warn_if_unusual(self) -> None:
         scenario = self.scenario
         low, high = scenario.band
         if not low / _FAR_FROM_BAND <= self.carrier_frequency <= high * _FAR_FROM_BAND:
@@ -69,14 +69,14 @@ class Settings:
                 "the measurements' 400e6, which spaces the subpaths, and not your signal's: leave "
                 "it out."
             )
-        if doubt := self.mast_doubt("Scenario.bs_height", np.asarray(scenario.bs_height)):
-            _checks.warn(doubt)
+        if warning := self.mast_warning("Scenario.bs_height", np.asarray(scenario.bs_height)):
+            _checks.warn(warning)
 
     def uses_mast_height(self) -> bool:
         states = (self.scenario.los, self.scenario.nlos)
         return self.enable_pathloss and any(state.exponent_height_slope for state in states)
 
-    def mast_doubt(self, name: str, heights: np.ndarray) -> str | None:
+    def mast_warning(self, name: str, heights: np.ndarray) -> str | None:
         """A warning, if the path loss will not follow these heights of a BS."""
         low, high = MAST_HEIGHTS
         outside = heights[(heights < low) | (heights > high)]

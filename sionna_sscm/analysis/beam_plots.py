@@ -95,7 +95,7 @@ def plot_beam_squint(
     ax = axes_for(ax)
     mesh = ax.pcolormesh(degrees, offsets / 1e9, levels.clip(floor), vmin=floor, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="Gain (dBi)")
-    ax.set(xlabel="Azimuth from boresight (°)", ylabel="Offset from the carrier (GHz)")
+    ax.set(xlabel="Azimuth from boresight (°)", ylabel="BandOffset from the carrier (GHz)")
     return ax
 
 
@@ -114,19 +114,19 @@ def _gains(
     from sionna.phy import config
 
     from .. import backend as xp
-    from ..antennas.arrays import layout_of
-    from ..antennas.end import Device, Offset, make_end
+    from ..antennas.arrays import geometry_of
     from ..antennas.frames import Bearing, own_axes
+    from ..antennas.transceiver import BandOffset, Pose, make_transceiver
 
-    elements = (group.element for group in layout_of(beams.array).groups)
+    elements = (group.element for group in geometry_of(beams.array).groups)
     owner = next((element for element in elements if hasattr(element, "precision")), config)
     like = xp.scalar(owner.precision, getattr(owner, "device", None))
-    antenna = make_end("bs", beams, {}, carrier, owner, like).read([1, 1, 1])
+    antenna = make_transceiver("bs", beams, {}, carrier, owner, like).read([1, 1, 1])
     angles = xp.asarray([[np.full_like(azimuths, zenith), azimuths]], like)
-    device = Device(angles, own_axes(xp.asarray([[0.0] * 3], like)), None, None, None)
+    pose = Pose(angles, own_axes(xp.asarray([[0.0] * 3], like)), None, None, None)
     gains = []
     for offset in offsets:
-        band = Offset(*(xp.asarray([[[x]]], like) for x in (offset, 1 + offset / carrier)))
-        fields = antenna.response(device, Bearing.of(angles), band).fields
+        band = BandOffset(*(xp.asarray([[[x]]], like) for x in (offset, 1 + offset / carrier)))
+        fields = antenna.response(pose, Bearing.of(angles), band).fields
         gains.append(sum(np.abs(_checks.to_numpy(xp.joined(field))[0]) ** 2 for field in fields))
     return np.array(gains)

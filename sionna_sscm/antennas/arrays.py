@@ -20,10 +20,10 @@ class Group(NamedTuple):
     """An element, and the ways in which it is turned. Each polarisation of each is a *kind*."""
 
     element: Any  # as the user gave it
-    turns: np.ndarray | None  # rows of the layout's `orientations`; None if it is not turned
+    turns: np.ndarray | None  # rows of the geometry's `orientations`; None if it is not turned
 
 
-class Layout(NamedTuple):
+class ArrayGeometry(NamedTuple):
     """Antenna n is of the kind `kind_of[n]`, and stands at `places[place_of[n]]`."""
 
     groups: list[Group]
@@ -47,13 +47,13 @@ def check_array(name: str, array: Any, others: str = "") -> None:
     _checks.instance(name, array, (tr38901.PanelArray, HANDHELD, ElementArray), wanted)
 
 
-def layout_of(antenna: Any) -> Layout:
+def geometry_of(antenna: Any) -> ArrayGeometry:
     if isinstance(antenna, Horn | Pattern | None):
         antenna = ElementArray(np.zeros((1, 3)), antenna)
     return _of_elements(antenna) if isinstance(antenna, ElementArray) else _of_sionnas(antenna)
 
 
-def _of_sionnas(array: Any) -> Layout:
+def _of_sionnas(array: Any) -> ArrayGeometry:
     positions = _checks.to_numpy(array.ant_pos).astype(float)
     numbers = np.arange(len(positions))
     is_second = np.zeros(len(positions), bool)
@@ -63,10 +63,10 @@ def _of_sionnas(array: Any) -> Layout:
     if not np.array_equal(places[place_of], positions):
         places, place_of = positions, numbers
     kind_of = numbers if isinstance(array, HANDHELD) else is_second.astype(int)
-    return Layout([Group(array, None)], places, None, kind_of, place_of, is_second)
+    return ArrayGeometry([Group(array, None)], places, None, kind_of, place_of, is_second)
 
 
-def _of_elements(array: ElementArray) -> Layout:
+def _of_elements(array: ElementArray) -> ArrayGeometry:
     elements, angles = array.elements, array.orientations
     turn_of = np.zeros(len(elements), int)  # the first row that is equal to each position's
     if angles is not None and len(angles.shape) == 2:
@@ -85,7 +85,9 @@ def _of_elements(array: ElementArray) -> Layout:
         for row in kinds[: 1 + (getattr(elements[own[0]], "polarization", None) == "dual")]:
             row[own], count = count + turn, count + len(turns)
     polarization, place_of = np.nonzero(kinds >= 0)
-    return Layout(groups, array.positions, angles, kinds[kinds >= 0], place_of, polarization > 0)
+    return ArrayGeometry(
+        groups, array.positions, angles, kinds[kinds >= 0], place_of, polarization > 0
+    )
 
 
 def warn_of_other_carrier(name: str, array: Any, carrier_frequency: float) -> None:

@@ -44,7 +44,7 @@ class Beams:
     def num_ant(self) -> int:
         """The number of ports, under the name that Sionna's scripts read from an array."""
         if isinstance(self.weights, str):
-            return len(arrays.layout_of(self.array).polarizations())
+            return len(arrays.geometry_of(self.array).polarizations())
         return int(self.weights.shape[-2])
 
 

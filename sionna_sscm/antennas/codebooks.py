@@ -37,10 +37,10 @@ def steering_weights(
     Returns:
         Complex `[..., num_beams · polarisations, num_ant]`. A beam's polarisations are neighbours.
     """
-    layout, carrier = _layout(array), _checks.carrier_frequency(carrier_frequency)
+    geometry, carrier = _geometry(array), _checks.carrier_frequency(carrier_frequency)
     arrays.warn_of_other_carrier("array", array, carrier)
-    leads = _leads(layout, azimuth, zenith, orientation, distance)
-    return _for_each_polarization(np.exp(-2j * math.pi * carrier * leads), layout)
+    leads = _leads(geometry, azimuth, zenith, orientation, distance)
+    return _for_each_polarization(np.exp(-2j * math.pi * carrier * leads), geometry)
 
 
 def steering_delays(
@@ -58,9 +58,9 @@ def steering_delays(
     Returns:
         s, shaped like those weights. Each beam's shortest is 0.
     """
-    layout = _layout(array)
-    leads = _leads(layout, azimuth, zenith, orientation, distance)
-    return np.repeat(leads - leads.min(-1, keepdims=True), len(layout.polarizations()), -2)
+    geometry = _geometry(array)
+    leads = _leads(geometry, azimuth, zenith, orientation, distance)
+    return np.repeat(leads - leads.min(-1, keepdims=True), len(geometry.polarizations()), -2)
 
 
 def dft_weights(array: Any, oversampling_v: int = 1, oversampling_h: int = 1) -> np.ndarray:
@@ -74,29 +74,29 @@ def dft_weights(array: Any, oversampling_v: int = 1, oversampling_h: int = 1) ->
     Returns:
         Complex `[V · H · polarisations, num_ant]`. A beam's polarisations are neighbours.
     """
-    layout = _layout(array)
+    geometry = _geometry(array)
     vertical = _checks.integer("oversampling_v", oversampling_v)
     horizontal = _checks.integer("oversampling_h", oversampling_h)
-    x, y, z = layout.positions().round(9).T
+    x, y, z = geometry.positions().round(9).T
     row, column = (np.unique(each, return_inverse=True)[1] for each in (-z, y))
     rows, columns = int(row.max()) + 1, int(column.max()) + 1
     if isinstance(array, arrays.HANDHELD) or np.ptp(x) or rows * columns > len(x):
         raise TypeError(
             "array is no grid of rows and columns, as a panel is: use steering_weights."
         )
-    _check_size(rows * columns * vertical * horizontal, layout, "the oversampling")
+    _check_size(rows * columns * vertical * horizontal, geometry, "the oversampling")
     grid = grid_of_beams_dft(rows, columns, vertical, horizontal, precision="double")
     beams = _checks.to_numpy(grid).reshape(-1, rows * columns)  # Sionna goes down each column
-    return _for_each_polarization(beams[:, row + rows * column], layout)
+    return _for_each_polarization(beams[:, row + rows * column], geometry)
 
 
-def _layout(array: Any) -> arrays.Layout:
+def _geometry(array: Any) -> arrays.ArrayGeometry:
     arrays.check_array("array", array)
-    return arrays.layout_of(array)
+    return arrays.geometry_of(array)
 
 
 def _leads(
-    layout: arrays.Layout, azimuth: Any, zenith: Any, orientation: Any, distance: Any
+    geometry: arrays.ArrayGeometry, azimuth: Any, zenith: Any, orientation: Any, distance: Any
 ) -> np.ndarray:
     """`[..., num_beams, num_ant]`: by how many s a wave reaches each element before the origin."""
     azimuth, zenith = _angles("azimuth", azimuth), _angles("zenith", zenith)
@@ -116,11 +116,11 @@ def _leads(
             f"{orientation.shape}: give [..., num_beams] twice, and [3] or [..., 3]. A distance "
             "is shaped like the azimuth."
         ) from None
-    _check_size(math.prod(shape), layout, "the directions")
+    _check_size(math.prod(shape), geometry, "the directions")
     parts = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)
     rotation = Rotation.from_euler("ZYX", orientation.reshape(-1, 3)).as_matrix()
     local = np.stack(np.broadcast_arrays(*parts), -1) @ rotation.reshape(*orientation.shape, 3)
-    positions, curvature = layout.positions(), curvature[..., None]
+    positions, curvature = geometry.positions(), curvature[..., None]
     # R - |R u - r|, in a form that holds as R grows without bound.
     gained = 2 * local @ positions.T - curvature * (positions**2).sum(1)
     return gained / (1 + np.sqrt(np.maximum(1 - curvature * gained, 0))) / SPEED_OF_LIGHT
@@ -134,14 +134,14 @@ def _angles(name: str, value: Any) -> np.ndarray:
     return angles.astype(float)
 
 
-def _check_size(num_beams: int, layout: arrays.Layout, reduce: str) -> None:
-    polarizations, num_ant = layout.polarizations().shape
+def _check_size(num_beams: int, geometry: arrays.ArrayGeometry, reduce: str) -> None:
+    polarizations, num_ant = geometry.polarizations().shape
     _checks.fits(
         "The weights", [num_beams * polarizations, num_ant], 16, _checks.size_limit(), reduce
     )
 
 
-def _for_each_polarization(beams: np.ndarray, layout: arrays.Layout) -> np.ndarray:
-    weights = beams[..., None, :] * layout.polarizations()
+def _for_each_polarization(beams: np.ndarray, geometry: arrays.ArrayGeometry) -> np.ndarray:
+    weights = beams[..., None, :] * geometry.polarizations()
     weights /= np.linalg.norm(weights, axis=-1, keepdims=True)
     return weights.reshape(*beams.shape[:-2], -1, beams.shape[-1])

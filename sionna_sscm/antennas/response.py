@@ -9,7 +9,7 @@ from .. import _checks, _pairs
 from .. import backend as xp
 from .._pairs import Pair
 from ..backend import Tensor
-from .arrays import Layout
+from .arrays import ArrayGeometry
 from .elements import Values, as_element
 from .frames import Bearing, LocalView, components, own_axes, times_axes, view_from
 
@@ -33,38 +33,40 @@ class ArrayState(NamedTuple):
 
 
 class Array:
-    """A `Layout` as tensors. `settings` holds all that the user may have given as variables."""
+    """An `ArrayGeometry` as tensors."""
 
-    def __init__(self, layout: Layout, wavelength: float, like: Tensor) -> None:
-        self.layout = layout
-        self.built_positions = layout.positions()
-        self.count = len(layout.kind_of)
+    def __init__(self, geometry: ArrayGeometry, wavelength: float, like: Tensor) -> None:
+        self.geometry = geometry
+        self.built_positions = geometry.positions()
+        self.count = len(geometry.kind_of)
         self._like = like
         self._wavenumber = 2 * math.pi / wavelength
-        is_one = len(layout.groups) == 1
+        is_one = len(geometry.groups) == 1
         self.elements = [
             as_element(group.element, "" if is_one else f"element{number}_", like)
-            for number, group in enumerate(layout.groups)
+            for number, group in enumerate(geometry.groups)
         ]
         self._turns = [
-            None if g.turns is None else xp.asindex(g.turns, like) for g in layout.groups
+            None if g.turns is None else xp.asindex(g.turns, like) for g in geometry.groups
         ]
-        self.num_kinds, num_places = int(layout.kind_of.max()) + 1, layout.places.shape[0]
+        self.num_kinds, num_places = int(geometry.kind_of.max()) + 1, geometry.places.shape[0]
         self._kind_of, self._place_of = (
-            xp.asindex(x, like) for x in (layout.kind_of, layout.place_of)
+            xp.asindex(x, like) for x in (geometry.kind_of, geometry.place_of)
         )
-        numbers = layout.kind_of * num_places + layout.place_of
+        numbers = geometry.kind_of * num_places + geometry.place_of
         self._is_product = np.array_equal(numbers, np.arange(self.num_kinds * num_places))
-        masks = layout.polarizations()
+        masks = geometry.polarizations()
         self._shares = xp.asarray(masks / np.sqrt(masks.sum(1, keepdims=True)), like)
 
-        given = {"positions": layout.places, "element_orientations": layout.orientations}
+        given = {"positions": geometry.places, "element_orientations": geometry.orientations}
         self.settings = {name: x for name, x in given.items() if _checks.is_tensor(x)}
         for element in self.elements:
             self.settings.update(element.settings)
-        is_point = num_places == 1 and "positions" not in self.settings and not layout.places.any()
-        self._fixed_places = None if is_point else self._places(layout.places)
-        self._fixed_mounts = self._mounts(layout.orientations)
+        is_point = (
+            num_places == 1 and "positions" not in self.settings and not geometry.places.any()
+        )
+        self._fixed_places = None if is_point else self._places(geometry.places)
+        self._fixed_mounts = self._mounts(geometry.orientations)
 
     def read(self, values: Values) -> ArrayState:
         places, angles = values.get("positions"), values.get("element_orientations")

@@ -110,20 +110,22 @@ def _add_rays(
     )
     shape = xp.shape(rays.delays)
     synthesizer.check_response_size([1, 1, 1, shape[3]], 1, generator.sampling.columns.size)
-    optics, links, motion, reach = synthesizer.prepared(rays, known, False)
-    _, sampling = synthesizer.within_reach(reach, links, generator.sampling)
-    grid = sampling.clock.grid_for(motion)
+    antennas, links, motion, aperture_delay = synthesizer.prepared(rays, known, False)
+    _, sampling = synthesizer.with_aperture(aperture_delay, links, generator.sampling)
+    grid = sampling.steps.grid_for(motion)
     weights = None if grid.weights is None else _checks.to_numpy(grid.weights)
     _, _, num_rx_ant, _, num_tx_ant = synthesizer.pair_shape(shape)
 
     lengths = grouping.lengths_of(_checks.to_numpy(links.amplitudes))
     values = (
-        3 * synthesizer.values_per_path() * (1 if sampling.echoes is None else sampling.echoes.size)
+        3
+        * synthesizer.values_per_path()
+        * (1 if sampling.squint_taps is None else sampling.squint_taps.size)
     )
     for group in grouping.by_length(links, lengths, values, 0, len(lengths) // _LINKS_IN_A_GROUP)[
         1
     ]:
-        paths = traced(optics, group, sampling.echoes)
+        paths = traced(antennas, group, sampling.squint_taps)
         gains, turns = (
             _checks.to_numpy(xp.joined(x)) for x in (paths.gains, grid.rotation(paths.doppler))
         )

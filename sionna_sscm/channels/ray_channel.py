@@ -11,7 +11,7 @@ from .. import backend as xp
 from .._arguments import checked
 from .._checks import SizeLimit
 from .._units import SPEED_OF_LIGHT
-from ..antennas.end import End, make_end
+from ..antennas.transceiver import Transceiver, make_transceiver
 from ..backend import Tensor
 from ..propagation.rays import Guarantees, Rays
 from ..synthesis.columns import subcarriers_at
@@ -95,8 +95,8 @@ class RayChannel(FixedSettings, ChannelModel):
         ut_vectors = {"orientation": ut_orientation, "velocity": ut_velocity}
         bs_vectors = {"orientation": bs_orientation, "velocity": bs_velocity}
         with xp.outside_graphs():
-            ut = make_end("ut", ut_array, ut_vectors, carrier_frequency, self, like)
-            bs = make_end("bs", bs_array, bs_vectors, carrier_frequency, self, like)
+            ut = make_transceiver("ut", ut_array, ut_vectors, carrier_frequency, self, like)
+            bs = make_transceiver("bs", bs_array, bs_vectors, carrier_frequency, self, like)
         beam_squint = _checks.flag("beam_squint", beam_squint)
         for end in (ut, bs):
             if "delays" in end.values and not beam_squint:
@@ -144,7 +144,7 @@ class RayChannel(FixedSettings, ChannelModel):
         self._held_parameters = tuple(held)
         xp.accept_older_states(self, added=[name for name in held if name[-1].isdigit()])
 
-    def _with_parameters(self, end: End) -> End:
+    def _with_parameters(self, end: Transceiver) -> Transceiver:
         """PyTorch may have replaced a parameter since it was given."""
         values = dict(end.values)
         for name in values:
@@ -189,14 +189,14 @@ class RayChannel(FixedSettings, ChannelModel):
     def planned(self, sampling: Sampling) -> Sampling:
         """For a block that will use it many times. torch.compile cannot trace the planning."""
         synthesizer = self.synthesizer
-        self.warn_once("squint", synthesizer.squint_doubt(sampling.columns))
+        self.warn_once("squint", synthesizer.squint_warning(sampling.columns))
         speed = self.ray_source.guarantees().speed.usual + synthesizer.bs.speed
         return synthesizer.planned(sampling, speed)
 
-    def warn_once(self, key: str, doubt: str | None) -> None:
-        if doubt is not None and key not in self._warned:
+    def warn_once(self, key: str, warning: str | None) -> None:
+        if warning is not None and key not in self._warned:
             self._warned.add(key)
-            _checks.warn(doubt)
+            _checks.warn(warning)
 
     def warn_of_bypass(self, route: str, method: str) -> None:
         if xp.runs_python():
@@ -308,7 +308,7 @@ class RayChannel(FixedSettings, ChannelModel):
             a, tau = self.cir(rays, num_time_steps, sampling_frequency, **later)
             return cir_to_ofdm_channel(frequencies, a, tau, normalize)
         if xp.runs_python():
-            self.warn_once("squint", synthesizer.squint_doubt(columns))
+            self.warn_once("squint", synthesizer.squint_warning(columns))
         sampling = synthesizer.planned(Sampling(num_steps, rate, columns, normalize))
         return synthesizer.response(rays, Guarantees(), sampling, start)
 

@@ -9,10 +9,10 @@ import numpy as np
 from .. import _checks
 from .. import backend as xp
 from ..antennas.element_array import ElementArray
-from ..antennas.end import End
 from ..antennas.frames import Bearing, own_axes
 from ..antennas.horn import Horn
 from ..antennas.pattern import Pattern
+from ..antennas.transceiver import Transceiver
 from ..model import NYUSSCM
 from ..propagation.topology import Topology
 
@@ -82,7 +82,7 @@ def _has_effect(field: dataclasses.Field[Any], record: Any, in_world: bool) -> b
     return bool(getattr(record, field.name) != field.default)
 
 
-def _describe_antenna(end: End) -> Any:
+def _describe_antenna(end: Transceiver) -> Any:
     antenna, values = end.antenna, end.values
     if isinstance(antenna, Horn | Pattern | None):
         return _describe_element(end, 0)
@@ -92,7 +92,7 @@ def _describe_antenna(end: End) -> Any:
     return {"type": "Beams", "array": _describe_array(end), **beams}
 
 
-def _describe_element(end: End, group: int) -> Any:
+def _describe_element(end: Transceiver, group: int) -> Any:
     element = end.array.elements[group]
     if isinstance(element.given, Horn | Pattern):
         now = {
@@ -102,7 +102,7 @@ def _describe_element(end: End, group: int) -> Any:
     return None if element.given is None else {"type": type(element.given).__name__}
 
 
-def _describe_array(end: End) -> dict[str, Any]:
+def _describe_array(end: Transceiver) -> dict[str, Any]:
     array, antenna = end.array, end.antenna
     # A Sionna pattern is code, so its gains in a few directions stand for it.
     angles = xp.asarray([[[1.6, 1.1, 2.3, 0.4], [0.1, 0.8, -1.9, 2.7]]], end.like)
@@ -114,7 +114,7 @@ def _describe_array(end: End) -> dict[str, Any]:
             "positions": plain(end.values.get("positions", antenna.positions)),
             "orientations": plain(end.values.get("element_orientations", antenna.orientations)),
             "elements": [_describe_element(end, group) for group in range(len(array.elements))],
-            "kinds": plain(array.layout.kind_of),
+            "kinds": plain(array.geometry.kind_of),
         }
     else:
         own = {

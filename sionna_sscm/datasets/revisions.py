@@ -35,14 +35,14 @@ def revisions(model: NYUSSCM, topology: Topology | None, has_responses: bool) ->
             and getattr(topology, "in_state", None) is not None
             and not any(isinstance(loss, Penetration) for loss in losses)
         ),
-        "the mast's height is bounded": settings.mast_doubt("", _checks.to_numpy(heights)),
+        "the mast's height is bounded": settings.mast_warning("", _checks.to_numpy(heights)),
         "rain is bounded under 1 GHz": has_rain and settings.carrier_frequency < 1e9,
         "responses follow the subclass": has_responses and model.overrides.frequency_response,
         "a world's shadowing has no ripple": settings.enable_spatial_consistency
         and settings.enable_shadow_fading,
         "a reflection's wavefront is not taken for a direct one": has_responses
         and model.synthesizer.spherical_wavefronts
-        and min(model.synthesizer.ut.reach, model.synthesizer.bs.reach) > 0,
+        and min(model.synthesizer.ut.aperture_delay, model.synthesizer.bs.aperture_delay) > 0,
     }
     return [name for name, found in applies.items() if found]
 

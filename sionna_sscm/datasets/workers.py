@@ -83,7 +83,7 @@ def _processes(workers: int) -> Iterator[Executor]:
 
 
 def _follow_parent(parent: int) -> None:
-    """End this worker when a killed parent can no longer do so."""
+    """Transceiver this worker when a killed parent can no longer do so."""
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -126,8 +126,8 @@ class Comparison:
                     ax.axvline(scale * measured.mean(), color="k")
                 else:
                     ax.ecdf(scale * measured, color="k")
-                reach = scale * max(measured.max(), np.quantile(each.spreads[name], 0.98))
-                ax.set(xlabel=label, ylabel="CDF", xlim=(0, 1.05 * reach or 1))
+                extent = scale * max(measured.max(), np.quantile(each.spreads[name], 0.98))
+                ax.set(xlabel=label, ylabel="CDF", xlim=(0, 1.05 * extent or 1))
                 ax.grid(True, alpha=0.3)
         return figure
 
@@ -243,8 +243,10 @@ def _figures(each: _Beside) -> dict[str, float]:
 
 def _draw_loss(ax: Any, each: _Beside, name: str) -> None:
     case = each.case
-    reach = np.concatenate([case.known(x) for x in ("distance", "min_distance", "max_distance")])
-    distance = np.geomspace(*((0.9 * reach.min(), 1.1 * reach.max()) if len(reach) else (10, 100)))
+    extent = np.concatenate([case.known(x) for x in ("distance", "min_distance", "max_distance")])
+    distance = np.geomspace(
+        *((0.9 * extent.min(), 1.1 * extent.max()) if len(extent) else (10, 100))
+    )
     mean_db = large_scale.mean_loss_db(distance, each.exponent, case.carrier)
     ax.fill_between(
         distance,

@@ -92,8 +92,8 @@ class Judgement:
                     ax.lines[-1].set(
                         color=styles[source][0], linestyle=styles[source][1], label=source
                     )
-                reach = max(np.quantile(values[name], 0.98) for values in sources.values())
-                ax.set(xlim=(0, 1.03 * reach or 1), ylabel="CDF" if ax is axes[0] else "")
+                extent = max(np.quantile(values[name], 0.98) for values in sources.values())
+                ax.set(xlim=(0, 1.03 * extent or 1), ylabel="CDF" if ax is axes[0] else "")
                 ax.set_title(f"{state}: gap {gap:.2f}", fontsize="medium")
             axes[0].legend(fontsize="small", loc="lower right")
         return figure

@@ -51,7 +51,7 @@ def read(path: Path, options: Options, others: str) -> PathList:
         f"?{name}": table.header.index(name) for name in unknown if not _OF_A_PATH.search(name)
     }
     wanted = {**{name: column.position for name, column in found.items()}, **suspects}
-    rows = table.columns(wanted, ("los",), (*parts, *suspects), doubtful=tuple(suspects))
+    rows = table.columns(wanted, ("los",), (*parts, *suspects), tentative=tuple(suspects))
     suspected = {name[1:]: rows.pop(name) for name in suspects if name in rows}
     labels = {found[field].name: rows.pop(field) for field in parts}
     _refuse_totals(table, labels, rows["delay"])

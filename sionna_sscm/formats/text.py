@@ -173,18 +173,18 @@ class Table:
         wanted: dict[str, int],
         flags: tuple[str, ...] = (),
         labels: tuple[str, ...] = (),
-        doubtful: tuple[str, ...] = (),
+        tentative: tuple[str, ...] = (),
     ) -> dict[str, Any]:
         """Columns by position, as numbers with NaN for an empty cell, or as `Labels`.
 
-        Those labels that are `doubtful` are given up once they prove to be mostly distinct.
+        Those labels that are `tentative` are given up once they prove to be mostly distinct.
         """
         wanted = dict(wanted)
         seen: dict[str, dict[str, int]] = {name: {} for name in labels}
         parts: dict[str, list[np.ndarray]] = {name: [] for name in wanted}
         all_lines = []
         rows = self._rows(
-            starts_with_name=any(wanted.get(name) == 0 for name in labels if name not in doubtful)
+            starts_with_name=any(wanted.get(name) == 0 for name in labels if name not in tentative)
         )
         while chunk := list(
             itertools.islice(rows, _ROWS_AT_ONCE if self._decimal else _ROWS_TO_FIND_THE_DECIMAL)
@@ -201,7 +201,7 @@ class Table:
                 else:
                     parts[name].append(self._numbers(cells[name], lines, column, name in flags))
             all_lines.append(np.array(lines))
-            for name in doubtful:
+            for name in tentative:
                 if name in wanted and len(seen[name]) > _ROWS_TO_FIND_THE_DECIMAL:
                     del wanted[name], seen[name]
         if not all_lines:

@@ -27,7 +27,9 @@ class ScenarioSource(NamedTuple):
     like: Tensor
     limit: SizeLimit
     warned: set[str]
-    ut: Any = None  # the UT's `End`: blockers see its beamwidth, and its user's hand its frame
+    ut: Any = (
+        None  # the UT's `Transceiver`: blockers see its beamwidth, and its user's hand its frame
+    )
     generator: Any = None
 
     def guarantees(self) -> Guarantees:
@@ -121,10 +123,10 @@ class ScenarioSource(NamedTuple):
                     getattr(given.get("ut_loc"), "dtype", None),
                     SPEED_OF_LIGHT / settings.carrier_frequency,
                 )
-            for key, doubt in topology_advice.doubts(seen, settings, xp.eps(place_like)):
+            for key, warning in topology_advice.warnings_for(seen, settings, xp.eps(place_like)):
                 if key not in self.warned:
                     self.warned.add(key)
-                    _checks.warn(doubt)
+                    _checks.warn(warning)
         if not settings.always_generate_lsp:
             is_kept = all(name in _LEAVE_KEPT_DRAWS for name in given)
             draws = earlier.kept_draws if is_kept else self.sampler.draws_to_keep(topology)

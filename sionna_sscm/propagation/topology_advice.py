@@ -31,7 +31,7 @@ def check_precision(seen: dict[str, np.ndarray], ut_type: Any, wavelength: float
             )
 
 
-def doubts(
+def warnings_for(
     seen: dict[str, np.ndarray], settings: Settings, eps: float
 ) -> Iterator[tuple[str, str]]:
     """A key and a warning for each. `eps` is that of the stored locations."""
@@ -39,8 +39,8 @@ def doubts(
         yield "in_car", "in_car has no effect: NYU's model has no loss for a car."
     for name in ("ut_orientations", "bs_orientations"):
         angles = seen.get(name)
-        if angles is not None and (doubt := _checks.degrees_doubt(name, angles)):
-            yield name, doubt
+        if angles is not None and (warning := _checks.degrees_warning(name, angles)):
+            yield name, warning
     for name in LOCATIONS:
         places = seen.get(name)
         if places is None:
@@ -48,5 +48,5 @@ def doubts(
         if (step := eps * np.abs(places).max()) > _COARSEST_STEP:
             message = f"{name} is so far out that it is rounded to about {step:.2g} m"
             yield "far", f'{message}: move the origin nearer, or use precision="double".'
-        if name != "ut_loc" and (doubt := settings.mast_doubt(f"{name}'s z", places[..., 2])):
-            yield "mast", doubt
+        if name != "ut_loc" and (warning := settings.mast_warning(f"{name}'s z", places[..., 2])):
+            yield "mast", warning

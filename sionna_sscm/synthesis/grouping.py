@@ -73,7 +73,7 @@ def narrowed(
         return function(paths)
     amplitudes = _on_the_cpu(links.amplitudes) if count else None
     if amplitudes is not None:
-        lengths = lengths_of(amplitudes) * (width // slots)  # a path's echoes are neighbours
+        lengths = lengths_of(amplitudes) * (width // slots)  # a path's squint taps are neighbours
         fewest = _worthwhile_groups(lengths, cost_per_path, _CALLS_TO_SUM)
         return _merged(function, *by_length(paths, lengths, 1, 0, fewest))
     if xp.CAN_BRANCH and count * width * cost_per_path >= _WORTH_BRANCHING:

@@ -20,14 +20,14 @@ class Wanted(NamedTuple):
     variables: dict[str, Tensor]  # by their names in messages; training may have spoilt them
     velocities: list[Tensor]  # `[..., 3]` in m/s, for each end
     delays_and_powers: tuple[Tensor, Tensor] | None  # of rays whose delays must be absolute
-    reach: Tensor | None  # s
+    aperture_delay: Tensor | None  # s
 
 
 class Seen(NamedTuple):
     """The first two are numbers, or tensors where compiled code hides them."""
 
     top_speed: Any  # m/s, summed over the `velocities`
-    reach: Any
+    aperture_delay: Any
     spoilt: Tensor | None  # NaN where hidden delays are not absolute, and else zero
 
 
@@ -39,11 +39,15 @@ def inspected(wanted: Wanted) -> Seen:
     top_speed = 0.0
     for end, velocity in enumerate(wanted.velocities):
         top_speed = top_speed + _top_speed(velocity, seen.get(f"velocity {end}"))
-    reach = wanted.reach if seen.get("reach") is None else float(seen["reach"])
+    aperture_delay = (
+        wanted.aperture_delay
+        if seen.get("aperture_delay") is None
+        else float(seen["aperture_delay"])
+    )
     spoilt = None
     if wanted.delays_and_powers is not None:
         spoilt = _check_absolute(*wanted.delays_and_powers, seen.get("delays"), seen.get("powers"))
-    return Seen(top_speed, reach, spoilt)
+    return Seen(top_speed, aperture_delay, spoilt)
 
 
 def _named(wanted: Wanted) -> dict[str, Tensor]:
@@ -53,7 +57,11 @@ def _named(wanted: Wanted) -> dict[str, Tensor]:
             named[name] = xp.sum(xp.reshape(xp.abs(x), [-1]), 0)
     if wanted.delays_and_powers is not None:
         named["delays"], named["powers"] = wanted.delays_and_powers
-    return named if wanted.reach is None else {**named, "reach": wanted.reach}
+    return (
+        named
+        if wanted.aperture_delay is None
+        else {**named, "aperture_delay": wanted.aperture_delay}
+    )
 
 
 def _top_speed(velocity: Tensor, known: np.ndarray | None) -> Any:

@@ -8,9 +8,9 @@ from .. import backend as xp
 from .._pairs import Pair
 from .._records import mapped
 from .._units import NEPER_PER_DB, SPEED_OF_LIGHT
-from ..antennas.end import Antenna, Device, Offset
 from ..antennas.frames import Bearing, components
 from ..antennas.response import Response
+from ..antennas.transceiver import AntennaState, BandOffset, Pose
 from ..backend import Tensor
 from .near_field import Wavefronts
 
@@ -23,8 +23,8 @@ class Links(NamedTuple):
     origin: Tensor | None  # [1] s; the delay that is to count as zero
     phases: Tensor  # [paths, 2, 2]
     polarization_loss_db: Tensor  # [paths, 2, 2]
-    ut: Device
-    bs: Device
+    ut: Pose
+    bs: Pose
     sender: Tensor | None = None  # which of a signal's rows it carries
 
     def trimmed(self, width: int) -> "Links":
@@ -60,11 +60,11 @@ class Paths(NamedTuple):
         return Paths(*[xp.each(xp.narrow, x, len(x.shape) - 1, 0, width) for x in self])
 
 
-class Optics(NamedTuple):
+class AntennaPair(NamedTuple):
     """Both ends' antennas during one call, and how waves pass between them."""
 
-    ut: Antenna
-    bs: Antenna
+    ut: AntennaState
+    bs: AntennaState
     num_pairs: int
     wavelength: float
     uplink: bool
@@ -82,7 +82,7 @@ class Optics(NamedTuple):
             count, num_nodes = xp.shape(delays)[0], xp.shape(frequencies)[0]
             copies = xp.indices(count * num_nodes, delays)
             offsets = xp.reshape(xp.take(frequencies, copies % num_nodes, 0), [-1, 1, 1])
-            band = Offset(offsets, 1 + offsets * (self.wavelength / SPEED_OF_LIGHT))
+            band = BandOffset(offsets, 1 + offsets * (self.wavelength / SPEED_OF_LIGHT))
             original = copies // num_nodes
             links = mapped(lambda x: xp.take(x, original, 0), links)
             at_ut, at_bs = Bearing.of(links.ut.angles), Bearing.of(links.bs.angles)
@@ -93,7 +93,7 @@ class Optics(NamedTuple):
         if self.spherical:
             gains = _spherical_gains(coupling, ends, self._wavefronts(links, ends), band)
         else:
-            rx, tx = [antenna.response(device, bearing, band) for antenna, device, bearing in ends]
+            rx, tx = [antenna.response(pose, bearing, band) for antenna, pose, bearing in ends]
             gains = _plane_gains(coupling, rx, tx)
         count, num_paths = xp.shape(links.delays)
         return Paths(_pairs.reshape(gains, [count, self.num_pairs, num_paths]), doppler, delays)
@@ -101,11 +101,11 @@ class Optics(NamedTuple):
     def pair_delays(self, links: Links) -> Tensor:
         """`[links, rx antennas, tx antennas, paths]`: how much later than between the centres."""
         ends = [(self.ut, links.ut), (self.bs, links.bs)][:: -1 if self.uplink else 1]
-        seen = [(antenna, device, Bearing.of(device.angles)) for antenna, device in ends]
+        seen = [(antenna, pose, Bearing.of(pose.angles)) for antenna, pose in ends]
         if self.spherical:
             growth = self._wavefronts(links, seen).growth
         else:
-            rx, tx = [b.along(components(antenna.offsets(device))) for antenna, device, b in seen]
+            rx, tx = [b.along(components(antenna.offsets(pose))) for antenna, pose, b in seen]
             growth = -(rx[:, :, None] + tx[:, None])
         return growth * (self.wavelength / (2 * math.pi * SPEED_OF_LIGHT))
 
@@ -118,7 +118,7 @@ class Optics(NamedTuple):
 
     def _wavefronts(self, links: Links, ends: list[Any]) -> Wavefronts:
         radius = links.delays * (2 * math.pi * SPEED_OF_LIGHT / self.wavelength)
-        rx, tx = [(antenna.offsets(device), bearing) for antenna, device, bearing in ends]
+        rx, tx = [(antenna.offsets(pose), bearing) for antenna, pose, bearing in ends]
         return Wavefronts.between(rx, tx, radius)
 
 
@@ -165,13 +165,13 @@ def _plane_gains(coupling: Pair, rx: Response, tx: Response) -> Pair:
 
 
 def _spherical_gains(
-    coupling: Pair, ends: list[Any], wavefronts: Wavefronts, band: Offset | None
+    coupling: Pair, ends: list[Any], wavefronts: Wavefronts, band: BandOffset | None
 ) -> Pair:
     """A curved wavefront does not split into two ends, so beams are applied to element pairs."""
-    rx, tx = [antenna.patterns(device, bearing) for antenna, device, bearing in ends]
+    rx, tx = [antenna.patterns(pose, bearing) for antenna, pose, bearing in ends]
     growth = wavefronts.growth if band is None else wavefronts.growth * band.stretch[..., None]
     gains = _coupled(coupling, rx, tx) * xp.times(_pairs.phasor(-growth), wavefronts.spreading)
-    rx_weights, tx_weights = [antenna.port_weights(device, band) for antenna, device, _ in ends]
+    rx_weights, tx_weights = [antenna.port_weights(pose, band) for antenna, pose, _ in ends]
     if tx_weights is not None:
         gains = _pairs.product(tx_weights[..., None, :, :], gains)
     if rx_weights is not None:

@@ -1,9 +1,10 @@
 """Beam squint: an array's response follows the frequency.
 
-Every pair of elements meets a path at a delay of its own, within the arrays' `reach` of the delay
-between their centres. Over a band, any such mixture of delays is, to rounding, a mixture of a few
-fixed ones. So each path becomes a few *echoes* that all antennas share, whose gains are found from
-the arrays' response at as many frequencies. All later steps take echoes for paths.
+Every pair of elements meets a path at a delay of its own. It differs from that between the arrays'
+centres by at most the *aperture delay*: the time that a wave takes to cross both arrays' radii. Over
+a band, any mixture of such delays is, to rounding, a short filter with a few fixed taps. So each path
+becomes a few *squint taps*, at delays that all antennas share. Their gains are fitted to the arrays'
+response at as many frequencies. All later steps take these taps for paths.
 """
 
 import functools
@@ -20,12 +21,12 @@ from ..backend import Tensor
 from .paths import Paths
 
 _ROUNDING_ULPS = 64  # the error allowed, relative to a path's amplitude
-_FEWEST_ECHOES = 3  # so that the gradient to a delay is right where all delays are zero
+_FEWEST_TAPS = 3  # so that the gradient to a delay is right where all delays are zero
 _TOLERATED_DB = 1.0
 
 
-class Echoes(NamedTuple):
-    reach: float  # s
+class SquintTaps(NamedTuple):
+    aperture_delay: float  # s
     frequencies: Tensor  # [K] Hz from the carrier
     delays: Tensor  # [K] s
     # The fit is badly conditioned. In the two factors of its SVD, rounding still does no harm.
@@ -33,21 +34,23 @@ class Echoes(NamedTuple):
     from_modes: Tensor  # complex [K, modes]
 
     @classmethod
-    def over(cls, band: tuple[float, float], reach: float, like: Tensor) -> "Echoes":
+    def over(cls, band: tuple[float, float], aperture_delay: float, like: Tensor) -> "SquintTaps":
         """For the offsets from the carrier between the two in `band`."""
         frequencies, delays, *factors = _plan(
-            min(band), max(band), reach, _ROUNDING_ULPS * xp.eps(like)
+            min(band), max(band), aperture_delay, _ROUNDING_ULPS * xp.eps(like)
         )
         with xp.outside_graphs():
             matrices = [xp.asarray(x, xp.ascomplex(like)) for x in factors]
-            return cls(reach, xp.asarray(frequencies, like), xp.asarray(delays, like), *matrices)
+            return cls(
+                aperture_delay, xp.asarray(frequencies, like), xp.asarray(delays, like), *matrices
+            )
 
     @property
     def size(self) -> int:
         return int(self.delays.shape[0])
 
     def of(self, paths: Paths) -> Paths:
-        """From paths that were traced at `frequencies`. A path's echoes are neighbours."""
+        """From paths that were traced at `frequencies`. A path's taps are neighbours."""
         (count, num_paths), size = xp.shape(paths.delays), self.size
         num_pairs = paths.gains.shape[1]
         gains = _pairs.reshape(_pairs.stored(paths.gains), [count, size, num_pairs * num_paths])
@@ -63,9 +66,9 @@ class Echoes(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def _plan(low: float, high: float, reach: float, allowed: float) -> tuple[np.ndarray, ...]:
-    nodes = _chebyshev_nodes(math.pi * (high - low) * reach, allowed)
-    frequencies, delays = (low + high + (high - low) * nodes) / 2, reach * nodes
+def _plan(low: float, high: float, aperture_delay: float, allowed: float) -> tuple[np.ndarray, ...]:
+    nodes = _chebyshev_nodes(math.pi * (high - low) * aperture_delay, allowed)
+    frequencies, delays = (low + high + (high - low) * nodes) / 2, aperture_delay * nodes
     left, values, right = np.linalg.svd(np.exp(-2j * np.pi * frequencies[:, None] * delays))
     kept = values > values[0] * allowed / 4
     return frequencies, delays, (left[:, kept].conj() / values[kept]).T, right[kept].conj().T
@@ -76,17 +79,17 @@ def _chebyshev_nodes(turn: float, allowed: float) -> np.ndarray:
     log_half_turn = math.log(max(turn / 2, 1e-300))
     count = next(
         k
-        for k in itertools.count(_FEWEST_ECHOES)
+        for k in itertools.count(_FEWEST_TAPS)
         if k * log_half_turn - math.lgamma(k + 1) <= math.log(allowed / 2)
     )
     return np.cos(np.pi * (np.arange(count) + 0.5) / count)
 
 
-def quadrature(columns: Any, reach: Any, like: Tensor) -> tuple[Tensor, Tensor]:
+def quadrature(columns: Any, aperture_delay: Any, like: Tensor) -> tuple[Tensor, Tensor]:
     """Frequencies and weights that give the mean of a path's power over the `columns`."""
-    if columns.band is not None and isinstance(reach, float) and xp.runs_python():
+    if columns.band is not None and isinstance(aperture_delay, float) and xp.runs_python():
         (low, high), allowed = sorted(columns.band), _ROUNDING_ULPS * xp.eps(like)
-        nodes = _chebyshev_nodes(2 * math.pi * (high - low) * reach, allowed)
+        nodes = _chebyshev_nodes(2 * math.pi * (high - low) * aperture_delay, allowed)
         if len(nodes) < columns.size and high > low:
             terms, last = np.polynomial.chebyshev.chebvander, len(nodes) - 1
             means = terms((2 * columns.on_host() - low - high) / (high - low), last).mean(0)

@@ -12,16 +12,16 @@ from .. import backend as xp
 from .._checks import SizeLimit
 from .._pairs import Pair
 from .._units import wrap
-from ..antennas.end import End, framed
 from ..antennas.frames import Bearing, components
+from ..antennas.transceiver import Transceiver, framed
 from ..backend import Tensor
 from ..propagation.rays import Guarantees, Rays, Speed, as_tensors, require_usable
 from . import grouping, signals, squint
 from .columns import Columns, Frequencies, unit_power_scale
 from .inspection import Wanted, inspected
-from .paths import Links, Optics, Paths, amplitude_of
-from .squint import Echoes
-from .time_grid import Clock, Motion, TimeGrid
+from .paths import AntennaPair, Links, Paths, amplitude_of
+from .squint import SquintTaps
+from .time_grid import Motion, TimeGrid, TimeSteps
 
 # In ns: the directions, patterns and coupling of one path.
 _TRACING_COST = 150
@@ -29,31 +29,33 @@ _UNNEEDED = Speed(0.0, True)  # for a route that has no time grid to choose
 
 
 class Sampling(NamedTuple):
-    """Where a response is wanted. With squint and no `echoes`, each frequency is traced alone."""
+    """Where a response is wanted. With squint and no taps for it, each frequency is traced alone."""
 
     num_steps: Any
     rate: Any  # Hz
     columns: Columns
     normalize: bool
     # From `Synthesizer.planned`:
-    clock: Any = None
-    echoes: Echoes | None = None
+    steps: Any = None
+    squint_taps: SquintTaps | None = None
 
 
 class Prepared(NamedTuple):
     """One call's antennas and links, and what was seen of their values."""
 
-    optics: Optics
+    antennas: AntennaPair
     links: Links
     motion: Motion
-    reach: Any  # s, as the antennas are now: a number, or a tensor where compiled code hides it
+    aperture_delay: (
+        Any  # s, as the antennas are now: a number, or a tensor where compiled code hides it
+    )
 
 
 class Synthesizer(NamedTuple):
     """`pairs` stands for Sionna's axes `batch, num_rx, num_rx_ant, num_tx, num_tx_ant`."""
 
-    ut: End
-    bs: End
+    ut: Transceiver
+    bs: Transceiver
     wavelength: float
     uplink: bool
     normalize_delays: bool
@@ -68,7 +70,7 @@ class Synthesizer(NamedTuple):
 
     @property
     def squints(self) -> bool:
-        return self.beam_squint and self.ut.reach + self.bs.reach > 0
+        return self.beam_squint and self.ut.aperture_delay + self.bs.aperture_delay > 0
 
     def tensors(self, rays: Rays) -> Rays:
         """A user's rays, checked, in this precision and on this device."""
@@ -113,13 +115,17 @@ class Synthesizer(NamedTuple):
 
     def planned(self, sampling: Sampling, usual_speed: float | None = None) -> Sampling:
         """With its time grids, and what stands for a path under squint if the band is known."""
-        band, echoes = sampling.columns.band, None
+        band, squint_taps = sampling.columns.band, None
         if self.squints and band is not None:
-            echoes = Echoes.over(band, self.ut.reach + self.bs.reach, self.like)
-        clock = Clock(sampling.num_steps, sampling.rate, self.wavelength, self.like, usual_speed)
-        return sampling._replace(clock=clock, echoes=echoes)
+            squint_taps = SquintTaps.over(
+                band, self.ut.aperture_delay + self.bs.aperture_delay, self.like
+            )
+        steps = TimeSteps(
+            sampling.num_steps, sampling.rate, self.wavelength, self.like, usual_speed
+        )
+        return sampling._replace(steps=steps, squint_taps=squint_taps)
 
-    def squint_doubt(self, columns: Columns) -> str | None:
+    def squint_warning(self, columns: Columns) -> str | None:
         """A warning, if this band is too wide for the carrier's phases."""
         if self.beam_squint or columns.band is None:
             return None
@@ -141,7 +147,9 @@ class Synthesizer(NamedTuple):
         if start_time is not None:
             links = links._replace(phases=links.phases + self._turned_by(links, start_time))
         ends, waves = (self.ut.read(shape), self.bs.read(shape)), (self.wavelength, self.uplink)
-        optics = Optics(*ends, self.num_pairs, *waves, self.spherical_wavefronts, self.squints)
+        antennas = AntennaPair(
+            *ends, self.num_pairs, *waves, self.spherical_wavefronts, self.squints
+        )
 
         # Each end's speed is either vouched for, or looked at.
         speeds = (known.speed, Speed(self.bs.speed, self.bs.has_fixed_speed))
@@ -154,15 +162,17 @@ class Synthesizer(NamedTuple):
                 {**self.ut.variables, **self.bs.variables},
                 unknown,
                 (rays.delays, rays.powers) if must_check else None,
-                self._reach(optics) if can_grow else None,
+                self._aperture_delay(antennas) if can_grow else None,
             )
         )
         if seen.spoilt is not None:
             spoilt = xp.reshape(seen.spoilt, xp.shape(links.delays))
             links = links._replace(amplitudes=links.amplitudes + spoilt)
         motion = _motion(links, speeds, seen.top_speed)
-        reach = seen.reach if can_grow else self.ut.reach + self.bs.reach
-        return Prepared(optics, links, motion, reach)
+        aperture_delay = (
+            seen.aperture_delay if can_grow else self.ut.aperture_delay + self.bs.aperture_delay
+        )
+        return Prepared(antennas, links, motion, aperture_delay)
 
     def _links(self, rays: Rays, with_link_loss: bool) -> Links:
         *shape, num_paths = xp.shape(rays.delays)
@@ -172,10 +182,10 @@ class Synthesizer(NamedTuple):
 
         amplitudes = _pairs.root(rays.powers) * amplitude_of(rays.blockage_loss_db)
         arrival, departure = (xp.stack(x, 3) for x in ([rays.zoa, rays.aoa], [rays.zod, rays.aod]))
-        ut = self.ut.devices(
+        ut = self.ut.poses(
             shape, flat(arrival), flat(amplitudes), rays.ut_orientation, rays.velocity
         )
-        bs = self.bs.devices(shape, flat(departure), flat(amplitudes), rays.bs_orientation, None)
+        bs = self.bs.poses(shape, flat(departure), flat(amplitudes), rays.bs_orientation, None)
         ut, bs = framed(ut, bs)
         if with_link_loss:
             amplitudes = amplitudes * xp.expand(amplitude_of(rays.link_loss_db), 3)
@@ -213,13 +223,15 @@ class Synthesizer(NamedTuple):
         self, rays: Rays, known: Guarantees, times: Tensor, start_time: Any
     ) -> tuple[Tensor, Tensor]:
         """Sionna's `a` and `tau`."""
-        optics, links, _, _ = self.prepared(rays, known._replace(speed=_UNNEEDED), True, start_time)
+        antennas, links, _, _ = self.prepared(
+            rays, known._replace(speed=_UNNEEDED), True, start_time
+        )
         shape = xp.shape(rays.delays)
 
         def at_carrier(group: Links) -> list[Tensor]:
-            gains, doppler, delays = optics.trace(group)
+            gains, doppler, delays = antennas.trace(group)
             if self.beam_squint:
-                delays = delays[:, None, None] + optics.pair_delays(group)
+                delays = delays[:, None, None] + antennas.pair_delays(group)
             return [doppler, delays, *xp.parts(gains)]
 
         values = 3 * self.values_per_path() * shape[3]
@@ -242,14 +254,17 @@ class Synthesizer(NamedTuple):
         self, rays: Rays, known: Guarantees, sampling: Sampling, start_time: Any = None
     ) -> Tensor:
         """Complex `[*pairs, steps, columns]`: the frequency response, or the taps."""
-        optics, links, motion, reach = self.prepared(
+        antennas, links, motion, aperture_delay = self.prepared(
             rays, known, not sampling.normalize, start_time
         )
-        (links, sampling), shape = self.within_reach(reach, links, sampling), xp.shape(rays.delays)
+        (links, sampling), shape = (
+            self.with_aperture(aperture_delay, links, sampling),
+            xp.shape(rays.delays),
+        )
 
         def on(grid: TimeGrid) -> list[Tensor]:
             def sums(group: Links) -> list[Tensor]:
-                h = _sum_over_paths(optics, group, grid, sampling)
+                h = _sum_over_paths(antennas, group, grid, sampling)
                 if sampling.normalize:
                     h = xp.rescaled(h, unit_power_scale(h, sampling.columns))
                 return xp.parts(h)
@@ -262,7 +277,7 @@ class Synthesizer(NamedTuple):
             )
             return [xp.joined(h) if grid.weights is None else xp.mix_rows(grid.weights, h)]
 
-        return sampling.clock.evaluate(on, motion)[0]
+        return sampling.steps.evaluate(on, motion)[0]
 
     @xp.entry_point
     def received(
@@ -272,10 +287,13 @@ class Synthesizer(NamedTuple):
 
         The response is formed only at the time grid's nodes, and for a group of links at a time.
         """
-        optics, links, motion, reach = self.prepared(
+        antennas, links, motion, aperture_delay = self.prepared(
             rays, known, not sampling.normalize, start_time
         )
-        (links, sampling), shape = self.within_reach(reach, links, sampling), xp.shape(rays.delays)
+        (links, sampling), shape = (
+            self.with_aperture(aperture_delay, links, sampling),
+            xp.shape(rays.delays),
+        )
         tx, rx = (self.ut, self.bs) if self.uplink else (self.bs, self.ut)
         links, columns = links._replace(sender=tx.numbers(shape[:3])), sampling.columns
         # With the rays' batch size, so that a graph fails on a signal that has another.
@@ -290,7 +308,7 @@ class Synthesizer(NamedTuple):
 
             def outputs(group: Links) -> list[Tensor]:
                 h, sent = (
-                    _sum_over_paths(optics, group, grid, sampling),
+                    _sum_over_paths(antennas, group, grid, sampling),
                     xp.take(x, group.sender, 0),
                 )
                 if sampling.normalize:  # the signal is smaller than the response
@@ -303,20 +321,20 @@ class Synthesizer(NamedTuple):
 
             return self._in_groups(outputs, links, grid, sampling, values)
 
-        (y,) = sampling.clock.evaluate(on, motion, is_signal=True)
+        (y,) = sampling.steps.evaluate(on, motion, is_signal=True)
         y, senders = xp.reshape(y, [*shape[:3], *xp.shape(y)[1:]]), 2 if self.uplink else 1
         return xp.squeeze(y, senders) if y.shape[senders] == 1 else xp.sum(y, senders)
 
     def power_gains(self, rays: Rays, columns: Columns | None) -> Tensor:
         """`[*pairs]`: the summed power of the paths, at the carrier or as a mean over `columns`."""
-        optics, links, _, reach = self.prepared(rays, Guarantees(_UNNEEDED), True)
+        antennas, links, _, aperture_delay = self.prepared(rays, Guarantees(_UNNEEDED), True)
         shape = xp.shape(rays.delays)
         frequencies = shares = None
         if columns is not None and self.squints:
-            frequencies, shares = squint.quadrature(columns, reach, self.like)
+            frequencies, shares = squint.quadrature(columns, aperture_delay, self.like)
 
         def power(group: Links) -> list[Tensor]:
-            gains = optics.trace(group, frequencies).gains
+            gains = antennas.trace(group, frequencies).gains
             total = xp.sum(gains.real * gains.real + gains.imag * gains.imag, 2)
             if shares is None:
                 return [total]
@@ -327,23 +345,28 @@ class Synthesizer(NamedTuple):
         (powers,) = grouping.in_groups(power, links, values, 0, _TRACING_COST + values // 2)
         return xp.reshape(self._by_antenna(powers, shape), self.pair_shape(shape))
 
-    def within_reach(self, reach: Any, links: Links, sampling: Sampling) -> tuple[Links, Sampling]:
-        """Training may have moved elements, or lengthened delays, beyond what the echoes cover."""
-        if sampling.echoes is None:
+    def with_aperture(
+        self, aperture_delay: Any, links: Links, sampling: Sampling
+    ) -> tuple[Links, Sampling]:
+        """Training may have moved elements, or lengthened delays, beyond what the taps cover."""
+        if sampling.squint_taps is None:
             return links, sampling
-        covered = sampling.echoes.reach
-        if isinstance(reach, float):
-            if reach > covered:
-                echoes = Echoes.over(sampling.columns.band, reach, self.like)
-                sampling = sampling._replace(echoes=echoes)
+        covered = sampling.squint_taps.aperture_delay
+        if isinstance(aperture_delay, float):
+            if aperture_delay > covered:
+                squint_taps = SquintTaps.over(sampling.columns.band, aperture_delay, self.like)
+                sampling = sampling._replace(squint_taps=squint_taps)
             return links, sampling
-        spoilt = xp.where(reach <= covered, self.like, math.nan)
+        spoilt = xp.where(aperture_delay <= covered, self.like, math.nan)
         return links._replace(amplitudes=links.amplitudes + spoilt), sampling
 
-    def _reach(self, optics: Optics) -> Tensor:
-        ends = ((self.ut, optics.ut), (self.bs, optics.bs))
+    def _aperture_delay(self, antennas: AntennaPair) -> Tensor:
+        ends = ((self.ut, antennas.ut), (self.bs, antennas.bs))
         return _pairs.total(
-            [a.reach(self.wavelength) if end.can_grow else end.reach for end, a in ends]
+            [
+                a.aperture_delay(self.wavelength) if end.can_grow else end.aperture_delay
+                for end, a in ends
+            ]
         )
 
     def _in_groups(
@@ -358,8 +381,8 @@ class Synthesizer(NamedTuple):
         rows, size = self.num_pairs * xp.shape(grid.times)[0], sampling.columns.size
         values = 3 * (self.values_per_path() + rows) + 2 * size
         cost = _TRACING_COST + 3 * self.values_per_path() // 2
-        if sampling.echoes is not None:
-            values, cost = (x * sampling.echoes.size for x in (values, cost))
+        if sampling.squint_taps is not None:
+            values, cost = (x * sampling.squint_taps.size for x in (values, cost))
         elif self.squints:
             values, cost = values + 3 * self.values_per_path() * size, cost * size
         return grouping.in_groups(function, links, values, 2 * rows * size + more_values, cost)
@@ -371,24 +394,26 @@ class Synthesizer(NamedTuple):
         return xp.each(xp.transpose, x, [0, 1, 3, 2, 4] if self.uplink else [0, 2, 3, 1, 4])
 
 
-def traced(optics: Optics, links: Links, echoes: Echoes | None) -> Paths:
-    if echoes is None:
-        return optics.trace(links)
-    return echoes.of(optics.trace(links, echoes.frequencies))
+def traced(antennas: AntennaPair, links: Links, squint_taps: SquintTaps | None) -> Paths:
+    if squint_taps is None:
+        return antennas.trace(links)
+    return squint_taps.of(antennas.trace(links, squint_taps.frequencies))
 
 
-def _sum_over_paths(optics: Optics, links: Links, grid: TimeGrid, sampling: Sampling) -> Pair:
+def _sum_over_paths(
+    antennas: AntennaPair, links: Links, grid: TimeGrid, sampling: Sampling
+) -> Pair:
     """`[links, pairs · nodes, columns]`: the response at the grid's nodes, times their scales."""
-    columns, echoes = sampling.columns, sampling.echoes
-    if optics.squints and echoes is None and isinstance(columns, Frequencies):
-        paths = optics.trace(links, columns.values)
+    columns, squint_taps = sampling.columns, sampling.squint_taps
+    if antennas.squints and squint_taps is None and isinstance(columns, Frequencies):
+        paths = antennas.trace(links, columns.values)
         return columns.sums_with_own_gains(paths.gains, grid.rotation(paths.doppler), paths.delays)
-    paths = traced(optics, links, echoes)
+    paths = traced(antennas, links, squint_taps)
 
     def sums(paths: Paths) -> list[Tensor]:
         return xp.parts(columns.sums(grid.rows(paths), paths.delays))
 
-    rows, size = optics.num_pairs * xp.shape(grid.times)[0], columns.size
+    rows, size = antennas.num_pairs * xp.shape(grid.times)[0], columns.size
     cost = 3 * rows // 2 + size + rows * size // 16  # in ns: a path's rows, phasors and products
     return xp.from_parts(grouping.narrowed(sums, paths, links, cost))
 

@@ -61,7 +61,7 @@ def every_step(num_steps: Any, sampling_frequency: Any, like: Tensor) -> TimeGri
     return TimeGrid(xp.arange(num_steps, like) / xp.asarray(sampling_frequency, like), None, None)
 
 
-class Clock:
+class TimeSteps:
     """Gives some time steps the smallest grid that is exact to rounding for the speeds at hand.
 
     A `usual_speed` (m/s) gets its grids now, because torch.compile cannot trace the planning.

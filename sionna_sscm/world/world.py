@@ -161,9 +161,9 @@ class World:
                     state, settings.carrier_frequency, distance, places.bs_height
                 )
             if settings.enable_shadow_fading:
-                reach = scenario.shadow_correlation_distances[index]
+                correlation_m = scenario.shadow_correlation_distances[index]
                 root = xp.where(weight > 0, xp.sqrt(xp.where(weight > 0, weight, 1.0)), 0.0)
-                field = normal_field(key, places.x, places.y, reach, FINE)
+                field = normal_field(key, places.x, places.y, correlation_m, FINE)
                 shadowing_db = shadowing_db + root * state.parameter("shadow_fading_db") * field
 
         def wall_normal(number: int) -> Tensor:
@@ -194,7 +194,9 @@ class World:
 
         height = settings.scenario.ut_height - places.bs_height
         azimuth, zenith = image_sources.angles_of((tiles.x, tiles.y, height))
-        reach = xp.sqrt(xp.maximum(tiles.x * tiles.x + tiles.y * tiles.y + height * height, 1.0))
+        centre_distance = xp.sqrt(
+            xp.maximum(tiles.x * tiles.x + tiles.y * tiles.y + height * height, 1.0)
+        )
         draws = StateDraws(Draws(KeyedPool(tile_keys, like)), settings.scenario, _flat(los))
         line = Line(per_tile(azimuth), per_tile(math.pi / 2 - zenith))
         drop = draw_drop(draws, settings, self.sizes, line)
@@ -214,10 +216,10 @@ class World:
             per_tile(places.y - tiles.y),
             per_tile(places.z - height),
         )
-        length = per_tile(reach) + SPEED_OF_LIGHT * lag
+        length = per_tile(centre_distance) + SPEED_OF_LIGHT * lag
         changed, growth = image_sources.moved(paths, length, step, self._wavelength)
         if settings.drifting_delays:
-            lag = lag + growth + per_tile((reach - distance) / SPEED_OF_LIGHT)
+            lag = lag + growth + per_tile((centre_distance - distance) / SPEED_OF_LIGHT)
         return {**paths, **changed, "lag": lag, "blockage_loss_db": blockage_db}
 
     def _direct_path(self, places: Places, site: Key, distance: Tensor) -> dict[str, Tensor]:

@@ -98,10 +98,10 @@ def test_every_route_traces_a_bounded_group_of_links_at_a_time(route, monkeypatc
         "response": lambda: GenerateOFDMChannel(model, GRID)(40),
         "covariances": lambda: channel_covariances(model, GRID, 40)[0],
     }[route]
-    expected, slots, trace = call(), [], paths.Optics.trace
+    expected, slots, trace = call(), [], paths.AntennaPair.trace
     monkeypatch.setattr(grouping, "_SLAB_VALUES", 60_000)
     monkeypatch.setattr(
-        paths.Optics, "trace", lambda *x: slots.append(np.prod(x[1].delays.shape)) or trace(*x)
+        paths.AntennaPair, "trace", lambda *x: slots.append(np.prod(x[1].delays.shape)) or trace(*x)
     )
     config.seed = 1
     assert_close(call(), expected, 1e-4)

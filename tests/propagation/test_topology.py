@@ -290,7 +290,7 @@ def test_a_rural_mast_is_held_to_its_range(z, held):
         ({"ut_loc": np.full((3, 4, 3), 5e6)}, "rounded to about"),
     ],
 )
-def test_a_doubtful_topology_warns_once(arguments, message):
+def test_a_warningful_topology_warns_once(arguments, message):
     model, _ = placed()
     with pytest.warns(UserWarning, match=message) as caught:
         model.set_topology(**arguments)

@@ -85,8 +85,8 @@ def read(
     if not keep.any():
         raise ValueError(f"{path} has no row with a level: give one for each direction.")
     for name in rows.keys() & {"zenith", "azimuth"}:
-        reach = math.pi / 2 if found[name].quantity == "elevation" else 2 * math.pi
-        if (wrong := keep & ~(np.abs(rows[name]) <= 2.02 * reach)).any():
+        bound = math.pi / 2 if found[name].quantity == "elevation" else 2 * math.pi
+        if (wrong := keep & ~(np.abs(rows[name]) <= 2.02 * bound)).any():
             place = table.cell(table.lines[wrong.argmax()], found[name].position)
             raise ValueError(f"{place} is no {found[name].quantity}: check the unit in the name.")
     theta, phi = np.degrees(rows["zenith"]), np.degrees(rows.get("azimuth", 0 * rows["zenith"]))

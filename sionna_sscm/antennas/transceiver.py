@@ -23,10 +23,10 @@ _WANTED = {
     "orientation": f'give (α, β, γ) in rad, {_SHAPES}, or "strongest"',
     "velocity": f"give m/s, {_SHAPES}",
 }
-_ROOM_TO_GROW = 2.0  # for the reach of an array whose positions or delays are variables
+_ROOM_TO_GROW = 2.0  # for the aperture_delay of an array whose positions or delays are variables
 
 
-class Device(NamedTuple):
+class Pose(NamedTuple):
     """The device at one end of each link. All have a first axis of links."""
 
     angles: Tensor  # [2, paths]: the zeniths and the azimuths
@@ -36,7 +36,7 @@ class Device(NamedTuple):
     number: Tensor | None  # which of all the batch's devices it is, where each has its own beams
 
 
-class End(NamedTuple):
+class Transceiver(NamedTuple):
     """The `name` is "ut" or "bs".
 
     `values` holds all that a user may give as a variable: the "orientation" and the "velocity" or
@@ -48,7 +48,9 @@ class End(NamedTuple):
     array: Array
     num_ant: int  # or ports
     values: Values
-    reach: float  # s; a bound on the delay of any element, with its beams', as it was built
+    aperture_delay: (
+        float  # s; a bound on the delay of any element, with its beams', as it was built
+    )
     speed: float  # m/s; the highest, as it was built
     has_fixed_speed: bool
     variable_names: tuple[str, ...]
@@ -62,7 +64,7 @@ class End(NamedTuple):
 
     @property
     def can_grow(self) -> bool:
-        """Whether its reach depends on variables."""
+        """Whether its aperture_delay depends on variables."""
         return "positions" in self.values or _checks.is_tensor(self.values.get("delays"))
 
     def vector(self, name: str) -> Any:
@@ -94,7 +96,7 @@ class End(NamedTuple):
             value = self._for_links(self._fitted(f"{self.name}_{name}", value, shape, 1))
         return xp.reshape(xp.broadcast_to(value, [*shape, 3]), [-1, 3])
 
-    def read(self, shape: list[Any]) -> "Antenna":
+    def read(self, shape: list[Any]) -> "AntennaState":
         """The antenna as it is now, for the links `[batch, num_bs, num_ut]`."""
         beams = []
         for name in ("weights", "delays"):
@@ -108,13 +110,13 @@ class End(NamedTuple):
                     value = xp.broadcast_to(value, [*self._devices(shape), *xp.shape(value)[2:]])
                     value = xp.reshape(value, [-1, *xp.shape(value)[2:]])
             beams.append(value)
-        return Antenna(
+        return AntennaState(
             None if self.antenna is None else self.array, self.array.read(self.values), *beams
         )
 
-    def devices(
+    def poses(
         self, shape: list[Any], angles: Tensor, amplitudes: Tensor, recorded: Tensor, velocity: Any
-    ) -> Device:
+    ) -> Pose:
         """`recorded` is the rays' own orientation of this end, and `velocity` any they hold.
 
         `axes` has the three angles for now: `framed` turns those of both ends at once.
@@ -133,7 +135,7 @@ class End(NamedTuple):
         if any(len(getattr(self.values.get(x), "shape", ())) == 4 for x in ("weights", "delays")):
             number = self.numbers(shape)
         velocity = self.per_link("velocity", shape) if velocity is None else velocity
-        return Device(
+        return Pose(
             angles,
             axes,
             None if velocity is None else xp.reshape(velocity, [-1, 1, 3]),
@@ -164,7 +166,7 @@ class End(NamedTuple):
         return x
 
 
-class Antenna(NamedTuple):
+class AntennaState(NamedTuple):
     """An end's antenna during one call. Beams are `[ports, antennas]`, or that for each device."""
 
     array: Array | None  # None is isotropic and vertical, whatever its orientation
@@ -172,47 +174,45 @@ class Antenna(NamedTuple):
     weights: Any  # complex, "strongest" or None
     delays: Tensor | None  # s
 
-    def response(self, device: Device, bearing: Bearing, band: "Offset | None") -> Response:
+    def response(self, pose: Pose, bearing: Bearing, band: "BandOffset | None") -> Response:
         """That of the antennas or the ports, for plane waves."""
         if self.array is None:
             return Response([None], None)
         response = self.array.response(
-            self.state, device.axes, bearing, None if band is None else band.stretch
+            self.state, pose.axes, bearing, None if band is None else band.stretch
         )
-        weights = self.port_weights(device, band)
+        weights = self.port_weights(pose, band)
         return response if weights is None else through_weights(response, weights)
 
-    def reach(self, wavelength: float) -> Tensor:
-        """In s, as `End.reach`, but for now."""
-        reach: Any = 0.0
+    def aperture_delay(self, wavelength: float) -> Tensor:
+        """In s, as `Transceiver.aperture_delay`, but for now."""
+        aperture_delay: Any = 0.0
         if (places := self.state.places) is not None:
             radius = xp.sqrt(xp.max(xp.sum(places * places, 1), 0))
-            reach = radius * (wavelength / (2 * math.pi * SPEED_OF_LIGHT))
+            aperture_delay = radius * (wavelength / (2 * math.pi * SPEED_OF_LIGHT))
         if self.delays is not None:
-            reach = reach + xp.max(xp.abs(xp.reshape(self.delays, [-1])), 0)
-        return xp.without_gradient(reach)
+            aperture_delay = aperture_delay + xp.max(xp.abs(xp.reshape(self.delays, [-1])), 0)
+        return xp.without_gradient(aperture_delay)
 
-    def patterns(self, device: Device, bearing: Bearing) -> Response:
+    def patterns(self, pose: Pose, bearing: Bearing) -> Response:
         if self.array is None:
             return Response([None], None)
-        return self.array.patterns(self.state, device.axes, bearing)
+        return self.array.patterns(self.state, pose.axes, bearing)
 
-    def offsets(self, device: Device) -> Tensor:
+    def offsets(self, pose: Pose) -> Tensor:
         """`[links, antennas, 3]`, in rad of phase."""
         if self.array is None:
-            return xp.broadcast_to(
-                xp.table((0.0,), device.angles), [xp.shape(device.angles)[0], 1, 3]
-            )
-        return self.array.offsets(self.state, device.axes)
+            return xp.broadcast_to(xp.table((0.0,), pose.angles), [xp.shape(pose.angles)[0], 1, 3])
+        return self.array.offsets(self.state, pose.axes)
 
-    def port_weights(self, device: Device, band: "Offset | None") -> Pair | None:
+    def port_weights(self, pose: Pose, band: "BandOffset | None") -> Pair | None:
         if self.array is None or self.weights is None:
             return None
         if isinstance(self.weights, str):
-            return self.array.steered_at(self.state, device.axes, Bearing.of(device.aim))
+            return self.array.steered_at(self.state, pose.axes, Bearing.of(pose.aim))
 
         def own(x: Tensor) -> Tensor:
-            return x if len(x.shape) == 2 else xp.take(x, device.number, 0)
+            return x if len(x.shape) == 2 else xp.take(x, pose.number, 0)
 
         weights = _pairs.as_pair(own(self.weights))
         if self.delays is None or band is None:
@@ -220,28 +220,28 @@ class Antenna(NamedTuple):
         return weights * _pairs.phasor(own(self.delays) * (-2 * math.pi * band.frequency))
 
 
-class Offset(NamedTuple):
+class BandOffset(NamedTuple):
     """Where in the band each link is looked at. Both are `[links, 1, 1]`."""
 
     frequency: Tensor  # Hz from the carrier
     stretch: Tensor  # the whole frequency over the carrier
 
 
-def framed(one: Device, other: Device) -> list[Device]:
-    """What `End.devices` gave, with axes in place of the angles."""
-    angles = [device.axes for device in (one, other) if device.axes is not None]
+def framed(one: Pose, other: Pose) -> list[Pose]:
+    """What `Transceiver.poses` gave, with axes in place of the angles."""
+    angles = [pose.axes for pose in (one, other) if pose.axes is not None]
     axes = list(xp.split(own_axes(xp.concatenate(angles, 0)), len(angles), 0)) if angles else []
     return [x if x.axes is None else x._replace(axes=axes.pop(0)) for x in (one, other)]
 
 
-def make_end(
+def make_transceiver(
     name: str,
     antenna: Any,
     vectors: dict[str, Any],
     carrier_frequency: float,
     owner: Any,
     like: Tensor,
-) -> End:
+) -> Transceiver:
     """From a user's arguments. `vectors` has the "orientation" and any "velocity".
 
     `owner` is the Sionna object whose precision and device hold.
@@ -254,21 +254,21 @@ def make_end(
     if not isinstance(antenna, Horn | Pattern | None):
         arrays.check_array(f"{name}_array", antenna, ", Beams, a Horn, a Pattern, or None")
         arrays.warn_of_other_carrier(f"{name}_array", antenna, carrier_frequency)
-    layout = arrays.layout_of(antenna)
-    for group in layout.groups:
+    geometry = arrays.geometry_of(antenna)
+    for group in geometry.groups:
         _check_placement(f"{name}_array", group.element, owner)
-    array = Array(layout, SPEED_OF_LIGHT / carrier_frequency, like)
+    array = Array(geometry, SPEED_OF_LIGHT / carrier_frequency, like)
     values.update(array.settings)
     if isinstance(antenna, Pattern):
         values["azimuth_hpbw_deg"] = antenna.azimuth_hpbw_deg
-    reach = float(np.linalg.norm(layout.positions(), axis=1).max()) / SPEED_OF_LIGHT
+    aperture_delay = float(np.linalg.norm(geometry.positions(), axis=1).max()) / SPEED_OF_LIGHT
     if beams is not None:
         values["weights"] = beams.weights
         if beams.delays is not None:
             values["delays"] = beams.delays
-            reach += float(np.abs(_checks.to_numpy(beams.delays)).max())
+            aperture_delay += float(np.abs(_checks.to_numpy(beams.delays)).max())
     if "positions" in values or _checks.is_tensor(values.get("delays")):
-        reach = _ROOM_TO_GROW * (reach + 1 / carrier_frequency)
+        aperture_delay = _ROOM_TO_GROW * (aperture_delay + 1 / carrier_frequency)
     velocity = vectors.get("velocity")
     parts = velocity if isinstance(velocity, tuple | list) else [velocity]
     speed = 0.0
@@ -283,7 +283,9 @@ def make_end(
     )
     constants = [kind for kind, value in vectors.items() if not _checks.is_tensor(value)]
     names = tuple(k for k, x in values.items() if _checks.is_tensor(x) and k not in constants)
-    return End(name, antenna, array, num_ant, values, reach, speed, is_fixed, names, like)
+    return Transceiver(
+        name, antenna, array, num_ant, values, aperture_delay, speed, is_fixed, names, like
+    )
 
 
 def _check_placement(name: str, element: Any, owner: Any) -> None:
