@@ -67,6 +67,8 @@ class NYUSSCM(RayChannel):
         device: on Sionna 2 only; None for Sionna's setting.
     """
 
+    _ray_source: ScenarioSource
+
     def __init__(
         self,
         carrier_frequency: float,
@@ -137,7 +139,9 @@ class NYUSSCM(RayChannel):
         settings.warn_if_unusual()
         like, limit = self._synthesizer.like, self._synthesizer.limit
         sampler = (World if settings.enable_spatial_consistency else Sampler)(settings, like)
-        self._ray_source = ScenarioSource(settings, sampler, xp.TopologyStore(), like, limit, set())
+        self._ray_source = ScenarioSource(
+            settings, sampler, xp.TopologyStore(), like, limit, set(), self._synthesizer.ut
+        )
         readable = {**vars(settings), "scenario": scenario, "distance": distance}
         readable["tile_size"], readable["tile_overlap"] = readable.pop("tiling") or (None, None)
         self._fix(**readable, ut_velocity=ut_velocity)
@@ -150,10 +154,6 @@ class NYUSSCM(RayChannel):
             vars(self), _ray_source=self._ray_source._replace(topologies=topologies)
         )
         return twin
-
-    @property
-    def ray_source(self) -> ScenarioSource:
-        return self._ray_source._replace(ut=self.synthesizer.ut)
 
     @xp.entry_point
     def set_topology(
@@ -284,7 +284,7 @@ class NYUSSCM(RayChannel):
 
 def _used(end: Transceiver, recorded: np.ndarray) -> np.ndarray:
     """The orientations that take the place of the `recorded` ones. NaN is "strongest"."""
-    if isinstance(end.vector("orientation"), str):
+    if end.orientation.is_strongest:
         return np.full_like(recorded, np.nan)
-    own = end.per_link("orientation", list(recorded.shape[:3]))
+    own = end.per_link(end.orientation, list(recorded.shape[:3]))
     return recorded if own is None else _checks.to_numpy(own).reshape(recorded.shape)

@@ -199,5 +199,5 @@ def tf32():
         if BACKEND == "tensorflow":
             patch.setattr(backend, "matmul", tf.matmul)
         else:
-            patch.setattr(torch.backends.cuda.matmul, "allow_tf32", True)
+            patch.setattr(torch, "get_float32_matmul_precision", lambda: "high")
         yield

@@ -116,12 +116,13 @@ def _gains(
     from .. import backend as xp
     from ..antennas.arrays import geometry_of
     from ..antennas.frames import Bearing, own_axes
-    from ..antennas.transceiver import BandOffset, Pose, make_transceiver
+    from ..antennas.state import BandOffset, Pose
+    from ..antennas.transceiver import Transceiver
 
     elements = (group.element for group in geometry_of(beams.array).groups)
     owner = next((element for element in elements if hasattr(element, "precision")), config)
     like = xp.scalar(owner.precision, getattr(owner, "device", None))
-    antenna = make_transceiver("bs", beams, {}, carrier, owner, like).read([1, 1, 1])
+    antenna = Transceiver("bs", beams, carrier, owner).read([1, 1, 1])
     angles = xp.asarray([[np.full_like(azimuths, zenith), azimuths]], like)
     pose = Pose(angles, own_axes(xp.asarray([[0.0] * 3], like)), None, None, None)
     gains = []

@@ -12,8 +12,7 @@ from ..backend import Tensor
 from .horn import Horn, horn_gain
 from .pattern import Pattern
 from .sphere import unit_vectors
-
-Values = dict[str, Any]  # what a user may give as variables, by name
+from .tunables import Tunable
 
 _FAINT = 1e-12  # of a pattern's amplitude; it decides the polarisation where samples cancel
 
@@ -21,18 +20,17 @@ _FAINT = 1e-12  # of a pattern's amplitude; it decides the polarisation where sa
 class Element:
     """Isotropic, and polarised along its own z axis.
 
-    `settings` holds what the user may have given as variables. Their names start with `prefix`.
+    The `prefix` keeps its `tunables` apart from those of the array's other elements.
     """
 
     num_kinds = 1  # polarisations, or the ports of a handset
 
     def __init__(self, given: Any = None, prefix: str = "", like: Tensor = None) -> None:
         self.given = given
-        self.settings: Values = {}
-        self.prefix = prefix
+        self.tunables: list[Tunable] = []
         self._like = like
 
-    def read(self, values: Values) -> Any:
+    def read(self) -> Any:
         """What `fields` needs of the settings as they are now. It runs once in a call."""
 
     def fields(self, zenith: Tensor, azimuth: Tensor, state: Any) -> tuple[Any, Any]:
@@ -44,11 +42,12 @@ class _HornElement(Element):
     def __init__(self, given: Horn, prefix: str, like: Tensor) -> None:
         super().__init__(given, prefix, like)
         names = ("azimuth_hpbw_deg", "elevation_hpbw_deg")
-        self.settings = {prefix + name: getattr(given, name) for name in names}
+        self.tunables = [Tunable(name, getattr(given, name), prefix) for name in names]
 
-    def read(self, values: Values) -> Any:
-        widths = (values[name] for name in self.settings)
-        return [xp.asarray(x, self._like) if _checks.is_tensor(x) else x for x in widths]
+    def read(self) -> Any:
+        return [
+            xp.asarray(x.get(), self._like) if x.is_variable else x.get() for x in self.tunables
+        ]
 
     def fields(self, zenith: Tensor, azimuth: Tensor, state: Any) -> tuple[Any, Any]:
         gain = horn_gain(
@@ -66,18 +65,16 @@ class _TableElement(Element):
         self._axes = [_Axis(grid, like) for grid in (sphere.zenith, sphere.azimuth)]
         self._index = xp.asindex(sphere.index.ravel(), like)
         _, theta, phi = np.moveaxis(unit_vectors(zenith, azimuth), 2, 0)
-        fields = {"e_theta": (given.e_theta, theta), "e_phi": (given.e_phi, phi)}
-        fields = {prefix + name: each for name, each in fields.items() if each[0] is not None}
-        self._units = [xp.asarray(unit, like) for _, unit in fields.values()]
-        self._given = {name: field for name, (field, _) in fields.items()}
-        self.settings = {name: x for name, x in self._given.items() if _checks.is_tensor(x)}
-        self._fixed = None if self.settings else self._table(self._given)
+        names = ("e_theta",) if given.e_phi is None else ("e_theta", "e_phi")
+        self.tunables = [Tunable(name, getattr(given, name), prefix) for name in names]
+        self._units = [xp.asarray(unit, like) for unit in (theta, phi)[: len(names)]]
+        self._fixed = None if any(x.is_variable for x in self.tunables) else self._table()
 
-    def read(self, values: Values) -> Any:
-        return self._table({**self._given, **values}) if self.settings else self._fixed
+    def read(self) -> Any:
+        return self._table() if self._fixed is None else self._fixed
 
-    def _table(self, values: Values) -> Tensor:
-        given = [values[name] for name in self._given]
+    def _table(self) -> Tensor:
+        given = [tunable.get() for tunable in self.tunables]
         fields = [xp.asarray(x, xp.ascomplex(self._like))[..., None] for x in given]
         parts = [xp.real, xp.imag][: 1 + any("complex" in str(x.dtype) for x in given)]
         vectors = xp.concatenate(

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks, _pairs
+from .. import _pairs
 from .. import backend as xp
 from .._pairs import Pair
 from ..backend import Tensor
 from .arrays import ArrayGeometry
-from .elements import Values, as_element
+from .elements import as_element
 from .frames import Bearing, LocalView, components, own_axes, times_axes, view_from
+from .tunables import Tunable
 
 
 class Response(NamedTuple):
@@ -58,22 +59,20 @@ class Array:
         masks = geometry.polarizations()
         self._shares = xp.asarray(masks / np.sqrt(masks.sum(1, keepdims=True)), like)
 
-        given = {"positions": geometry.places, "element_orientations": geometry.orientations}
-        self.settings = {name: x for name, x in given.items() if _checks.is_tensor(x)}
-        for element in self.elements:
-            self.settings.update(element.settings)
-        is_point = (
-            num_places == 1 and "positions" not in self.settings and not geometry.places.any()
-        )
+        self.positions = Tunable("positions", geometry.places)
+        self.orientations = Tunable("element_orientations", geometry.orientations)
+        self.tunables = [self.positions, self.orientations]
+        self.tunables += [tunable for element in self.elements for tunable in element.tunables]
+        is_point = num_places == 1 and not self.positions.is_variable and not geometry.places.any()
         self._fixed_places = None if is_point else self._places(geometry.places)
         self._fixed_mounts = self._mounts(geometry.orientations)
 
-    def read(self, values: Values) -> ArrayState:
-        places, angles = values.get("positions"), values.get("element_orientations")
+    def read(self) -> ArrayState:
+        places, angles = self.positions, self.orientations
         return ArrayState(
-            self._fixed_places if places is None else self._places(places),
-            self._fixed_mounts if angles is None else self._mounts(angles),
-            [element.read(values) for element in self.elements],
+            self._places(places.get()) if places.is_variable else self._fixed_places,
+            self._mounts(angles.get()) if angles.is_variable else self._fixed_mounts,
+            [element.read() for element in self.elements],
         )
 
     def _places(self, positions: Any) -> Tensor:

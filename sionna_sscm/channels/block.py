@@ -31,6 +31,10 @@ class ChannelBlock(FixedSettings, Block):
             self, dropped=("_apply_taps.",), renamed=("_generate.", "_generate_channel.")
         )
 
+    def _keep(self, **fields: Any) -> None:
+        """As plain attributes, which a saved state leaves out."""
+        self.__dict__.update(fields)
+
     def __call__(self, *args: Any, rays: Any = None, start_time: Any = 0.0, **kwargs: Any) -> Any:
         return super().__call__(*args, **kwargs, **self._own_keywords(rays, start_time))
 

@@ -90,7 +90,7 @@ class OFDMChannel(ChannelBlock, sionna_channel.OFDMChannel):
         placement = placement_for(channel_model, precision, device)
         # Sionna's own constructor would build parts that we replace, and add to a saved state.
         super(sionna_channel.OFDMChannel, self).__init__(**placement, **kwargs)
-        vars(self).update(
+        self._keep(
             _cir_sampler=channel_model, _rg=resource_grid, _normalize_channel=normalize_channel
         )
         self._join(

@@ -11,7 +11,7 @@ from .. import backend as xp
 from .._arguments import checked
 from .._checks import SizeLimit
 from .._units import SPEED_OF_LIGHT
-from ..antennas.transceiver import Transceiver, make_transceiver
+from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
 from ..propagation.rays import Guarantees, Rays
 from ..synthesis.columns import subcarriers_at
@@ -70,7 +70,7 @@ class RayChannel(FixedSettings, ChannelModel):
     The rest of the package reaches a model through `ray_source`, `synthesizer` and `overrides`.
     """
 
-    _ray_source: Any
+    _ray_source: RaySource
 
     def __init__(
         self,
@@ -92,28 +92,26 @@ class RayChannel(FixedSettings, ChannelModel):
         super().__init__(**_arguments.placement(precision, device))
         like = xp.scalar(self.precision, getattr(self, "device", None))
         direction = _checks.choice("direction", direction, ("uplink", "downlink"))
-        ut_vectors = {"orientation": ut_orientation, "velocity": ut_velocity}
-        bs_vectors = {"orientation": bs_orientation, "velocity": bs_velocity}
         with xp.outside_graphs():
-            ut = make_transceiver("ut", ut_array, ut_vectors, carrier_frequency, self, like)
-            bs = make_transceiver("bs", bs_array, bs_vectors, carrier_frequency, self, like)
+            ut = Transceiver("ut", ut_array, carrier_frequency, self, ut_orientation, ut_velocity)
+            bs = Transceiver("bs", bs_array, carrier_frequency, self, bs_orientation, bs_velocity)
         beam_squint = _checks.flag("beam_squint", beam_squint)
         for end in (ut, bs):
-            if "delays" in end.values and not beam_squint:
+            if end.delays.get() is not None and not beam_squint:
                 raise ValueError(
                     f"{end.name}_array has delays, which act only on a wide band: give "
                     "beam_squint=True, or leave them out."
                 )
         self._synthesizer = Synthesizer(
-            ut,
-            bs,
-            SPEED_OF_LIGHT / carrier_frequency,
-            direction == "uplink",
-            _checks.flag("normalize_delays", normalize_delays),
-            _checks.flag("spherical_wavefronts", spherical_wavefronts),
-            beam_squint,
-            like,
-            SizeLimit.at(self.precision),
+            ut=ut,
+            bs=bs,
+            wavelength=SPEED_OF_LIGHT / carrier_frequency,
+            uplink=direction == "uplink",
+            normalize_delays=_checks.flag("normalize_delays", normalize_delays),
+            spherical_wavefronts=_checks.flag("spherical_wavefronts", spherical_wavefronts),
+            beam_squint=beam_squint,
+            like=like,
+            limit=SizeLimit.at(self.precision),
         )
         self._warned: set[str] = set()
         xp.hold(self, "_device_marker", like)
@@ -137,35 +135,23 @@ class RayChannel(FixedSettings, ChannelModel):
         held = []
         for end in (self._synthesizer.ut, self._synthesizer.bs):
             setattr(self, f"_{end.name}_array", end.antenna)
-            for name, value in end.values.items():
-                if xp.is_parameter(value):
-                    held.append(f"_{end.name}_{name}")
-                    setattr(self, held[-1], value)
-        self._held_parameters = tuple(held)
+            for variable in end.variables:
+                if xp.is_parameter(variable.get()):
+                    held.append(f"_{end.name}_{variable.key}")
+                    variable.keep_in(self, held[-1])
         xp.accept_older_states(self, added=[name for name in held if name[-1].isdigit()])
 
-    def _with_parameters(self, end: Transceiver) -> Transceiver:
-        """PyTorch may have replaced a parameter since it was given."""
-        values = dict(end.values)
-        for name in values:
-            if f"_{end.name}_{name}" in self._held_parameters:
-                values[name] = getattr(self, f"_{end.name}_{name}")
-        return end._replace(values=values)
-
     def _read_setting(self, name: str) -> Any:
-        is_held = any(held.startswith(f"_{name}") for held in self._held_parameters)
-        if is_held and name in ("ut_orientation", "bs_orientation", "ut_velocity", "bs_velocity"):
-            return getattr(self.synthesizer, name[:2]).vector(name[3:])
+        for end in (self._synthesizer.ut, self._synthesizer.bs):
+            for vector in (end.orientation, end.velocity):
+                if vector.name == name and vector.tunables:  # PyTorch may have replaced one
+                    return vector.given()
         return super()._read_setting(name)
 
     @property
     def synthesizer(self) -> Synthesizer:
-        built = self._synthesizer
         self._refuse_a_move()
-        if not self._held_parameters:
-            return built
-        ut, bs = self._with_parameters(built.ut), self._with_parameters(built.bs)
-        return built._replace(ut=ut, bs=bs)
+        return self._synthesizer
 
     def _refuse_a_move(self) -> None:
         """PyTorch's `to` moves only some of a Sionna object's tensors, and none of its draws."""
@@ -178,7 +164,8 @@ class RayChannel(FixedSettings, ChannelModel):
             )
 
     @property
-    def ray_source(self) -> RaySource:
+    def ray_source(self) -> Any:
+        """A `RaySource`."""
         self._refuse_a_move()
         return self._ray_source
 
@@ -190,7 +177,7 @@ class RayChannel(FixedSettings, ChannelModel):
         """For a block that will use it many times. torch.compile cannot trace the planning."""
         synthesizer = self.synthesizer
         self.warn_once("squint", synthesizer.squint_warning(sampling.columns))
-        speed = self.ray_source.guarantees().speed.usual + synthesizer.bs.speed
+        speed = self.ray_source.guarantees().speed.usual + synthesizer.bs.speed.usual
         return synthesizer.planned(sampling, speed)
 
     def warn_once(self, key: str, warning: str | None) -> None:
@@ -234,7 +221,8 @@ class RayChannel(FixedSettings, ChannelModel):
         self._synthesizer.check_cir(self.ray_source.shape(batch_size), num_steps)
         if self.overrides.cir:
             return self.cir(self.sample_rays(batch_size), num_time_steps, sampling_frequency)
-        return self._cir(*self.rays_for(batch_size), num_time_steps, sampling_frequency, 0.0)
+        rays, known = self.rays_for(batch_size)
+        return self._cir(rays, known, num_time_steps, sampling_frequency, 0.0)
 
     @xp.entry_point
     def cir(

@@ -124,7 +124,7 @@ class TimeChannel(ChannelBlock, sionna_channel.TimeChannel):
         fields = {"_cir_sampler": channel_model, "_num_time_steps": settings["num_time_samples"]}
         for name in ("bandwidth", "l_min", "l_max", "l_tot", "normalize_channel"):
             fields[f"_{name}"] = settings[name]
-        vars(self).update(fields)
+        self._keep(**fields)
         self._fix(**settings, maximum_delay_spread=spread, return_channel=self._return_channel)
 
     def call(self, x: Tensor, no: Any = None, rays: Any = None, start_time: Any = 0.0) -> Any:

@@ -27,8 +27,8 @@ def describe_model(model: NYUSSCM) -> dict[str, Any]:
     added = {
         "spherical_wavefronts": synthesizer.spherical_wavefronts,
         "beam_squint": synthesizer.beam_squint,
-        "ut_velocity": plain(synthesizer.ut.vector("velocity")),
-        "bs_velocity": plain(synthesizer.bs.vector("velocity")),
+        "ut_velocity": plain(synthesizer.ut.velocity.given()),
+        "bs_velocity": plain(synthesizer.bs.velocity.given()),
     }
     described.update({name: value for name, value in added.items() if value})
     return {
@@ -38,8 +38,8 @@ def describe_model(model: NYUSSCM) -> dict[str, Any]:
         "precision": model.precision,
         "ut_array": _describe_antenna(synthesizer.ut),
         "bs_array": _describe_antenna(synthesizer.bs),
-        "ut_orientation": plain(synthesizer.ut.vector("orientation")),
-        "bs_orientation": plain(synthesizer.bs.vector("orientation")),
+        "ut_orientation": plain(synthesizer.ut.orientation.given()),
+        "bs_orientation": plain(synthesizer.bs.orientation.given()),
     }
 
 
@@ -83,22 +83,18 @@ def _has_effect(field: dataclasses.Field[Any], record: Any, in_world: bool) -> b
 
 
 def _describe_antenna(end: Transceiver) -> Any:
-    antenna, values = end.antenna, end.values
-    if isinstance(antenna, Horn | Pattern | None):
+    if isinstance(end.antenna, Horn | Pattern | None):
         return _describe_element(end, 0)
-    if "weights" not in values:
+    if end.weights.get() is None:
         return _describe_array(end)
-    beams = {name: plain(values[name]) for name in ("weights", "delays") if name in values}
+    beams = {x.name: plain(x.get()) for x in (end.weights, end.delays) if x.get() is not None}
     return {"type": "Beams", "array": _describe_array(end), **beams}
 
 
 def _describe_element(end: Transceiver, group: int) -> Any:
     element = end.array.elements[group]
     if isinstance(element.given, Horn | Pattern):
-        now = {
-            name.removeprefix(element.prefix): plain(end.values[name]) for name in element.settings
-        }
-        return {**plain(element.given), **now}
+        return {**plain(element.given), **{x.name: plain(x.get()) for x in element.tunables}}
     return None if element.given is None else {"type": type(element.given).__name__}
 
 
@@ -107,12 +103,12 @@ def _describe_array(end: Transceiver) -> dict[str, Any]:
     # A Sionna pattern is code, so its gains in a few directions stand for it.
     angles = xp.asarray([[[1.6, 1.1, 2.3, 0.4], [0.1, 0.8, -1.9, 2.7]]], end.like)
     upright = own_axes(xp.asarray([[0.0, 0.0, 0.0]], end.like))
-    fields = array.patterns(array.read(end.values), upright, Bearing.of(angles)).fields
+    fields = array.patterns(array.read(), upright, Bearing.of(angles)).fields
     amplitudes = np.abs([_checks.to_numpy(xp.joined(field))[0, [0, -1]] for field in fields])
     if isinstance(antenna, ElementArray):
         own = {
-            "positions": plain(end.values.get("positions", antenna.positions)),
-            "orientations": plain(end.values.get("element_orientations", antenna.orientations)),
+            "positions": plain(array.positions.get()),
+            "orientations": plain(array.orientations.get()),
             "elements": [_describe_element(end, group) for group in range(len(array.elements))],
             "kinds": plain(array.geometry.kind_of),
         }

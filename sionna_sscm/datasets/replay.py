@@ -70,6 +70,8 @@ class ReplayChannel(RayChannel):
         precision: None for the stored one, or with `Rays` for Sionna's setting.
     """
 
+    _ray_source: StoredSource
+
     def __init__(
         self,
         dataset: Dataset | Rays | str | os.PathLike[str],

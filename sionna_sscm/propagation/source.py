@@ -38,9 +38,8 @@ class ScenarioSource(NamedTuple):
     def _speed(self) -> Speed:
         topology = self.topologies.outline()
         if topology is None or topology.ut_velocities is None:
-            if self.ut.vector("velocity") is None:
-                return Speed(self.settings.max_speed, True)
-            return Speed(self.ut.speed, self.ut.has_fixed_speed)
+            is_drawn = self.ut.velocity.given() is None
+            return Speed(self.settings.max_speed, True) if is_drawn else self.ut.speed
         if not xp.runs_python():
             return Speed()  # torch.compile would start again for each new value
         # Once a graph is involved, the next draw may be from a newer topology.
@@ -94,12 +93,12 @@ class ScenarioSource(NamedTuple):
             fits, few = sharing.compacted(sharing.usual_count)
             options = [lambda: sample(topology), lambda: sample(topology._replace(sharing=few))]
             rays = xp.one_of(xp.asindex(fits, fits), options)
-        velocity = self.ut.per_link("velocity", shape)
+        velocity = self.ut.per_link(self.ut.velocity, shape)
         if velocity is not None and (topology is None or topology.ut_velocities is None):
             rays = rays._replace(velocity=xp.copy(xp.reshape(velocity, [*shape, 3])))
         for loss in self.settings.losses:
             if isinstance(loss, SelfBlockage):
-                rays = with_self_blockage(rays, loss, self.ut.per_link("orientation", shape))
+                rays = with_self_blockage(rays, loss, self.ut.per_link(self.ut.orientation, shape))
         return rays
 
     def place(self, arguments: dict[str, Any]) -> None:

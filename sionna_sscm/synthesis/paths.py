@@ -10,7 +10,7 @@ from .._records import mapped
 from .._units import NEPER_PER_DB, SPEED_OF_LIGHT
 from ..antennas.frames import Bearing, components
 from ..antennas.response import Response
-from ..antennas.transceiver import AntennaState, BandOffset, Pose
+from ..antennas.state import AntennaState, BandOffset, Pose
 from ..backend import Tensor
 from .near_field import Wavefronts
 

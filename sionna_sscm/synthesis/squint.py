@@ -1,10 +1,10 @@
 """Beam squint: an array's response follows the frequency.
 
 Every pair of elements meets a path at a delay of its own. It differs from that between the arrays'
-centres by at most the *aperture delay*: the time that a wave takes to cross both arrays' radii. Over
-a band, any mixture of such delays is, to rounding, a short filter with a few fixed taps. So each path
-becomes a few *squint taps*, at delays that all antennas share. Their gains are fitted to the arrays'
-response at as many frequencies. All later steps take these taps for paths.
+centres by at most the *aperture delay*: the time that a wave takes to cross both arrays' radii.
+Over a band, any mixture of such delays is, to rounding, a short filter with a few fixed taps. So
+each path becomes a few *squint taps*, at delays that all antennas share. Their gains are fitted to
+the arrays' response at as many frequencies. All later steps take these taps for paths.
 """
 
 import functools

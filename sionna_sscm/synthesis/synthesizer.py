@@ -13,7 +13,7 @@ from .._checks import SizeLimit
 from .._pairs import Pair
 from .._units import wrap
 from ..antennas.frames import Bearing, components
-from ..antennas.transceiver import Transceiver, framed
+from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
 from ..propagation.rays import Guarantees, Rays, Speed, as_tensors, require_usable
 from . import grouping, signals, squint
@@ -29,7 +29,7 @@ _UNNEEDED = Speed(0.0, True)  # for a route that has no time grid to choose
 
 
 class Sampling(NamedTuple):
-    """Where a response is wanted. With squint and no taps for it, each frequency is traced alone."""
+    """Where a response is wanted. With squint and no taps, each frequency is traced alone."""
 
     num_steps: Any
     rate: Any  # Hz
@@ -84,7 +84,7 @@ class Synthesizer(NamedTuple):
         return [batch_size, *bs, *ut] if self.uplink else [batch_size, *ut, *bs]
 
     def check_cir(self, ray_shape: list[Any], num_steps: Any) -> None:
-        if self.beam_squint and ("weights" in self.ut.values or "weights" in self.bs.values):
+        if self.beam_squint and any(x.weights.get() is not None for x in (self.ut, self.bs)):
             raise ValueError(
                 "With beam_squint=True, a port of Beams has no single delay for a path, so there "
                 "is no cir: use frequency_response, or this package's OFDMChannel, TimeChannel, "
@@ -152,14 +152,18 @@ class Synthesizer(NamedTuple):
         )
 
         # Each end's speed is either vouched for, or looked at.
-        speeds = (known.speed, Speed(self.bs.speed, self.bs.has_fixed_speed))
+        speeds = (known.speed, self.bs.speed)
         velocities = (rays.velocity, links.bs.velocity)
         unknown = [v for v, speed in zip(velocities, speeds, strict=True) if not speed.is_bound]
         must_check = self.spherical_wavefronts and not known.has_absolute_delays
         can_grow = self.squints and (self.ut.can_grow or self.bs.can_grow)
         seen = inspected(
             Wanted(
-                {**self.ut.variables, **self.bs.variables},
+                {
+                    f"{end.name}_array's {x.key}": x.get()
+                    for end in (self.ut, self.bs)
+                    for x in end.variables
+                },
                 unknown,
                 (rays.delays, rays.powers) if must_check else None,
                 self._aperture_delay(antennas) if can_grow else None,
@@ -182,11 +186,10 @@ class Synthesizer(NamedTuple):
 
         amplitudes = _pairs.root(rays.powers) * amplitude_of(rays.blockage_loss_db)
         arrival, departure = (xp.stack(x, 3) for x in ([rays.zoa, rays.aoa], [rays.zod, rays.aod]))
-        ut = self.ut.poses(
+        ut = self.ut.pose(
             shape, flat(arrival), flat(amplitudes), rays.ut_orientation, rays.velocity
         )
-        bs = self.bs.poses(shape, flat(departure), flat(amplitudes), rays.bs_orientation, None)
-        ut, bs = framed(ut, bs)
+        bs = self.bs.pose(shape, flat(departure), flat(amplitudes), rays.bs_orientation, None)
         if with_link_loss:
             amplitudes = amplitudes * xp.expand(amplitude_of(rays.link_loss_db), 3)
         delays, origin = flat(rays.delays), None
