@@ -62,7 +62,7 @@ NUDGES = {"delays": 1e-9, "positions": 1e-3, "true time delays": 1e-9}
 SHORTCUTS = {
     "none": {},
     "grouped sums": {"_CALLS_TO_SUM": 1e-9, "_WORTH_BRANCHING": 0},
-    "grouped links": {"_CALLS_TO_TRACE": 1e-9},
+    "slabs": {"_SLAB_VALUES": 1, "_WORTH_A_LOOP": 0},
 }
 THRESHOLDS = pytest.MonkeyPatch()
 

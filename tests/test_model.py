@@ -81,7 +81,7 @@ def test_wrong_sionna(stand_in, found):
         ({"distance": 1e40}, r"distance=1e\+40"),
         ({"max_speed": 1e40}, r"max_speed=1e\+40"),
         ({"always_generate_lsp": "no"}, "always_generate_lsp='no'"),
-        ({"ut_orientation": (tensor(NAN), 0, 0)}, "ut_orientation=nan"),
+        ({"ut_orientation": (tensor(NAN), 0, 0)}, r"ut_orientation=\[nan"),
         ({"distance": (1, 2, 3)}, "distance="),
         ({"distance": (10, float("inf"))}, "distance=inf"),
         ({"min_speed": -1}, "min_speed=-1"),

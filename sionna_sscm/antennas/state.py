@@ -55,7 +55,11 @@ class AntennaState(NamedTuple):
             aperture_delay = radius * (wavelength / (2 * math.pi * SPEED_OF_LIGHT))
         if self.delays is not None:
             aperture_delay = aperture_delay + xp.max(xp.abs(xp.reshape(self.delays, [-1])), 0)
-        return xp.without_gradient(aperture_delay)
+        return (
+            aperture_delay
+            if isinstance(aperture_delay, float)
+            else xp.without_gradient(aperture_delay)
+        )
 
     def patterns(self, pose: Pose, bearing: Bearing) -> Response:
         if self.array is None:

@@ -12,8 +12,7 @@ from .split import Split, times
 
 Tensor = Any
 
-# About the time of one eager operation, in ns: it decides how finely work is worth dividing.
-CALL_COST = 100_000
+WORK_PER_CALL = 1_600_000
 
 _ops = tf.raw_ops  # eagerly, these take a fraction of the operators' time
 

@@ -17,8 +17,10 @@ from .tensorflow_ops import shape
 Tensor = Any
 Outputs = Callable[[], list[Tensor]]
 
-# Whether compiled code can choose by a value, with `either` and `one_of`.
-CAN_BRANCH = True
+
+def can_branch() -> bool:
+    """Whether this is compiled code that can choose by a value, with `either` and `one_of`."""
+    return not tf.executing_eagerly()
 
 
 def in_slabs(function: Callable[[Any], list[Tensor]], rows: Any, size: int) -> list[Tensor]:

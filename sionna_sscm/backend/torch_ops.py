@@ -12,7 +12,7 @@ from .split import Split, times
 
 Tensor = Any
 
-CALL_COST = 2_000
+WORK_PER_CALL = 32_000
 
 abs = torch.abs
 argmax = torch.argmax

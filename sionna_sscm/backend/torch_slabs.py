@@ -1,6 +1,6 @@
 """Working through rows a part at a time on PyTorch. The TensorFlow twin has the descriptions."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,21 @@ from .._records import first_tensor, mapped
 
 Tensor = Any
 
-CAN_BRANCH = False  # `torch.cond` is still a prototype
 _MOST_COMPILED_SLABS = 8  # the compiler unrolls them
+
+
+def can_branch() -> bool:
+    return False  # `torch.cond` is still a prototype
+
+
+def either(
+    condition: Tensor, shortcut: Callable[[], list[Tensor]], general: Callable[[], list[Tensor]]
+) -> list[Tensor]:
+    return general()
+
+
+def one_of(index: Tensor, options: Sequence[Callable[[], Any]]) -> Any:
+    return options[int(index)]()
 
 
 def in_slabs(function: Callable[[Any], list[Tensor]], rows: Any, size: int) -> list[Tensor]:

@@ -14,7 +14,7 @@ from ..backend import Tensor
 from ..synthesis import grouping
 from ..synthesis.conversions import sum_paths
 from ..synthesis.moments import HostPaths, Moments
-from ..synthesis.synthesizer import traced
+from ..synthesis.sums import covering, traced
 from .ofdm import GenerateOFDMChannel
 from .placing import place
 
@@ -110,21 +110,20 @@ def _add_rays(
     )
     shape = xp.shape(rays.delays)
     synthesizer.check_response_size([1, 1, 1, shape[3]], 1, generator.sampling.columns.size)
-    antennas, links, motion, aperture_delay = synthesizer.prepared(rays, known, False)
-    _, sampling = synthesizer.with_aperture(aperture_delay, links, generator.sampling)
-    grid = sampling.steps.grid_for(motion)
+    antennas, seen = synthesizer.prepared(rays, known, False)
+    links, sampling = covering(seen.aperture_delay, seen.links, generator.sampling)
+    grid = sampling.steps.grid_for(seen.motion)
     weights = None if grid.weights is None else _checks.to_numpy(grid.weights)
     _, _, num_rx_ant, _, num_tx_ant = synthesizer.pair_shape(shape)
 
     lengths = grouping.lengths_of(_checks.to_numpy(links.amplitudes))
-    values = (
-        3
-        * synthesizer.values_per_path()
-        * (1 if sampling.squint_taps is None else sampling.squint_taps.size)
-    )
-    for group in grouping.by_length(links, lengths, values, 0, len(lengths) // _LINKS_IN_A_GROUP)[
-        1
-    ]:
+    taps = 1 if sampling.squint_taps is None else sampling.squint_taps.size
+    values = 3 * synthesizer.values_per_path() * taps
+
+    def size(width: int) -> int:
+        return min(_LINKS_IN_A_GROUP, _VALUES_IN_A_BATCH // (values * width))
+
+    for group in grouping.by_length(links, lengths, size):
         paths = traced(antennas, group, sampling.squint_taps)
         gains, turns = (
             _checks.to_numpy(xp.joined(x)) for x in (paths.gains, grid.rotation(paths.doppler))

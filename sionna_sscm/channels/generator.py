@@ -8,7 +8,7 @@ from ..backend import Tensor
 from ..propagation.rays import Rays, require_usable
 from ..synthesis.columns import Columns, Taps
 from ..synthesis.conversions import sum_paths
-from ..synthesis.synthesizer import Sampling
+from ..synthesis.sums import Sampling
 from .fixed_settings import FixedSettings
 from .overrides import Overrides
 from .ray_channel import RayChannel, checked_start

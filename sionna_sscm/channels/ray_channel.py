@@ -16,7 +16,8 @@ from ..backend import Tensor
 from ..propagation.rays import Guarantees, Rays
 from ..synthesis.columns import subcarriers_at
 from ..synthesis.conversions import cir_to_ofdm_channel
-from ..synthesis.synthesizer import Sampling, Synthesizer
+from ..synthesis.sums import Sampling
+from ..synthesis.synthesizer import Synthesizer
 from ..synthesis.time_grid import every_step
 from .fixed_settings import FixedSettings
 from .overrides import Overrides, bypass_warning

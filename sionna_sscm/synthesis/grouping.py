@@ -1,9 +1,12 @@
-"""Divides the links into groups, to bound the working memory and to skip their padding."""
+"""Divides the links into slabs to bound the working memory, and into groups to skip their padding.
+
+docs/performance.md has what each of these gains.
+"""
 
 import functools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -11,21 +14,24 @@ from .. import _pairs
 from .. import backend as xp
 from .._records import first_tensor, mapped
 from ..backend import Tensor
-from .paths import Links, Paths
+from .links import Links
+from .paths import Paths
 
-Rows = TypeVar("Rows", Links, Paths)
-
-# In complex working values. Off the CPU each operation costs a launch, so groups are larger.
+# In complex working values. Off the CPU each operation costs a launch, so slabs are larger.
 _SLAB_VALUES = 2**24
 _SLAB_VALUES_OFF_CPU = 2**27
 # A loop in a graph takes longer to compile, so it waits for half a gigabyte.
 _WORTH_A_LOOP = 2**26
-_CALLS_TO_TRACE, _CALLS_TO_SUM = 350, 80  # tensor operations for each group, with the views
+# Work is counted in complex multiply-adds. Forming a path's row or phasor takes about this many.
+_WORK_OF_FORMING = 20
+_CALLS_TO_SUM = 80  # tensor operations for each group, with the views
 _ALIGNMENT = 4  # paths
 # A graph's shapes are fixed, so it skips padding by having its sums at a few widths. Each of them
 # lengthens the first call.
 _GROUPS_IN_A_GRAPH, _WIDTHS, _VECTOR = 8, 4, 16
-_WORTH_BRANCHING = 5e6  # ns
+_WORTH_BRANCHING = 8e7
+
+Sums = Callable[[Paths], list[Tensor]]
 
 
 def in_slabs(
@@ -41,50 +47,84 @@ def in_slabs(
     return xp.in_slabs(function, rows, max(most // max(values_per_row, 1), 1))
 
 
-def in_groups(
+def in_trimmed_slabs(
     function: Callable[[Links], list[Tensor]],
     links: Links,
     values_per_path: Any,
     values_per_link: Any,
-    cost_per_path: Any,
 ) -> list[Tensor]:
-    """`function(links)`, whose results may not depend on paths without power.
+    """`in_slabs`, for a function that ignores paths without power. Like lengths share a slab."""
+    lengths = _seen_lengths(links)
+    if lengths is None:
+        return in_slabs(
+            function, links, xp.shape(links.delays)[1] * values_per_path + values_per_link
+        )
 
-    The values are its working memory in complex numbers, and the cost is its rough time in ns.
-    """
-    count, width = xp.shape(links.amplitudes)
-    amplitudes = _on_the_cpu(links.amplitudes) if count else None
-    if amplitudes is None:
-        return in_slabs(function, links, width * values_per_path + values_per_link)
-    lengths = lengths_of(amplitudes)
-    fewest = _worthwhile_groups(lengths, cost_per_path, _CALLS_TO_TRACE)
-    return _merged(function, *by_length(links, lengths, values_per_path, values_per_link, fewest))
+    def fitting(width: int) -> int:
+        return _SLAB_VALUES // (width * values_per_path + values_per_link)
+
+    if len(lengths) <= fitting(int(lengths.max())):
+        return function(links.trimmed(int(lengths.max())))
+    return _merged(function, links, lengths, fitting)
 
 
 def narrowed(
-    function: Callable[[Paths], list[Tensor]], paths: Paths, links: Links, cost_per_path: Any
+    function: Sums, paths: Paths, links: Links, num_rows: Any, num_columns: Any
 ) -> list[Tensor]:
-    """As `in_groups`, for a sum over the `paths` that were traced from `links`.
-
-    That takes few calls, so its groups are finer, and a graph has them too.
-    """
+    """`function(paths)`, a sum over the paths of `links`, in groups that skip their padding."""
     (count, width), slots = xp.shape(paths.delays), xp.shape(links.amplitudes)[1]
-    if not xp.on_cpu(paths.delays) or any(map(_is_hidden, (count, width, cost_per_path))):
+    if not xp.on_cpu(paths.delays) or any(map(_is_hidden, (count, width, num_rows, num_columns))):
         return function(paths)
-    amplitudes = _on_the_cpu(links.amplitudes) if count else None
-    if amplitudes is not None:
-        lengths = lengths_of(amplitudes) * (width // slots)  # a path's squint taps are neighbours
-        fewest = _worthwhile_groups(lengths, cost_per_path, _CALLS_TO_SUM)
-        return _merged(function, *by_length(paths, lengths, 1, 0, fewest))
-    if xp.CAN_BRANCH and count * width * cost_per_path >= _WORTH_BRANCHING:
+    work_per_path = (num_rows + _WORK_OF_FORMING) * (num_columns + _WORK_OF_FORMING)
+    if (lengths := _seen_lengths(links)) is not None:
+        lengths = lengths * (width // slots)  # a path's squint taps are neighbours
+        # Each further group costs its calls, and saves a share of the padding that is left.
+        padding = int((lengths.max() - lengths).sum()) * work_per_path
+        num_groups = round(math.sqrt(padding / (_CALLS_TO_SUM * xp.WORK_PER_CALL)))
+        if num_groups > 1:
+            return _merged(function, paths, lengths, lambda _: -(-count // num_groups))
+    elif xp.can_branch() and count * width * work_per_path >= _WORTH_BRANCHING:
         return _at_a_few_widths(function, paths, links.lengths() * (width // slots))
     return function(paths)
 
 
-def _at_a_few_widths(
-    function: Callable[[Paths], list[Tensor]], paths: Paths, lengths: Tensor
+def by_length(rows: Any, lengths: np.ndarray, size: Callable[[int], int]) -> Iterator[Any]:
+    """`Links` or `Paths`, longest first, in groups of `size(width)` cut to that width."""
+    order = np.argsort(-lengths, kind="stable")
+    while len(order):
+        width = int(lengths[order[0]])
+        chosen, order = np.split(order, [max(size(width), 1)])
+        yield mapped(functools.partial(_rows, xp.asindex(chosen, rows.delays)), rows.trimmed(width))
+
+
+def _merged(
+    function: Callable[[Any], list[Tensor]],
+    rows: Any,
+    lengths: np.ndarray,
+    size: Callable[[int], int],
 ) -> list[Tensor]:
-    (count, width), paths = xp.shape(paths.delays), mapped(_pairs.stored, paths)
+    results = map(function, by_length(rows, lengths, size))
+    return xp.merge_rows(results, np.argsort(-lengths, kind="stable"), len(lengths))
+
+
+def _seen_lengths(links: Links) -> np.ndarray | None:
+    """The slots that each link needs. Off the CPU, more launches would cost more than padding."""
+    is_free = xp.is_eager() and xp.on_cpu(links.amplitudes) and links.amplitudes.shape[0]
+    amplitudes = xp.known(links.amplitudes) if is_free else None
+    return None if amplitudes is None else lengths_of(amplitudes)
+
+
+def lengths_of(amplitudes: np.ndarray) -> np.ndarray:
+    width = amplitudes.shape[1]
+    lengths = width - np.argmax(amplitudes[:, ::-1] != 0, axis=1)
+    return np.minimum(-(-lengths // _ALIGNMENT) * _ALIGNMENT, width)
+
+
+def _at_a_few_widths(function: Sums, paths: Paths, lengths: Tensor) -> list[Tensor]:
+    (count, width), paths = (
+        xp.shape(paths.delays),
+        mapped(_pairs.stored, paths._replace(sender=None)),
+    )
     step = -(-width // (_WIDTHS * _VECTOR)) * _VECTOR
 
     def at_width(index: Tensor, kept: int) -> list[Tensor]:
@@ -101,53 +141,6 @@ def _at_a_few_widths(
     order = xp.argsort(lengths)
     results = xp.in_slabs(group, order, -(-count // _GROUPS_IN_A_GRAPH))
     return [_rows(xp.argsort(order), x) for x in results]
-
-
-def _worthwhile_groups(lengths: np.ndarray, cost_per_path: int, calls: int) -> int:
-    """Each further group costs its calls, and saves a share of the padding that is left."""
-    padding = int((lengths.max() - lengths).sum())
-    return round(math.sqrt(padding * cost_per_path / (calls * xp.CALL_COST)))
-
-
-def _merged(function: Callable[[Any], list[Tensor]], order: Any, groups: Any) -> list[Tensor]:
-    if order is None:
-        return function(next(groups))
-    return xp.merge_rows(map(function, groups), order, len(order))
-
-
-def lengths_of(amplitudes: np.ndarray) -> np.ndarray:
-    """The slots that each link needs, from `[links, paths]`."""
-    width = amplitudes.shape[1]
-    lengths = width - np.argmax(amplitudes[:, ::-1] != 0, axis=1)
-    return np.minimum(-(-lengths // _ALIGNMENT) * _ALIGNMENT, width)
-
-
-def by_length(
-    links: Rows, lengths: np.ndarray, values_per_path: int, values_per_link: int, fewest: int
-) -> tuple[np.ndarray | None, Iterator[Rows]]:
-    """The links' order, longest first, and them in groups without the padding that these share."""
-    count, longest = len(lengths), int(lengths.max())
-    if count == 1 or (
-        fewest <= 1 and count * (longest * values_per_path + values_per_link) <= _SLAB_VALUES
-    ):
-        return None, iter([links.trimmed(longest)])
-    order = np.argsort(-lengths, kind="stable")
-
-    def groups() -> Iterator[Rows]:
-        start = 0
-        while start < count:
-            width = int(lengths[order[start]])
-            fitting = _SLAB_VALUES // (width * values_per_path + values_per_link)
-            chosen = order[start : start + max(min(fitting, -(-count // max(fewest, 1))), 1)]
-            index, start = xp.asindex(chosen, links.delays), start + len(chosen)
-            yield mapped(functools.partial(_rows, index), links.trimmed(width))
-
-    return order, groups()
-
-
-def _on_the_cpu(x: Tensor) -> np.ndarray | None:
-    """Elsewhere the launches for more groups would cost more than the padding."""
-    return xp.known(x) if xp.is_eager() and xp.on_cpu(x) else None
 
 
 def _rows(index: Tensor, x: Any) -> Any:

@@ -11,72 +11,77 @@ import numpy as np
 
 from .. import _arguments
 from .. import backend as xp
+from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
+from ..propagation.rays import Guarantees, Rays, Speed
+from .links import Links
+from .paths import AntennaPair
+from .time_grid import Motion
 
 
-class Wanted(NamedTuple):
-    """Each is empty or None where it is not needed, or is already known."""
-
-    variables: dict[str, Tensor]  # by their names in messages; training may have spoilt them
-    velocities: list[Tensor]  # `[..., 3]` in m/s, for each end
-    delays_and_powers: tuple[Tensor, Tensor] | None  # of rays whose delays must be absolute
-    aperture_delay: Tensor | None  # s
+class Inspected(NamedTuple):
+    links: Links
+    motion: Motion
+    aperture_delay: Any  # s, as it is now: a number, or a tensor where compiled code hides it
 
 
-class Seen(NamedTuple):
-    """The first two are numbers, or tensors where compiled code hides them."""
+def inspected(
+    rays: Rays, known: Guarantees, links: Links, antennas: AntennaPair, ends: list[Transceiver]
+) -> Inspected:
+    """`ends` are the UT and the BS."""
+    variables = {f"{end.name}_array's {x.key}": x for end in ends for x in end.variables}
+    speeds = {"ut": known.speed, "bs": ends[1].speed}
+    velocities = {"ut": rays.velocity, "bs": links.bs.velocity}
+    wanted = {end: velocities[end] for end, speed in speeds.items() if not speed.is_bound}
+    if xp.is_eager():  # training may have spoilt one. In a graph its NaN shows in the result.
+        for name, x in variables.items():
+            wanted[name] = xp.sum(xp.reshape(xp.abs(x.get()), [-1]), 0)
+    if antennas.spherical and not known.has_absolute_delays:
+        wanted["delays"], wanted["powers"] = rays.delays, rays.powers
+    aperture_delay = ends[0].aperture_delay + ends[1].aperture_delay
+    if antennas.squints and (ends[0].can_grow or ends[1].can_grow):
+        aperture_delay = wanted["aperture"] = antennas.aperture_delay()
 
-    top_speed: Any  # m/s, summed over the `velocities`
-    aperture_delay: Any
-    spoilt: Tensor | None  # NaN where hidden delays are not absolute, and else zero
-
-
-def inspected(wanted: Wanted) -> Seen:
-    seen = xp.fetched(_named(wanted)) if xp.runs_python() else {}
-    for name in wanted.variables:
+    seen = xp.fetched(wanted) if xp.runs_python() else {}
+    for name in variables:
         _arguments.finite(name, seen.get(name))
-
-    top_speed = 0.0
-    for end, velocity in enumerate(wanted.velocities):
-        top_speed = top_speed + _top_speed(velocity, seen.get(f"velocity {end}"))
-    aperture_delay = (
-        wanted.aperture_delay
-        if seen.get("aperture_delay") is None
-        else float(seen["aperture_delay"])
-    )
-    spoilt = None
-    if wanted.delays_and_powers is not None:
-        spoilt = _check_absolute(*wanted.delays_and_powers, seen.get("delays"), seen.get("powers"))
-    return Seen(top_speed, aperture_delay, spoilt)
-
-
-def _named(wanted: Wanted) -> dict[str, Tensor]:
-    named = {f"velocity {end}": x for end, x in enumerate(wanted.velocities)}
-    if xp.is_eager():  # a graph's variables have no value yet, and a NaN in one shows in the result
-        for name, x in wanted.variables.items():
-            named[name] = xp.sum(xp.reshape(xp.abs(x), [-1]), 0)
-    if wanted.delays_and_powers is not None:
-        named["delays"], named["powers"] = wanted.delays_and_powers
-    return (
-        named
-        if wanted.aperture_delay is None
-        else {**named, "aperture_delay": wanted.aperture_delay}
+    if "delays" in wanted:
+        links = _with_absolute_delays(links, seen.get("delays"), seen.get("powers"))
+    if seen.get("aperture") is not None:
+        aperture_delay = float(seen["aperture"])
+    top = [_top_speed(speeds[end], velocities[end], seen.get(end)) for end in speeds]
+    return Inspected(
+        links, _motion(links, speeds["ut"], speeds["bs"], top[0] + top[1]), aperture_delay
     )
 
 
-def _top_speed(velocity: Tensor, known: np.ndarray | None) -> Any:
-    if known is not None:
-        return float(np.linalg.norm(known, axis=-1).max(initial=0))
+def _top_speed(speed: Speed, velocity: Tensor, seen: np.ndarray | None) -> Any:
+    if speed.is_bound:
+        return speed.usual
+    if seen is not None:
+        return float(np.linalg.norm(seen, axis=-1).max(initial=0))
     velocity = xp.without_gradient(xp.reshape(velocity, [-1, 3]))
     return xp.sqrt(xp.max(xp.sum(velocity * velocity, 1), 0))
 
 
-def _check_absolute(delays: Tensor, powers: Tensor, known_delays: Any, known_powers: Any) -> Any:
-    if known_delays is None or known_powers is None:
-        return xp.where((delays <= 0) & (powers > 0), math.nan, 0 * xp.without_gradient(powers))
-    if ((known_delays <= 0) & (known_powers > 0)).any():
+def _motion(links: Links, ut: Speed, bs: Speed, top_speed: Any) -> Motion:
+    if xp.can_branch():
+        # A graph may be differentiated later, but has bounds only for speeds that it draws itself.
+        needs_gradient = not (ut.is_bound and bs.is_bound)
+    else:
+        needs_gradient = xp.needs_gradient(links.ut.velocity) or xp.needs_gradient(
+            links.bs.velocity
+        )
+    return Motion(top_speed, ut.usual + bs.usual if ut.usual else 0.0, needs_gradient)
+
+
+def _with_absolute_delays(links: Links, delays: Any, powers: Any) -> Links:
+    if delays is None or powers is None:
+        is_relative = (links.delays <= 0) & (links.amplitudes > 0)
+        return links._replace(amplitudes=xp.where(is_relative, math.nan, links.amplitudes))
+    if ((delays <= 0) & (powers > 0)).any():
         raise ValueError(
             "spherical_wavefronts=True takes a path's length from its delay, and rays.delays "
             "starts at 0: give absolute delays, with the time of flight."
         )
-    return None
+    return links

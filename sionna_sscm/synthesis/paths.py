@@ -7,43 +7,13 @@ from .. import _pairs
 from .. import backend as xp
 from .._pairs import Pair
 from .._records import mapped
-from .._units import NEPER_PER_DB, SPEED_OF_LIGHT
+from .._units import SPEED_OF_LIGHT
 from ..antennas.frames import Bearing, components
 from ..antennas.response import Response
-from ..antennas.state import AntennaState, BandOffset, Pose
+from ..antennas.state import AntennaState, BandOffset
 from ..backend import Tensor
+from .links import Links, amplitude_of
 from .near_field import Wavefronts
-
-
-class Links(NamedTuple):
-    """What the synthesiser reads of some rays. All have a flat first axis of links."""
-
-    amplitudes: Tensor  # [paths], with the losses; zero on padding
-    delays: Tensor  # [paths] s, absolute
-    origin: Tensor | None  # [1] s; the delay that is to count as zero
-    phases: Tensor  # [paths, 2, 2]
-    polarization_loss_db: Tensor  # [paths, 2, 2]
-    ut: Pose
-    bs: Pose
-    sender: Tensor | None = None  # which of a signal's rows it carries
-
-    def trimmed(self, width: int) -> "Links":
-        """With only the first `width` path slots."""
-        if width == self.delays.shape[1]:
-            return self
-        return self._replace(
-            amplitudes=xp.narrow(self.amplitudes, 1, 0, width),
-            delays=xp.narrow(self.delays, 1, 0, width),
-            phases=xp.narrow(self.phases, 1, 0, width),
-            polarization_loss_db=xp.narrow(self.polarization_loss_db, 1, 0, width),
-            ut=self.ut._replace(angles=xp.narrow(self.ut.angles, 2, 0, width)),
-            bs=self.bs._replace(angles=xp.narrow(self.bs.angles, 2, 0, width)),
-        )
-
-    def lengths(self) -> Tensor:
-        """`[links]`: the slots up to each link's last path with any power."""
-        slots = xp.indices(xp.shape(self.amplitudes)[1], self.amplitudes) + 1
-        return xp.max(xp.where(self.amplitudes != 0, slots, 0), 1)
 
 
 class Paths(NamedTuple):
@@ -52,12 +22,14 @@ class Paths(NamedTuple):
     gains: Pair  # [links, rx antennas · tx antennas, paths] at time zero
     doppler: Tensor  # [links, paths] rad/s
     delays: Tensor  # [links, paths] s
+    sender: Tensor | None = None  # as in `Links`
 
     def trimmed(self, width: int) -> "Paths":
         """With only the first `width` path slots."""
         if width == self.delays.shape[1]:
             return self
-        return Paths(*[xp.each(xp.narrow, x, len(x.shape) - 1, 0, width) for x in self])
+        cut = [xp.each(xp.narrow, x, len(x.shape) - 1, 0, width) for x in self[:3]]
+        return Paths(cut[0], cut[1], cut[2], self.sender)
 
 
 class AntennaPair(NamedTuple):
@@ -70,6 +42,10 @@ class AntennaPair(NamedTuple):
     uplink: bool
     spherical: bool
     squints: bool
+
+    def aperture_delay(self) -> Tensor:
+        """In s, as the positions and the beams' delays are now."""
+        return self.ut.aperture_delay(self.wavelength) + self.bs.aperture_delay(self.wavelength)
 
     def trace(self, links: Links, frequencies: Tensor | None = None) -> Paths:
         """At the carrier, or at each of K offsets from it: `gains` is then `[links · K, ...]`."""
@@ -120,10 +96,6 @@ class AntennaPair(NamedTuple):
         radius = links.delays * (2 * math.pi * SPEED_OF_LIGHT / self.wavelength)
         rx, tx = [(antenna.offsets(pose), bearing) for antenna, pose, bearing in ends]
         return Wavefronts.between(rx, tx, radius)
-
-
-def amplitude_of(loss_db: Tensor) -> Tensor:
-    return xp.exp(loss_db * (-NEPER_PER_DB / 2))
 
 
 def _closing_speeds(links: Links, at_ut: Bearing, at_bs: Bearing) -> Tensor:

@@ -11,9 +11,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.interpolate import BarycentricInterpolator
+from scipy.linalg import eigh_tridiagonal
 
 from .. import _checks, _pairs
 from .. import backend as xp
+from .._environment import BACKEND
 from .._pairs import Pair
 from ..backend import Tensor
 from .paths import Paths
@@ -26,6 +29,7 @@ _NODES_FOR_A_GRADIENT = 3
 # at every step would not fit in memory, at up to the second.
 _WALKING, _FASTEST = 3.0, 300.0
 _LONG_SIGNAL = 256  # steps
+_STEPS_AT_ONCE = 4096  # SciPy needs several times the memory of its result
 
 
 class Motion(NamedTuple):
@@ -79,8 +83,8 @@ class TimeSteps:
         self._usual_speed = usual_speed or 0.0
         self._usual = None if usual_speed is None else self._plan(usual_speed, 1)
         self._is_long = usual_speed is not None and num_steps >= _LONG_SIGNAL
-        # It is large, so a graph that can plan it does so only if it needs it.
-        self._for_signals = self._plan_for_signals() if not xp.CAN_BRANCH else None
+        # It is large, so TensorFlow, which can plan as it traces, waits until it needs it.
+        self._for_signals = self._plan_for_signals() if BACKEND == "torch" else None
 
     def evaluate(
         self, function: Callable[[TimeGrid], list[Tensor]], motion: Motion, is_signal: bool = False
@@ -97,7 +101,7 @@ class TimeSteps:
             spoilt = xp.where(top_speed <= grid.top_speed, self._like, math.nan)
             return function(grid._replace(times=grid.times + spoilt))
 
-        if self._can_plan and xp.CAN_BRANCH and not xp.is_eager():
+        if self._can_plan and xp.can_branch():
             hoped = motion.usual_speed or max(self._usual_speed, _WALKING)
             quick = self._plan(hoped, _NODES_FOR_A_GRADIENT)
             if quick.weights is not None:
@@ -158,8 +162,11 @@ def _largest_turn(num_steps: int, num_nodes: int, eps: float) -> float:
 def _interpolation(num_steps: int, num_nodes: int) -> tuple[np.ndarray, ...]:
     nodes, shares = _gauss_rule(num_steps, num_nodes)
     scales = np.sqrt(num_nodes * shares)
-    weights = _lagrange(nodes, np.arange(num_steps))
-    weights /= scales
+    gaps = (nodes[:, None] - nodes) / num_steps + np.eye(num_nodes)
+    lagrange = BarycentricInterpolator(nodes, np.diag(1 / scales), wi=1 / gaps.prod(1))
+    weights = np.empty((num_steps, num_nodes))
+    for steps in np.array_split(np.arange(num_steps), 1 + num_steps // _STEPS_AT_ONCE):
+        weights[steps] = lagrange(steps)
     return nodes, scales, weights
 
 
@@ -167,15 +174,5 @@ def _gauss_rule(num_steps: int, num_nodes: int) -> tuple[np.ndarray, np.ndarray]
     """Nodes and weights for the mean over 0..num_steps-1, from the Gram polynomials' recurrence."""
     k = np.arange(1.0, num_nodes)
     off_diagonal = k / 2 * np.sqrt((num_steps**2 - k**2) / (4 * k**2 - 1))
-    nodes, vectors = np.linalg.eigh(np.diag(off_diagonal, -1))
+    nodes, vectors = eigh_tridiagonal(np.zeros(num_nodes), off_diagonal)
     return nodes + (num_steps - 1) / 2, vectors[0] ** 2
-
-
-def _lagrange(nodes: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """In the barycentric form."""
-    gaps = nodes[:, None] - nodes + np.eye(len(nodes))
-    terms = steps[:, None] - nodes  # large, so all that follows is done in place
-    terms[terms == 0] = 1e-30
-    np.divide(1 / (gaps / max(len(steps) / 4, 1)).prod(1), terms, out=terms)
-    terms /= terms.sum(1, keepdims=True)
-    return terms

@@ -24,6 +24,7 @@ from sionna.phy.ofdm import ResourceGrid
 
 import sionna_sscm.analysis
 from sionna_sscm import NYUSSCM, Beams, GenerateOFDMChannel, channel_covariances, formats
+from sionna_sscm.channels import covariances
 from sionna_sscm.cli import main
 from sionna_sscm.datasets import ReplayChannel, create_dataset, stream
 from sionna_sscm.synthesis import grouping, moments, paths
@@ -100,6 +101,7 @@ def test_every_route_traces_a_bounded_group_of_links_at_a_time(route, monkeypatc
     }[route]
     expected, slots, trace = call(), [], paths.AntennaPair.trace
     monkeypatch.setattr(grouping, "_SLAB_VALUES", 60_000)
+    monkeypatch.setattr(covariances, "_LINKS_IN_A_GROUP", 3)
     monkeypatch.setattr(
         paths.AntennaPair, "trace", lambda *x: slots.append(np.prod(x[1].delays.shape)) or trace(*x)
     )
