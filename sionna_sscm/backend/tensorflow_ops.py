@@ -134,6 +134,10 @@ def joined(x: Any) -> Tensor:
     return tf.complex(x.real, x.imag) if isinstance(x, Split) else x
 
 
+def contiguous(x: Tensor) -> Tensor:
+    return x
+
+
 def copy(x: Tensor) -> Tensor:
     return tf.identity(x)
 

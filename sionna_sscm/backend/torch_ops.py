@@ -24,6 +24,7 @@ bitwise_xor = torch.bitwise_xor
 broadcast_to = torch.broadcast_to
 complex = torch.complex
 concatenate = torch.cat
+contiguous = torch.Tensor.contiguous
 copy = torch.clone
 cos = torch.cos
 cumsum = torch.cumsum
@@ -303,6 +304,7 @@ def rescaled(x: Any, factor: Tensor) -> Any:
 def sum_of_squares(x: Any) -> Tensor:
     if isinstance(x, Split):
         return (x.real * x.real + x.imag * x.imag).sum(2).sum(1)
+    x = x if x.is_contiguous() else x.mT
     return torch.linalg.vector_norm(torch.view_as_real(x).flatten(2), dim=2).square().sum(1)
 
 
@@ -325,4 +327,4 @@ def apply_rows(weights: Tensor, rows: Any, x: Any) -> Tensor:
         each.permute(0, 3, 1, 2).contiguous()
         for each in (joined(rows).flatten(2, 3), joined(weighted).flatten(1, 2))
     )
-    return matmul(left, right).permute(0, 2, 3, 1).contiguous()
+    return matmul(left, right).permute(0, 2, 3, 1)

@@ -49,8 +49,9 @@ def merge_rows(groups: Iterable[Any], order: np.ndarray | None, count: int) -> l
         merged = merged or [x.new_empty([count, *x.shape[1:]]) for x in group]
         stop = start + len(group[0])
         for target, x in zip(merged, group, strict=True):
-            if order is None:
-                target[start:stop] = x
+            if order is None or len(x) == 1:  # a plain copy is the quicker
+                first = start if order is None else int(order[start])
+                target[first : first + len(x)] = x
             else:
                 target.index_copy_(0, torch.as_tensor(order[start:stop], device=x.device), x)
         start = stop

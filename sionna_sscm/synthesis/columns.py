@@ -62,6 +62,7 @@ class UniformGrid(NamedTuple):
     upper: Tensor  # the upper half, from the centre
     factors: Tensor  # negated; the grid is each of the first `run` plus each of the others
     run: int
+    is_for_a_signal: bool = False
 
     def on_host(self) -> Any:
         return np.linspace(*self.band, self.size)
@@ -84,7 +85,11 @@ class UniformGrid(NamedTuple):
             return self._mirrored_sums(rows, delays)
         phasors, run = _pairs.phasor(xp.expand(delays, 2) * self.factors), self.run
         phasors = xp.expand(phasors[..., :run], 2) * xp.expand(phasors[..., run:], 3)
-        return xp.matmul(rows, xp.reshape(phasors, [*xp.shape(delays), -1])[..., : self.size])
+        phasors = xp.reshape(phasors, [*xp.shape(delays), -1])[..., : self.size]
+        if not self.is_for_a_signal:
+            return xp.matmul(rows, phasors)
+        # The same, with each subcarrier's matrix in one piece, as `xp.apply_rows` wants it.
+        return _swapped(xp.matmul(_swapped(phasors), _swapped(rows)))
 
     def _mirrored_sums(self, rows: Pair, delays: Tensor) -> Pair:
         """In real products, subcarriers that mirror each other share those too."""
@@ -121,6 +126,10 @@ class Taps(NamedTuple):
 
 
 Columns = Frequencies | UniformGrid | Taps
+
+
+def _swapped(x: Tensor) -> Tensor:
+    return xp.transpose(x, [0, 2, 1])
 
 
 def _real_sums(rows: Pair, matrices: Sequence[Tensor]) -> list[Pair]:

@@ -14,7 +14,7 @@ from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
 from ..propagation.rays import Guarantees, Rays, Speed, as_tensors, require_usable
 from . import grouping, signals, squint
-from .columns import Columns, unit_power_scale
+from .columns import Columns, UniformGrid, unit_power_scale
 from .inspection import Inspected, inspected
 from .links import Links, advanced, links_of
 from .paths import AntennaPair
@@ -196,6 +196,8 @@ class Synthesizer(NamedTuple):
         antennas, seen = self.prepared(rays, known, not sampling.normalize, start_time)
         links, sampling = covering(seen.aperture_delay, seen.links, sampling)
         shape, columns = xp.shape(rays.delays)[:3], sampling.columns
+        if isinstance(columns, UniformGrid):
+            sampling = sampling._replace(columns=columns._replace(is_for_a_signal=True))
         tx, rx = (self.ut, self.bs) if self.uplink else (self.bs, self.ut)
         links = links._replace(sender=tx.numbers(shape))
         # With the rays' batch size, so that a graph fails on a signal that has another.
@@ -221,7 +223,9 @@ class Synthesizer(NamedTuple):
 
         (y,) = sampling.steps.evaluate(on, seen.motion, is_signal=True)
         y, senders = xp.reshape(y, [*shape, *xp.shape(y)[1:]]), 2 if self.uplink else 1
-        return xp.squeeze(y, senders) if y.shape[senders] == 1 else xp.sum(y, senders)
+        return xp.contiguous(
+            xp.squeeze(y, senders) if y.shape[senders] == 1 else xp.sum(y, senders)
+        )
 
     def power_gains(self, rays: Rays, columns: Columns | None) -> Tensor:
         """`[*pairs]`: the summed power of the paths, at the carrier or as a mean over `columns`."""
