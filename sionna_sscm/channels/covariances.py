@@ -13,8 +13,8 @@ from .. import backend as xp
 from ..backend import Tensor
 from ..synthesis import grouping
 from ..synthesis.conversions import sum_paths
-from ..synthesis.moments import HostPaths, Moments
-from ..synthesis.sums import covering, traced
+from ..synthesis.moments import MOST_PATHS_IN_PAIRS, HostPaths, Moments
+from ..synthesis.sums import covering, sum_over_paths, traced
 from .ofdm import GenerateOFDMChannel
 from .placing import place
 
@@ -89,7 +89,7 @@ def _add_batch(
         return _add_rays(moments, generator, batch_size)
     if overrides.paths:
         a, tau = (_checks.to_numpy(x) for x in generator.paths(batch_size, None, 0.0))
-        if tau.ndim == 4:
+        if tau.ndim == 4 and tau.shape[3] <= MOST_PATHS_IN_PAIRS:
             gains, delays = _by_link(a).swapaxes(3, 4), tau.reshape(-1, tau.shape[3])
             moments.add_paths(HostPaths(gains, np.ones_like(delays)[:, None], delays, None))
             return len(gains), 4 * a.size
@@ -119,11 +119,19 @@ def _add_rays(
     lengths = grouping.lengths_of(_checks.to_numpy(links.amplitudes))
     taps = 1 if sampling.squint_taps is None else sampling.squint_taps.size
     values = 3 * synthesizer.values_per_path() * taps
+    response = synthesizer.num_pairs * grid.times.shape[0] * sampling.columns.size
 
     def size(width: int) -> int:
-        return min(_LINKS_IN_A_GROUP, _VALUES_IN_A_BATCH // (values * width))
+        is_rich = taps * width > MOST_PATHS_IN_PAIRS
+        more = is_rich * (response + taps * width * sampling.columns.size)
+        return min(_LINKS_IN_A_GROUP, _VALUES_IN_A_BATCH // (values * width + more))
 
     for group in grouping.by_length(links, lengths, size):
+        if taps * group.delays.shape[1] > MOST_PATHS_IN_PAIRS:
+            (h,) = sum_over_paths(antennas, group, grid, sampling, lambda h, _: [xp.joined(h)])
+            h = _checks.to_numpy(h).reshape(len(h), num_rx_ant, num_tx_ant, -1, h.shape[2])
+            moments.add_responses(h, weights)
+            continue
         paths = traced(antennas, group, sampling.squint_taps)
         gains, turns = (
             _checks.to_numpy(xp.joined(x)) for x in (paths.gains, grid.rotation(paths.doppler))

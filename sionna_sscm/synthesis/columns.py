@@ -4,7 +4,6 @@ The columns are subcarriers or taps. No tensor has the rows, the paths and the c
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,14 +93,8 @@ class UniformGrid(NamedTuple):
     def _mirrored_sums(self, rows: Pair, delays: Tensor) -> Pair:
         """In real products, subcarriers that mirror each other share those too."""
         rows = rows * _pairs.phasor(xp.expand(delays, 1) * -self.centre)
-        even, odd = _real_sums(rows, xp.cos_sin(xp.expand(delays, 2) * self.upper))
-        above = xp.Split(even.real + odd.imag, even.imag - odd.real)
-        if self.size == 1:
-            return above
-        below = xp.Split(even.real - odd.imag, even.imag + odd.real)
-        below = xp.each(xp.flip, below[:, :, 1:] if self.size % 2 else below, 2)
-        halves = zip(xp.parts(below), xp.parts(above), strict=True)
-        return xp.Split(*[xp.concatenate(list(pair), 2) for pair in halves])
+        cos, sin = xp.cos_sin(xp.expand(delays, 2) * self.upper)
+        return xp.Split(*mirrored_sums(rows, cos, sin, self.size, xp))
 
 
 class Taps(NamedTuple):
@@ -122,7 +115,8 @@ class Taps(NamedTuple):
         near = xp.abs(angle) < (120 * xp.eps(delays)) ** 0.25
         safe = xp.where(near, 1.0, angle)
         sinc = xp.where(near, 1 - angle * angle / 6, xp.cos_sin(safe)[1] / safe)
-        return _real_sums(rows, [sinc])[0]
+        both = xp.concatenate([rows.real, rows.imag], 1)
+        return xp.pair(*xp.split(xp.matmul(both, sinc), 2, 1))
 
 
 Columns = Frequencies | UniformGrid | Taps
@@ -132,10 +126,21 @@ def _swapped(x: Tensor) -> Tensor:
     return xp.transpose(x, [0, 2, 1])
 
 
-def _real_sums(rows: Pair, matrices: Sequence[Tensor]) -> list[Pair]:
-    """`rows` times each of some real matrices."""
+def mirrored_sums(rows: Pair, cos: Any, sin: Any, size: int, xp: Any) -> list[Any]:
+    """The real and imaginary sums at `size` frequencies that mirror each other about zero.
+
+    `cos` and `sin` are those of the upper half, `[links, paths, half]`. `xp` may be NumPy.
+    """
     both = xp.concatenate([rows.real, rows.imag], 1)
-    return [xp.pair(*xp.split(xp.matmul(both, matrix), 2, 1)) for matrix in matrices]
+    (real_cos, imag_cos), (real_sin, imag_sin) = (
+        xp.split(xp.matmul(both, x), 2, 1) for x in (cos, sin)
+    )
+    above = [real_cos + imag_sin, imag_cos - real_sin]
+    if size == 1:
+        return above
+    below = [real_cos - imag_sin, imag_cos + real_sin]
+    below = [xp.flip(x[:, :, 1:] if size % 2 else x, 2) for x in below]
+    return [xp.concatenate([low, high], 2) for low, high in zip(below, above, strict=True)]
 
 
 def resource_subcarriers(size: int, spacing: float, like: Tensor) -> UniformGrid:

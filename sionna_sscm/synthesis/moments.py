@@ -3,16 +3,19 @@
 A link's power, and its covariance over time or space, are quadratic forms in its paths, with a
 (paths × paths) matrix of overlaps for each axis that is averaged. So they are exact, fading and
 normalisation included, at a cost that does not grow with the subcarriers. Links with very many
-paths are summed from their responses instead.
+paths are added as responses instead. Every sum over paths is the synthesiser's own.
 """
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.interpolate import BarycentricInterpolator
+
+from .columns import mirrored_sums
 
 _MIXTURES = 4  # for each link; see `_add_mixtures`
-_MOST_PATHS_IN_PAIRS = 1024
+MOST_PATHS_IN_PAIRS = 1024
 _VALUES_AT_ONCE = 2**18  # few enough to stay in the processor's cache
 _NODE_STEP = 32  # the numbers of frequency nodes are multiples of this
 
@@ -40,23 +43,18 @@ class Moments:
     def add_paths(self, paths: HostPaths) -> None:
         count, num_rx_ant, num_tx_ant, num_steps, num_paths = paths.gains.shape
         num_rows = num_rx_ant * num_tx_ant * num_steps
-        is_rich = num_paths > _MOST_PATHS_IN_PAIRS
-        step = 1 if is_rich else max(_VALUES_AT_ONCE // (num_paths * max(num_paths, num_rows)), 1)
+        step = max(_VALUES_AT_ONCE // (num_paths * max(num_paths, num_rows)), 1)
         mixtures = []
         for start in range(0, count, step):
             gains, turns, delays = (x[start : start + step] for x in paths[:3])
-            parts = gains.view(gains.real.dtype) if gains.flags.c_contiguous else np.abs(gains)
+            parts = np.ascontiguousarray(gains).view(gains.real.dtype)
             peak = np.maximum(parts.max((1, 2, 3, 4)), -parts.min((1, 2, 3, 4)))
             # Without the losses, no square can underflow. The phasor centres the subcarriers.
             scale = 1 / np.where(peak > 0, peak, 1)[:, None]
             scale = scale * _phasor(-2 * np.pi * self._centre * delays)
             part = HostPaths(gains * scale[:, None, None, None], turns, delays, paths.weights)
-            if is_rich:
-                self.add_responses(self._responses(part), paths.weights)
-            else:
-                mixtures.append(self._add_overlaps(part))
-        if mixtures:
-            self._add_mixtures(np.concatenate(mixtures), paths.delays)
+            mixtures.append(self._add_overlaps(part))
+        self._add_mixtures(np.concatenate(mixtures), paths.delays)
 
     def add_responses(self, h: np.ndarray, weights: np.ndarray | None) -> None:
         """`h` is `[links, rx antennas, tx antennas, steps or nodes, subcarriers]`."""
@@ -86,17 +84,6 @@ class Moments:
             time = weights @ time @ weights.T * (weights.shape[1] / weights.shape[0])
         self._time, self._space = self._time + time, self._space + space.astype(complex)
 
-    def _responses(self, paths: HostPaths) -> np.ndarray:
-        offsets = (self._frequencies - self._centre).astype(paths.delays.dtype)
-        rows = paths.gains[0] * paths.turns[0]
-        step = max(16 * _VALUES_AT_ONCE // self._size, 1)
-        parts = (
-            rows[..., at : at + step]
-            @ _phasor(-2 * np.pi * paths.delays[0, at : at + step, None] * offsets)
-            for at in range(0, rows.shape[-1], step)
-        )
-        return sum(parts, np.zeros(1, rows.dtype))[None]
-
     def _add_overlaps(self, paths: HostPaths) -> np.ndarray:
         """Adds to time and space, and returns each link's mixtures, `[links, mixtures, paths]`."""
         gains, turns, delays, weights = paths
@@ -122,30 +109,16 @@ class Moments:
         A mixture of the antennas and symbols with random phases has the same mean, for one
         response's cost. That is a polynomial in frequency, so a few nodes stand for the grid.
         """
-        half = self._spacing * (self._size - 1) / 2
         delays = np.where(mixed.any(1), delays, delays[:, :1])
         needed = self._nodes_for(delays.max(1), delays.min(1), mixed.real.dtype)
         for count in np.unique(needed).tolist():
             own = np.flatnonzero(needed == count)
-            offsets = (
-                self._nodes(count) * half
-                if count < self._size
-                else self._frequencies - self._centre
-            )
-            upper = (2 * np.pi * offsets[count // 2 :]).astype(delays.dtype)
-            middle = self._middle(count)
-            for chosen in np.array_split(
-                own, -(-len(own) * delays.shape[1] * count // (4 * _VALUES_AT_ONCE))
-            ):
-                # Nodes that mirror each other share their sines.
-                angles = (delays[chosen] - delays.dtype.type(middle))[:, :, None] * upper
-                both = np.concatenate([mixed[chosen].real, mixed[chosen].imag], 1)
-                even, odd = (
-                    (x[:, :_MIXTURES] + 1j * x[:, _MIXTURES:])
-                    for x in (both @ np.cos(angles), both @ np.sin(angles))
-                )
-                below = (even + 1j * odd)[..., count % 2 :][..., ::-1]
-                h = np.concatenate([below, even - 1j * odd], 2).reshape(-1, count)
+            upper = (2 * np.pi * self._nodes(count)[count // 2 :]).astype(delays.dtype)
+            parts = -(-len(own) * delays.shape[1] * count // (4 * _VALUES_AT_ONCE))
+            for chosen in np.array_split(own, parts):
+                angles = (delays[chosen, :, None] - self._middle(count)) * upper
+                real, imag = mirrored_sums(mixed[chosen], np.cos(angles), np.sin(angles), count, np)
+                h = (real + 1j * imag).reshape(-1, count)
                 self._spectra[count] = self._spectra.get(count, 0) + (h.T @ h.conj()).astype(
                     complex
                 )
@@ -169,18 +142,21 @@ class Moments:
         turn = count - 5.5 * count ** (1 / 3)
         return turn / (math.pi * self._spacing * (self._size - 1))
 
-    @staticmethod
-    def _nodes(count: int) -> np.ndarray:
-        return -np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    def _nodes(self, count: int) -> np.ndarray:
+        """In Hz from the centre: Chebyshev's points over the band, or else every subcarrier."""
+        offsets = self._frequencies - self._centre
+        return (
+            offsets
+            if count >= self._size
+            else offsets[-1] * np.polynomial.chebyshev.chebpts1(count)
+        )
 
     def _interpolation(self, count: int) -> np.ndarray:
         """`[subcarriers, nodes]`, which also puts back the delay that was taken out."""
-        vander = np.polynomial.chebyshev.chebvander
-        terms = (
-            vander(self._nodes(count), count - 1).T * np.r_[1, [2] * (count - 1)][:, None] / count
-        )
-        delay = _phasor(-2 * np.pi * (self._frequencies - self._centre) * self._middle(count))
-        return delay[:, None] * (vander(np.linspace(-1, 1, self._size), count - 1) @ terms)
+        offsets, k = self._frequencies - self._centre, np.arange(count)
+        weights = (-1.0) ** k * np.sin(np.pi * (k + 0.5) / count)  # known for these points
+        lagrange = BarycentricInterpolator(self._nodes(count), np.eye(count), wi=weights)
+        return _phasor(-2 * np.pi * offsets * self._middle(count))[:, None] * lagrange(offsets)
 
     def _mixing(self, rows: np.ndarray) -> np.ndarray:
         turns = self._rng.random((len(rows), _MIXTURES, rows.shape[1]), rows.real.dtype)

@@ -71,7 +71,7 @@ def test_a_route_that_has_no_response_says_that_it_passes_the_override_by():
 
 
 def test_links_with_very_many_paths_give_their_sample_covariances(monkeypatch):
-    monkeypatch.setattr(moments, "_MOST_PATHS_IN_PAIRS", 2)
+    monkeypatch.setattr(covariances, "MOST_PATHS_IN_PAIRS", 2)
     monkeypatch.setattr(moments.Moments, "_overlaps", None)
     model = NYUSSCM(FC, array(1, 2, "V"), max_speed=3, los=False)
     rays = model.sample_rays(6)
