@@ -1,21 +1,21 @@
 """The tensor operations that the physics is written against, imported as `xp`.
 
-Both define the same names, but for those that only a graph needs. Where NumPy has an operation, it
-has NumPy's name and meaning. An argument called `like` lends its dtype and device.
+It has the names that `contract` declares, from the half for the installed framework.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from .._environment import BACKEND
+from . import contract
+from .contract import Tensor  # noqa: F401
 from .split import Split, each, from_parts, parts, times  # noqa: F401
 
-if TYPE_CHECKING or BACKEND == "tensorflow":
-    from .tensorflow_ops import *  # noqa: F403
-    from .tensorflow_runtime import *  # noqa: F403
-    from .tensorflow_slabs import *  # noqa: F403
-    from .tensorflow_topologies import TopologyStore
+if TYPE_CHECKING:
+    from . import tensorflow_half, torch_half
+    from .tensorflow_half import *  # noqa: F403
+
+    _HALVES: list[contract.Backend] = [tensorflow_half, torch_half]
 else:
-    from .topologies import TopologyStore  # noqa: F401
-    from .torch_ops import *  # noqa: F403
-    from .torch_runtime import *  # noqa: F403
-    from .torch_slabs import *  # noqa: F403
+    _half = import_module(f".{BACKEND}_half", __name__)
+    globals().update({name: getattr(_half, name) for name in contract.names()})

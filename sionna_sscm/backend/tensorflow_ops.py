@@ -49,13 +49,11 @@ without_gradient = tf.stop_gradient
 
 
 def scalar(precision: str, device: str | None) -> Tensor:
-    """A real zero, to pass as `like`."""
     with tf.init_scope():
         return tf.zeros([], tf.float32 if precision == "single" else tf.float64)
 
 
 def asarray(value: Any, like: Tensor) -> Tensor:
-    """Numbers, an array or a tensor, in the dtype of `like`. Gradients pass through."""
     if tf.executing_eagerly() and isinstance(value, tf.Tensor) and value.dtype == like.dtype:
         return value
     if isinstance(value, np.ndarray | np.generic) or tf.is_tensor(value):
@@ -64,14 +62,12 @@ def asarray(value: Any, like: Tensor) -> Tensor:
 
 
 def snapshot(value: Any, like: Tensor) -> Tensor:
-    """`asarray`, of an array that its owner may edit. Once a graph holds it, edits are refused."""
     if isinstance(value, np.ndarray) and not tf.executing_eagerly():
         value.setflags(write=False)
     return asarray(value, like)
 
 
 def table(values: Any, like: Tensor) -> Tensor:
-    """`asarray` of some constants, which eager calls make only once."""
     return _table(values, like.dtype) if tf.executing_eagerly() else tf.constant(values, like.dtype)
 
 
@@ -120,17 +116,14 @@ def ascomplex(x: Tensor) -> Tensor:
 
 
 def kind(x: Tensor) -> str:
-    """NumPy's letter for the kind of a tensor's type: "b", "i", "u", "f" or "c"."""
     return np.dtype(tf.as_dtype(x.dtype).as_numpy_dtype).kind
 
 
 def pair(real: Tensor, imag: Tensor) -> Any:
-    """A complex tensor in the form that is quickest to compute with. See `split`."""
     return Split(real, imag)
 
 
 def joined(x: Any) -> Tensor:
-    """A pair as the framework's complex tensor."""
     return tf.complex(x.real, x.imag) if isinstance(x, Split) else x
 
 
@@ -149,7 +142,6 @@ def arange(stop: Any, like: Tensor) -> Tensor:
 
 
 def indices(stop: Any, like: Tensor) -> Tensor:
-    """`arange` in 32-bit integers."""
     return tf.range(stop, dtype=tf.int32)
 
 
@@ -158,12 +150,10 @@ def eps(like: Tensor) -> float:
 
 
 def tiny(like: Tensor) -> float:
-    """The smallest normal number."""
     return float(np.finfo(like.dtype.as_numpy_dtype).tiny)
 
 
 def shape(x: Tensor) -> list[Any]:
-    """An int for each axis whose length is known now, and a scalar tensor for the others."""
     x = x.real if isinstance(x, Split) else x
     return [tf.shape(x)[axis] if size is None else size for axis, size in enumerate(x.shape)]
 
@@ -181,12 +171,10 @@ def _operand(x: Any, dtype: Any) -> Tensor:
 
 
 def affine(x: Tensor, scale: Any, shift: Any) -> Tensor:
-    """x · scale + shift, of which the last two may be numbers."""
     return _ops.AddV2(x=_ops.Mul(x=x, y=_operand(scale, x.dtype)), y=_operand(shift, x.dtype))
 
 
 def count(mask: Tensor, axis: int, like: Tensor) -> Tensor:
-    """How many are True along an axis."""
     return tf.reduce_sum(tf.cast(mask, like.dtype), axis)
 
 
@@ -195,7 +183,6 @@ def hypot(x: Tensor, y: Tensor) -> Tensor:
 
 
 def positions(x: Tensor) -> Tensor:
-    """Whole floats as indices for `take_per_row`."""
     return tf.cast(x, tf.int32)
 
 
@@ -233,7 +220,6 @@ def concatenate(parts: Sequence[Tensor], axis: int) -> Tensor:
 
 
 def narrow(x: Tensor, axis: int, start: int, length: int) -> Tensor:
-    """So many along an axis, from `start` on. Eagerly it is far quicker than a slice."""
     begin, size = [0] * x.shape.rank, [-1] * x.shape.rank
     begin[axis], size[axis] = start, length
     return _ops.Slice(input=x, begin=_ints(begin), size=_ints(size))
@@ -245,7 +231,6 @@ def split(x: Tensor, parts: int, axis: int) -> Sequence[Tensor]:
 
 
 def add_product(x: Tensor, y: Tensor, z: Tensor) -> Tensor:
-    """x + y · z."""
     return _ops.AddV2(x=x, y=_ops.Mul(x=y, y=z))
 
 
@@ -254,13 +239,11 @@ def subtract_product(x: Tensor, y: Tensor, z: Tensor) -> Tensor:
 
 
 def full_matmul(a: Tensor, b: Tensor) -> Tensor:
-    """`matmul` that no GPU rounds to TF32's 10 bits: it is taken in double precision."""
     wide = tf.complex128 if a.dtype.is_complex else tf.float64
     return tf.cast(tf.matmul(tf.cast(a, wide), tf.cast(b, wide)), a.dtype)
 
 
 def searchsorted(edges: Tensor, x: Tensor) -> Tensor:
-    """How many of the rising `edges` are at most each value."""
     return tf.reshape(tf.searchsorted(edges, tf.reshape(x, [-1]), "right"), tf.shape(x))
 
 
@@ -269,12 +252,10 @@ def sort(x: Tensor) -> Tensor:
 
 
 def argsort(x: Tensor) -> Tensor:
-    """Stable, over the last axis."""
     return tf.argsort(x, stable=True)
 
 
 def largest_indices(x: Tensor, count: int) -> Tensor:
-    """Positions of the `count` largest values of the last axis, in rising order of position."""
     return tf.sort(tf.math.top_k(x, count).indices, axis=-1)
 
 
@@ -283,12 +264,10 @@ def take(x: Tensor, indices: Tensor, axis: int) -> Tensor:
 
 
 def take_per_row(x: Tensor, indices: Tensor) -> Tensor:
-    """`x[row, indices[row, k], ...]`. The indices may be whole floats."""
     return tf.gather(x, tf.cast(indices, tf.int32), batch_dims=1)
 
 
 def fft(x: Tensor, length: int) -> Tensor:
-    """Over the last axis, padded with zeros to `length`."""
     padding = [[0, 0]] * (x.shape.rank - 1) + [[0, length - shape(x)[-1]]]
     return tf.signal.fft(tf.pad(x, padding))
 
@@ -298,7 +277,6 @@ def ifft(x: Tensor) -> Tensor:
 
 
 def computed_once(*tensors: Tensor) -> Sequence[Tensor]:
-    """The same tensors. A compiler may not fuse their making into each user, and so repeat it."""
     return _barrier(*tensors) if under_xla() else tensors
 
 
@@ -320,17 +298,14 @@ def arctan2(y: Tensor, x: Tensor) -> Tensor:
 
 
 def rescaled(x: Any, factor: Tensor) -> Any:
-    """A pair times a real factor. The pair may be overwritten."""
     return times(x, factor)
 
 
 def sum_of_squares(x: Any) -> Tensor:
-    """Of the magnitudes in each row of a pair `[rows, m, n]`."""
     return tf.reduce_sum(tf.reduce_sum(x.real * x.real + x.imag * x.imag, 2), 1)
 
 
 def mix_rows(weights: Tensor, rows: Any) -> Tensor:
-    """Real `[T, K]` weights times a pair `[..., K, F]`: complex `[..., T, F]`."""
     num_rows = weights.shape[1]
     if not under_xla() or num_rows > 8:
         *outer, _, width = shape(rows)
@@ -346,10 +321,6 @@ def mix_rows(weights: Tensor, rows: Any) -> Tensor:
 
 
 def apply_rows(weights: Tensor, rows: Any, x: Any) -> Tensor:
-    """Complex `[B, A, T, F]`: the sum over I of `mix_rows` of `[B, A, I, K, F]`, times `x`.
-
-    `x` is a pair `[B, I, T, F]`.
-    """
     num_inputs, num_rows = rows.shape[2:4]
     if not under_xla() or num_inputs * num_rows > 32:
         weighted = times(x[:, :, None], tf.transpose(weights)[:, :, None])

@@ -26,14 +26,12 @@ _BUILTINS = tuple(vars(builtins).values())
 
 
 def placement(precision: str | None, device: str | None) -> dict[str, Any]:
-    """The keywords that give a Sionna object this precision and device."""
     if device is not None:
         raise TypeError(f"device={device!r} needs Sionna 2: with Sionna 1 use tf.device instead.")
     return {"precision": precision}
 
 
 def known(value: Any) -> Any:
-    """The value as a number or an array, or None where it only exists once a graph runs."""
     if not tf.is_tensor(value):
         return value
     if isinstance(value, tf.Tensor):
@@ -43,7 +41,6 @@ def known(value: Any) -> Any:
 
 
 def default_device() -> str:
-    """Where Sionna computes unless it is told otherwise: "cpu", or the device's name."""
     devices = tf.config.get_visible_devices("GPU")
     if not devices:
         return "cpu"
@@ -56,7 +53,7 @@ def wait_for_device() -> None:
 
 
 def on_cpu(x: Tensor) -> bool:
-    """A graph's tensor has no device yet, and will go to any GPU."""
+    # A graph's tensor has no device yet, and will go to any GPU.
     if not tf.is_tensor(x):
         return True
     device = getattr(x, "device", "")
@@ -64,7 +61,6 @@ def on_cpu(x: Tensor) -> bool:
 
 
 def fetched(values: Mapping[str, Any]) -> dict[str, Any]:
-    """`known` of each value, in one transfer from other devices. From there they are double."""
     is_eager = tf.executing_eagerly()
     away = {name: x for name, x in values.items() if is_eager and not on_cpu(x)}
     found = {name: known(x) for name, x in values.items() if name not in away}
@@ -75,7 +71,6 @@ def fetched(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def needs_gradient(x: Any) -> bool:
-    """Whether a gradient to it may be asked for. A graph may be differentiated later."""
     from tensorflow.python.eager import record
 
     if not tf.is_tensor(x):
@@ -87,18 +82,15 @@ def needs_gradient(x: Any) -> bool:
 
 @contextmanager
 def outside_graphs() -> Iterator[None]:
-    """Tensors that are made in here outlast the graph that is being traced."""
     with tf.init_scope():
         yield
 
 
 def is_parameter(value: Any) -> bool:
-    """Whether a Sionna object lists this among its trainable parameters. Sionna 1 lists none."""
     return False
 
 
 def hold(owner: Any, name: str, x: Tensor) -> None:
-    """As an attribute that goes along if the owner is moved, and is not saved with it."""
     setattr(owner, name, x)
 
 
@@ -108,10 +100,7 @@ def accept_older_states(
     dropped: tuple[str, ...] = (),
     renamed: tuple[str, str] | None = None,
 ) -> None:
-    """Let the owner load saved states that lack entries, have more, or have an old prefix.
-
-    Sionna 1 saves none.
-    """
+    pass
 
 
 def is_eager() -> bool:
@@ -119,17 +108,14 @@ def is_eager() -> bool:
 
 
 def runs_python() -> bool:
-    """Whether NumPy and warnings work here, as they do eagerly and while TensorFlow traces."""
     return True
 
 
 def as_graph(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The function in the fastest mode that needs no compiler."""
     return tf.function(function)
 
 
 def uniform(shape: Sequence[Any], like: Tensor, generator: Any = None) -> Tensor:
-    """Draws on [0, 1), from Sionna's generator unless another is given."""
     generator = config.tf_rng if generator is None else generator
     return generator.uniform(shape, dtype=like.dtype)
 
@@ -140,7 +126,6 @@ def new_generator(seed: int, like: Tensor) -> Any:
 
 @contextmanager
 def seeded(seed: int, like: Tensor) -> Iterator[None]:
-    """Seed Sionna's tensor generator, and afterwards put its state back."""
     state = config.tf_rng.state.numpy()
     config.tf_rng.reset_from_seed(seed)
     try:
@@ -150,8 +135,6 @@ def seeded(seed: int, like: Tensor) -> Iterator[None]:
 
 
 class Cursor:
-    """A position in a ring that moves on with each call: in compiled code, replicas and threads."""
-
     def __init__(self, length: int, like: Tensor) -> None:
         self._length = length
         self._position = shared_variable([], tf.int64)
@@ -163,7 +146,6 @@ class Cursor:
         self._position.assign(position)
 
     def advance(self, count: Any) -> Tensor:
-        """The next `count` positions."""
         count = tf.cast(count, tf.int64)
 
         def step() -> Tensor:
@@ -189,7 +171,6 @@ def shared_variable(shape: Any, dtype: Any) -> Any:
 
 
 def dataset(batches: Callable[[int, int], Iterator[Any]], example: Callable[[], Any]) -> Any:
-    """The framework's dataset over `batches(worker, num_workers)`, shaped like `example()`."""
 
     def spec(leaf: Any) -> tf.TensorSpec:
         leaf = np.asarray(leaf)
@@ -200,7 +181,6 @@ def dataset(batches: Callable[[int, int], Iterator[Any]], example: Callable[[], 
 
 
 def on_demand(source: Any) -> Any:
-    """A `dataset` that makes no batch ahead of time, in the background, unless the user asks."""
     options = tf.data.Options()
     options.experimental_optimization.inject_prefetch = False
     return source.with_options(options)

@@ -19,15 +19,10 @@ Outputs = Callable[[], list[Tensor]]
 
 
 def can_branch() -> bool:
-    """Whether this is compiled code that can choose by a value, with `either` and `one_of`."""
     return not tf.executing_eagerly()
 
 
 def in_slabs(function: Callable[[Any], list[Tensor]], rows: Any, size: int) -> list[Tensor]:
-    """`function(rows)`, about `size` rows at a time, for a function that treats each row alone.
-
-    The rows are the first axis of each tensor in the record, and of each that is returned.
-    """
     count = shape(first_tensor(rows))[0]
     if isinstance(count, int) and count <= size:
         return function(rows)
@@ -71,7 +66,6 @@ def in_slabs(function: Callable[[Any], list[Tensor]], rows: Any, size: int) -> l
 
 
 def merge_rows(groups: Iterable[Any], order: np.ndarray | None, count: int) -> list[Tensor]:
-    """Lists of tensors joined along their first axis. Row i of the groups goes to `order[i]`."""
     columns = [list(column) for column in zip(*groups, strict=True)]
     merged = []
     while columns:  # each is freed as soon as it is joined
@@ -81,10 +75,6 @@ def merge_rows(groups: Iterable[Any], order: np.ndarray | None, count: int) -> l
 
 
 def either(condition: Tensor, shortcut: Outputs, general: Outputs) -> list[Tensor]:
-    """`general()`, or where the scalar `condition` holds the equal but quicker `shortcut()`.
-
-    Neither may draw random numbers.
-    """
 
     def backward(sources: list[Tensor], upstream: Sequence[Tensor]) -> list[Tensor]:
         return _branched(
@@ -97,7 +87,6 @@ def either(condition: Tensor, shortcut: Outputs, general: Outputs) -> list[Tenso
 
 
 def one_of(index: Tensor, options: Sequence[Callable[[], Any]]) -> Any:
-    """`options[index]()`."""
     return options[int(index)]() if tf.executing_eagerly() else tf.switch_case(index, list(options))
 
 

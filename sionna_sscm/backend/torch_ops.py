@@ -1,4 +1,4 @@
-"""Tensor operations on PyTorch. Their TensorFlow twins carry the descriptions."""
+"""Tensor operations on PyTorch."""
 
 from collections.abc import Sequence
 from contextlib import nullcontext

@@ -1,4 +1,4 @@
-"""Tracing, random state and data pipelines on PyTorch. The TensorFlow twin describes them."""
+"""Tracing, random state and data pipelines on PyTorch."""
 
 import functools
 import threading

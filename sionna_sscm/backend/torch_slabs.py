@@ -1,4 +1,4 @@
-"""Working through rows a part at a time on PyTorch. The TensorFlow twin has the descriptions."""
+"""Working through rows a part at a time on PyTorch."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
