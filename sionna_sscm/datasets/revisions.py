@@ -1,6 +1,7 @@
 """Where this release draws other samples than the first did, from the same settings and seed.
 
-A manifest names these, so a set that was begun before one is never finished after it.
+A manifest lists their numbers, so a set that was begun before one is never finished after it.
+docs/dataset-format.md says what each is.
 """
 
 import copy
@@ -15,10 +16,20 @@ from ..scenarios import FlooredExponential, RoundedExponential
 from ..scenarios.losses import Atmosphere, Penetration
 
 KEY = "revisions"
-_BOUNDED = "bounded counts are drawn again, not clamped"
+_BOUNDED = 1
+# Manifests once held these sentences in place of the numbers 1 to 7.
+_SENTENCES = (
+    "bounded counts are drawn again, not clamped",
+    "in_state adds no wall indoors",
+    "the mast's height is bounded",
+    "rain is bounded under 1 GHz",
+    "responses follow the subclass",
+    "a world's shadowing has no ripple",
+    "a reflection's wavefront is not taken for a direct one",
+)
 
 
-def revisions(model: NYUSSCM, topology: Topology | None, has_responses: bool) -> list[str]:
+def revisions(model: NYUSSCM, topology: Topology | None, has_responses: bool) -> list[int]:
     settings = model.ray_source.settings
     scenario, losses = settings.scenario, settings.losses
     heights = scenario.bs_height if topology is None else topology.bs_positions()[..., 2]
@@ -29,22 +40,21 @@ def revisions(model: NYUSSCM, topology: Topology | None, has_responses: bool) ->
             for state in (scenario.los, scenario.nlos)
             for law in vars(state).values()
         ),
-        "in_state adds no wall indoors": (
+        2: (
             scenario.indoor
             and settings.enable_pathloss
             and getattr(topology, "in_state", None) is not None
             and not any(isinstance(loss, Penetration) for loss in losses)
         ),
-        "the mast's height is bounded": settings.mast_warning("", _checks.to_numpy(heights)),
-        "rain is bounded under 1 GHz": has_rain and settings.carrier_frequency < 1e9,
-        "responses follow the subclass": has_responses and model.overrides.frequency_response,
-        "a world's shadowing has no ripple": settings.enable_spatial_consistency
-        and settings.enable_shadow_fading,
-        "a reflection's wavefront is not taken for a direct one": has_responses
+        3: settings.mast_warning("", _checks.to_numpy(heights)),
+        4: has_rain and settings.carrier_frequency < 1e9,
+        5: has_responses and model.overrides.frequency_response,
+        6: settings.enable_spatial_consistency and settings.enable_shadow_fading,
+        7: has_responses
         and model.synthesizer.spherical_wavefronts
         and min(model.synthesizer.ut.aperture_delay, model.synthesizer.bs.aperture_delay) > 0,
     }
-    return [name for name, found in applies.items() if found]
+    return [number for number, found in applies.items() if found]
 
 
 def _is_bounded(law: Any) -> bool:
@@ -53,18 +63,22 @@ def _is_bounded(law: Any) -> bool:
     return isinstance(law, RoundedExponential) and law.low > 1
 
 
-def later_than(recipe: dict[str, Any], stored: dict[str, Any]) -> list[str]:
+def _listed(recipe: dict[str, Any]) -> list[Any]:
+    listed = recipe["configuration"].get(KEY, ())
+    return [_SENTENCES.index(each) + 1 if each in _SENTENCES else each for each in listed]
+
+
+def later_than(recipe: dict[str, Any], stored: dict[str, Any]) -> list[int]:
     """The revisions of `recipe` that came after the `stored` one was written."""
-    known = stored["configuration"].get(KEY, ())
-    return [name for name in recipe["configuration"].get(KEY, ()) if name not in known]
+    return [number for number in _listed(recipe) if number not in _listed(stored)]
 
 
 def as_written(recipe: dict[str, Any], stored: dict[str, Any]) -> dict[str, Any]:
     """`recipe` without what later revisions changed in it, to compare with the `stored` one."""
     later, recipe = later_than(recipe, stored), copy.deepcopy(recipe)
-    kept = [name for name in recipe["configuration"].pop(KEY, ()) if name not in later]
-    if kept:
-        recipe["configuration"][KEY] = kept
+    kept = [number for number in _listed(recipe) if number not in later]
+    is_same = kept == _listed(stored)
+    recipe["configuration"][KEY] = stored["configuration"].get(KEY) if is_same else kept
     if _BOUNDED not in later:
         return recipe
     recipe["ray_shape"][2] = stored["ray_shape"][2]

@@ -120,8 +120,8 @@ def _resumable(folder: Path, wanted: Manifest) -> Manifest:
     if revised and not _is_finished(folder, stored):
         raise DatasetError(
             f"folder={str(folder)!r} holds an unfinished set from an earlier release, and this one "
-            f"would draw other samples ({'; '.join(revised)}): finish it with that release, "
-            "or name a new folder. Its whole shards can still be read."
+            f"would draw other samples (revisions {revised} in docs/dataset-format.md): finish it "
+            "with that release, or name a new folder. Its whole shards can still be read."
         )
     begun, here = stored.versions.get("device"), wanted.versions.get("device")
     if begun not in (None, here) and not _is_finished(folder, stored):

@@ -217,7 +217,7 @@ def test_a_world_that_repeats_its_samples_draws_a_warning(tmp_path):
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         dataset = create_dataset(tmp_path / "new", model, 2, progress=False)
-    assert "ripple" in dataset.configuration["revisions"][0]
+    assert 6 in dataset.configuration["revisions"]
 
 
 def test_a_huge_grid_is_refused_before_it_is_built(tmp_path, monkeypatch, capsys):

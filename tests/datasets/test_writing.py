@@ -23,6 +23,7 @@ from sionna.phy.ofdm import ResourceGrid
 from sionna_sscm import BACKEND, NYUSSCM, Atmosphere
 from sionna_sscm.cli import main
 from sionna_sscm.datasets import Dataset, DatasetError, create_dataset, files
+from sionna_sscm.datasets.manifest import Manifest
 
 
 def write(folder, model=None, num_samples=25, **options):
@@ -252,7 +253,7 @@ def test_an_older_set_whose_draws_would_differ_opens_but_is_not_resumed(tmp_path
     assert len(next(again().batches(2)).los) == 2
     (folder / "shard-000001.h5").unlink()
     before = contents(folder)
-    with pytest.raises(DatasetError, match="earlier release.*drawn again"):
+    with pytest.raises(DatasetError, match=r"earlier release.*revisions \[1\]"):
         again()
     assert contents(folder) == before
 
@@ -262,15 +263,24 @@ def test_an_older_set_whose_draws_would_differ_opens_but_is_not_resumed(tmp_path
     ("options", "z", "revision"),
     [
         ({"scenario": "rma"}, 35, None),
-        ({"scenario": "rma"}, 300, "mast"),
-        ({"carrier_frequency": 7e8, "losses": Atmosphere(5)}, 35, "rain"),
+        ({"scenario": "rma"}, 300, [3]),
+        ({"carrier_frequency": 7e8, "losses": Atmosphere(5)}, 35, [4]),
     ],
 )
 def test_a_manifest_names_only_the_revisions_that_touch_it(tmp_path, options, z, revision):
     model = NYUSSCM(**{"carrier_frequency": FC, **options})
     model.set_topology([[[100.0, 0, 1]]], [[[0, 0, z]]])
-    named = write(tmp_path, model, 1).configuration.get("revisions")
-    assert named is None if revision is None else revision in named[0]
+    assert write(tmp_path, model, 1).configuration.get("revisions") == revision
+
+
+def test_a_set_whose_revisions_are_sentences_resumes(tmp_path):
+    model = NYUSSCM(FC, scenario="inh")
+    write(tmp_path, model, 2, shard_size=1)
+    manifest = Manifest.load(tmp_path)
+    manifest.configuration["revisions"] = ["bounded counts are drawn again, not clamped"]
+    manifest.save(tmp_path)
+    (tmp_path / "shard-000001.h5").unlink()
+    assert not write(tmp_path, model, 2, shard_size=1).verify()
 
 
 def test_a_finished_set_is_only_read(tmp_path, monkeypatch):
