@@ -9,6 +9,7 @@ import against
 import files
 import fits
 import outside
+import shortcuts
 import studies
 import workloads as w
 from measure import MODES, device, isolated, operations, time_calls
@@ -151,6 +152,14 @@ def motion(modes):
     in_turns("Spatial consistency", cases, modes, headers, cells)
 
 
+def gains_of_shortcuts(modes):
+    def cells(on, off):
+        return f"{off.median_ms:.1f}", f"{on.median_ms:.1f}", f"{off.median_ms / on.median_ms:.2f}"
+
+    cases = {name: partial(shortcuts.built, name) for name in shortcuts.SHORTCUTS}
+    in_turns("The shortcuts", cases, modes, ("Shortcut", "Without ms", "With ms", "Gain"), cells)
+
+
 def max_paths(modes):
     headers = ("mean dB", "worst dB", "Delay spread changed, median %", "99th percentile %")
     table(
@@ -217,6 +226,7 @@ SECTIONS = {
     "headline": lambda modes: compare("Against Sionna's models", w.HEADLINE, modes),
     "operations": counts,
     "antennas": antennas,
+    "shortcuts": gains_of_shortcuts,
     "routes": lambda modes: compare("Through (a, tau), against CDL-C", w.ROUTES, modes),
     "parts": parts,
     "quadriga": quadriga,

@@ -2,14 +2,16 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..quantities import ANGLE, Vocabulary
+from ..quantities import ANGLE, Column, Vocabulary
 from ..text import Labels, Table
-from .far_field import FarField, chosen, folded
+from .far_field import FarField, chosen
+from .gridding import gridded
 
 _LEVELS = dict.fromkeys(("dbi", "dbd", "db", "dbm", "lin"), 1.0)
 _GAIN = "(reali[sz]ed|total)?(gain|dir|directivity)(total)?"
@@ -39,7 +41,15 @@ _VOCABULARY = Vocabulary(
 )
 _EXAMPLE = "zenith_deg (or elevation_deg), azimuth_deg and gain_dbi"
 _NO_REFERENCE = "A level that is not in dBi needs peak_gain_db too."
-_MOST_SCATTERED = 300_000
+
+
+class _Rows(NamedTuple):
+    """Those of one pattern, by what each column gives. Angles are in rad."""
+
+    path: Path
+    found: dict[str, Column]
+    values: dict[str, np.ndarray]
+    polarization: Labels | None
 
 
 def read(
@@ -51,6 +61,19 @@ def read(
 ) -> FarField:
     """`others` names the formats that the file is not in."""
     table = Table(path, _VOCABULARY.header_test(columns, _EXAMPLE, 1), decimal)
+    rows = _rows(table, _identified(table, columns, others), frequency)
+    has_phase = any(name.startswith(("phase", "im_")) for name in rows.values)
+    assumed = [] if has_phase else ["the phase is the same everywhere"]
+    column, parts = _samples(rows)
+    zenith, azimuth, fields = gridded(path, parts, assumed)
+    level = _level(column, float(np.linalg.norm(fields, axis=0).max()))
+    fields = fields if fields.imag.any() else fields.real
+    e_phi = fields[1] if len(fields) > 1 else None
+    return FarField(zenith, azimuth, fields[0], e_phi, level, tuple(assumed))
+
+
+def _identified(table: Table, columns: Mapping[str, str | None], others: str) -> dict[str, Column]:
+    path = table.path
     if not table.header:
         first = next(filter(None, table.preamble), "")
         raise ValueError(
@@ -72,154 +95,91 @@ def read(
             raise ValueError(
                 f"{path} has no column {example}, and a single cut is no sphere.{hint}"
             )
-    levels = [name for name in found if re.match("gain|re_|cut", name)]
-    if not levels:
+    if not _levels(found):
         raise ValueError(f"{path} has no level: give a column gain_dbi, or level_db.{hint}")
+    return found
+
+
+def _levels(found: dict[str, Column]) -> list[str]:
+    return [name for name in found if re.match("gain|re_|cut", name)]
+
+
+def _rows(table: Table, found: dict[str, Column], frequency: float | None) -> _Rows:
     rows = table.columns({name: c.position for name, c in found.items()}, labels=("polarization",))
     labels = rows.pop("polarization", None)
     rows = {name: x * _VOCABULARY.factor(found[name]) for name, x in rows.items()}
-    keep = ~np.isnan([rows[name] for name in levels]).all(0)
+    keep = ~np.isnan([rows[name] for name in _levels(found)]).all(0)
     if "frequency" in rows:
         listed = np.unique(rows["frequency"][keep]).tolist()
-        keep &= rows["frequency"] == listed[chosen(path, listed, frequency)]
+        keep &= rows["frequency"] == listed[chosen(table.path, listed, frequency)]
     if not keep.any():
-        raise ValueError(f"{path} has no row with a level: give one for each direction.")
+        raise ValueError(f"{table.path} has no row with a level: give one for each direction.")
     for name in rows.keys() & {"zenith", "azimuth"}:
         bound = math.pi / 2 if found[name].quantity == "elevation" else 2 * math.pi
         if (wrong := keep & ~(np.abs(rows[name]) <= 2.02 * bound)).any():
             place = table.cell(table.lines[wrong.argmax()], found[name].position)
             raise ValueError(f"{place} is no {found[name].quantity}: check the unit in the name.")
-    theta, phi = np.degrees(rows["zenith"]), np.degrees(rows.get("azimuth", 0 * rows["zenith"]))
+    labels = None if labels is None else labels._replace(codes=labels.codes[keep])
+    return _Rows(table.path, found, {name: x[keep] for name, x in rows.items()}, labels)
+
+
+def _samples(rows: _Rows) -> tuple[Column, list[tuple[np.ndarray, ...]]]:
+    """The column that sets the level, and each polarisation's θ and φ in degrees and its fields."""
+    found, values = rows.found, rows.values
+    theta, phi = np.degrees([values["zenith"], values.get("azimuth", 0 * values["zenith"])])
     theta = 90 - theta if found["zenith"].quantity == "elevation" else theta
-
-    def amplitude(name: str) -> np.ndarray:
-        unit, values = found[name].unit, rows[name]
-        if (
-            unit == "lin"
-            and (values[keep] < 0).any()
-            or (values[keep] > 1e3 ** (1 + 3 * (unit == "lin"))).any()
-        ):
-            raise ValueError(
-                f"{found[name].name!r} of {path} is no gain: check the unit in its name."
-            )
-        size = (
-            np.sqrt(np.abs(values))
-            if unit == "lin"
-            else 10 ** ((values.clip(None, 1e3) + 2.15 * (unit == "dbd")) / 20)
-        )
-        return (
-            size * np.exp(1j * rows.get(name.replace("gain", "phase"), 0 * values))
-            if "gain" in name
-            else size
-        )
-
-    assumed = []
-    if has_cuts:
-        parts = [
-            (
-                np.tile(theta[keep], 2),
-                np.repeat([0.0, 90.0], keep.sum()),
-                np.append(*(amplitude(name)[keep] for name in ("cut0", "cut90"))),
-            )
+    if {"cut0", "cut90"} <= values.keys():
+        fields = np.append(_field(rows, "cut0"), _field(rows, "cut90"))
+        return found["cut0"], [(np.tile(theta, 2), np.repeat([0.0, 90.0], len(theta)), fields)]
+    if {"re_theta", "im_theta", "re_phi", "im_phi"} <= values.keys():
+        parts = (values[f"re_{x}"] + 1j * values[f"im_{x}"] for x in ("theta", "phi"))
+        return found["re_theta"], [(theta, phi, part) for part in parts]
+    if {"gain_theta", "gain_phi"} <= values.keys():
+        return found["gain_theta"], [
+            (theta, phi, _field(rows, f"gain_{x}")) for x in ("theta", "phi")
         ]
-    elif {"re_theta", "im_theta", "re_phi", "im_phi"} <= rows.keys():
-        levels = ["re_theta"]
-        parts = [
-            (theta[keep], phi[keep], (rows[f"re_{x}"] + 1j * rows[f"im_{x}"])[keep])
-            for x in ("theta", "phi")
+    if "gain" in values:
+        fields = _field(rows, "gain")
+        return found["gain"], [
+            (theta[own], phi[own], fields[own]) for own in _by_polarization(rows)
         ]
-    elif {"gain_theta", "gain_phi"} <= rows.keys():
-        levels = ["gain_theta"]
-        parts = [(theta[keep], phi[keep], amplitude(f"gain_{x}")[keep]) for x in ("theta", "phi")]
-    elif "gain" in rows:
-        levels = ["gain"]
-        parts = [
-            (theta[own], phi[own], amplitude("gain")[own])
-            for own in _by_polarization(path, labels, np.asarray(keep))
-        ]
-    else:
-        raise ValueError(
-            f"{path} has only a part of the field, {found[levels[0]].name!r}: give both "
-            f"polarisations, both cuts, or gain_dbi."
-        )
-    if not any(name.startswith(("phase", "im_")) for name in rows):
-        assumed.append("the phase is the same everywhere")
-    zenith, azimuth, fields = _gridded(path, parts, assumed)
-    column, peak = found[levels[0]], np.linalg.norm(fields, axis=0).max()
-    level = "field" if levels[0] == "re_theta" else "gain"
-    if column.quantity == "level" or column.unit == "dbm":
-        level = f"{column.name!r} is a level without a reference"
-    elif level == "gain" and column.unit in ("db", "lin") and abs(peak - 1) < 2e-3:
-        level = f"{column.name!r} is normalised to its peak"
-    fields = fields if fields.imag.any() else fields.real
-    return FarField(
-        zenith, azimuth, fields[0], fields[1] if len(fields) > 1 else None, level, tuple(assumed)
+    raise ValueError(
+        f"{rows.path} has only a part of the field, {found[_levels(found)[0]].name!r}: give both "
+        "polarisations, both cuts, or gain_dbi."
     )
 
 
-def _by_polarization(path: Path, labels: Labels | None, keep: np.ndarray) -> list[np.ndarray]:
+def _field(rows: _Rows, name: str) -> np.ndarray:
+    """The amplitudes of a column of gains, with the phases of any column that goes with it."""
+    column, gains = rows.found[name], rows.values[name]
+    is_linear = column.unit == "lin"
+    if ((gains < 0) | (gains > 1e12) if is_linear else gains > 1e3).any():
+        raise ValueError(f"{column.name!r} of {rows.path} is no gain: check the unit in its name.")
+    size = np.sqrt(gains) if is_linear else 10 ** ((gains + 2.15 * (column.unit == "dbd")) / 20)
+    phases = rows.values.get(name.replace("gain", "phase")) if "gain" in name else None
+    return size if phases is None else size * np.exp(1j * phases)
+
+
+def _level(column: Column, peak: float) -> str:
+    """As `FarField.level`."""
+    if column.quantity == "re_theta":
+        return "field"
+    if column.quantity == "level" or column.unit == "dbm":
+        return f"{column.name!r} is a level without a reference"
+    if column.unit in ("db", "lin") and abs(peak - 1) < 2e-3:
+        return f"{column.name!r} is normalised to its peak"
+    return "gain"
+
+
+def _by_polarization(rows: _Rows) -> list[Any]:
     """The rows of Eθ and of Eφ, or all rows where the table has one polarisation."""
+    path, labels = rows.path, rows.polarization
     if labels is None or len(labels.names) == 1:
-        return [keep]
+        return [slice(None)]
     words = ("p?v(ert.*)?|e?theta|co.*", "p?h(or.*)?|e?phi|cross.*|x.*")
     codes = [
         [n for n, name in enumerate(labels.names) if re.fullmatch(w, name.lower())] for w in words
     ]
     if len(labels.names) != 2 or not all(codes):
         raise ValueError(f"{path} has the polarisations {labels.names!r:.80}: call them V and H.")
-    return [keep & (labels.codes == code) for (code,) in codes]
-
-
-def _gridded(
-    path: Path, parts: Sequence[tuple[np.ndarray, ...]], assumed: list[str]
-) -> tuple[np.ndarray, ...]:
-    """Zeniths, azimuths and `[parts, zeniths, azimuths]`. Rows need not fill a grid."""
-    is_polarized, samples = len(parts) > 1, []
-    for theta, phi, values in parts:
-        own = np.isfinite(values)
-        rows, zenith, azimuth, sign = folded(theta[own], phi[own])
-        samples.append((zenith, azimuth, values[own][rows] * (sign if is_polarized else 1)))
-    zenith, azimuth, _ = samples[0]
-    axes = [np.unique(zenith), np.unique(azimuth)]
-    if len(axes[0]) * len(axes[1]) > 2 * len(zenith):
-        _, commonest = np.unique(zenith, return_counts=True)
-        if len(np.unique(azimuth[zenith != axes[0][commonest.argmax()]])) <= 2:
-            raise ValueError(
-                f"{path} holds two crossing cuts, and no grid: save them as an MSI file."
-            )
-        axes = [np.arange(round(x[0]), round(x[-1]) + 1.0) for x in axes]
-    if min(map(len, axes)) < 2:
-        return *axes, np.ones((1, 1, 1))
-    if len(zenith) > _MOST_SCATTERED and len(axes[0]) * len(axes[1]) > len(zenith):
-        raise ValueError(
-            f"{path} has too many rows to fill the gaps between them: give a full grid."
-        )
-    tables: list[np.ndarray] = []
-    for zenith, azimuth, values in samples:
-        azimuth = (azimuth - axes[1][0]) % 360 + axes[1][0]
-        table = np.full([len(x) for x in axes], np.nan, complex)
-        row, column = (
-            np.searchsorted(x, at).clip(0, len(x) - 1)
-            for x, at in zip(axes, (zenith, azimuth), strict=True)
-        )
-        exact = np.isclose(axes[0][row], zenith) & np.isclose(axes[1][column], azimuth)
-        table[row[exact], column[exact]] = values[exact]
-        if (missing := np.isnan(table)).any():
-            table[missing] = _between(
-                zenith, azimuth, values, np.stack(np.meshgrid(*axes, indexing="ij"), -1)[missing]
-            )
-            assumed += ["directions without a row lie between their neighbours"] * (not tables)
-        tables.append(table)
-    return *axes, np.array(tables)
-
-
-def _between(
-    zenith: np.ndarray, azimuth: np.ndarray, values: np.ndarray, wanted: np.ndarray
-) -> np.ndarray:
-    """The amplitude is interpolated, and the phase is the nearest row's."""
-    from scipy.interpolate import griddata
-
-    points = np.column_stack([zenith, azimuth])
-    nearest = griddata(points, values, wanted, "nearest")
-    size = griddata(points, np.abs(values), wanted, "linear")
-    return np.where(np.isnan(size), nearest, size * np.exp(1j * np.angle(nearest)))
+    return [labels.codes == code for (code,) in codes]

@@ -1,0 +1,67 @@
+"""Each shortcut of the synthesiser, the workload that it serves, and how to switch it off."""
+
+from functools import partial
+from unittest import mock
+
+import studies
+import workloads as w
+
+import sionna_sscm
+
+
+def _every_sine(self, rows, delays):
+    from sionna_sscm.synthesis.columns import Frequencies
+
+    return Frequencies(self.values).sums(rows, delays)
+
+
+def _padded(function, paths, *_):
+    return function(paths)
+
+
+def _few_squinting():
+    model = w.our_model(w.SMALL, beam_squint=True)
+    return partial(sionna_sscm.GenerateOFDMChannel(model, w.grid(w.SMALL)), w.SMALL.batch_size)
+
+
+def _untapped(antennas, links, grid, sampling, finish):
+    from sionna_sscm.synthesis import columns, sums
+
+    each = sampling._replace(columns=columns.Frequencies(sampling.columns.values), squint_taps=None)
+    return sums.sum_over_paths(antennas, links, grid, each, finish)
+
+
+def _unsorted(function, links, values_per_path, values_per_link):
+    from sionna_sscm.synthesis.grouping import in_slabs
+
+    return in_slabs(function, links, links.delays.shape[1] * values_per_path + values_per_link)
+
+
+# A workload, and what to put in the place of a name in `sionna_sscm.synthesis`.
+SHORTCUTS = {
+    "Time nodes, on receiver": (partial(w.responses, w.RECEIVER, True), "time_grid._MOST_NODES", 0),
+    "Shared sines, on beams": (partial(w.beams, True), "columns.UniformGrid.sums", _every_sine),
+    "Sums without padding, on users": (partial(w.users, True), "grouping.narrowed", _padded),
+    "Slabs without padding, on a 10 m track": (
+        partial(studies.track, True, 10),
+        "grouping.in_trimmed_slabs",
+        _unsorted,
+    ),
+    "Squint taps, on small": (_few_squinting, "synthesizer.sum_over_paths", _untapped),
+}
+
+
+def built(name, is_on):
+    """The call to time. A compiled one is traced with the shortcut on or off."""
+    build, target, stand_in = SHORTCUTS[name]
+    if is_on:
+        return build()
+    off = mock.patch(f"sionna_sscm.synthesis.{target}", stand_in)
+    with off:
+        call = build()
+
+    def without():
+        with off:
+            return call()
+
+    return without

@@ -1,0 +1,65 @@
+"""From samples in any directions to a grid."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from .far_field import folded
+
+_MOST_SCATTERED = 300_000
+
+
+def gridded(
+    path: Path, parts: Sequence[tuple[np.ndarray, ...]], assumed: list[str]
+) -> tuple[np.ndarray, ...]:
+    """Zeniths, azimuths and `[parts, zeniths, azimuths]`. Rows need not fill a grid."""
+    is_polarized, samples = len(parts) > 1, []
+    for theta, phi, values in parts:
+        own = np.isfinite(values)
+        rows, zenith, azimuth, sign = folded(theta[own], phi[own])
+        samples.append((zenith, azimuth, values[own][rows] * (sign if is_polarized else 1)))
+    zenith, azimuth, _ = samples[0]
+    axes = [np.unique(zenith), np.unique(azimuth)]
+    if len(axes[0]) * len(axes[1]) > 2 * len(zenith):
+        _, commonest = np.unique(zenith, return_counts=True)
+        if len(np.unique(azimuth[zenith != axes[0][commonest.argmax()]])) <= 2:
+            raise ValueError(
+                f"{path} holds two crossing cuts, and no grid: save them as an MSI file."
+            )
+        axes = [np.arange(round(x[0]), round(x[-1]) + 1.0) for x in axes]
+    if min(map(len, axes)) < 2:
+        return *axes, np.ones((1, 1, 1))
+    if len(zenith) > _MOST_SCATTERED and len(axes[0]) * len(axes[1]) > len(zenith):
+        raise ValueError(
+            f"{path} has too many rows to fill the gaps between them: give a full grid."
+        )
+    tables: list[np.ndarray] = []
+    for zenith, azimuth, values in samples:
+        azimuth = (azimuth - axes[1][0]) % 360 + axes[1][0]
+        table = np.full([len(x) for x in axes], np.nan, complex)
+        row, column = (
+            np.searchsorted(x, at).clip(0, len(x) - 1)
+            for x, at in zip(axes, (zenith, azimuth), strict=True)
+        )
+        exact = np.isclose(axes[0][row], zenith) & np.isclose(axes[1][column], azimuth)
+        table[row[exact], column[exact]] = values[exact]
+        if (missing := np.isnan(table)).any():
+            table[missing] = _between(
+                zenith, azimuth, values, np.stack(np.meshgrid(*axes, indexing="ij"), -1)[missing]
+            )
+            assumed += ["directions without a row lie between their neighbours"] * (not tables)
+        tables.append(table)
+    return *axes, np.array(tables)
+
+
+def _between(
+    zenith: np.ndarray, azimuth: np.ndarray, values: np.ndarray, wanted: np.ndarray
+) -> np.ndarray:
+    """The amplitude is interpolated, and the phase is the nearest row's."""
+    from scipy.interpolate import griddata
+
+    points = np.column_stack([zenith, azimuth])
+    nearest = griddata(points, values, wanted, "nearest")
+    size = griddata(points, np.abs(values), wanted, "linear")
+    return np.where(np.isnan(size), nearest, size * np.exp(1j * np.angle(nearest)))
