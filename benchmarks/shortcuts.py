@@ -41,7 +41,7 @@ def _unsorted(function, links, values_per_path, values_per_link):
 SHORTCUTS = {
     "Time nodes, on receiver": (partial(w.responses, w.RECEIVER, True), "time_grid._MOST_NODES", 0),
     "Shared sines, on beams": (partial(w.beams, True), "columns.UniformGrid.sums", _every_sine),
-    "Sums without padding, on users": (partial(w.users, True), "grouping.narrowed", _padded),
+    "Sums without padding, on applied": (partial(w.applied, True), "grouping.narrowed", _padded),
     "Slabs without padding, on a 10 m track": (
         partial(studies.track, True, 10),
         "grouping.in_trimmed_slabs",

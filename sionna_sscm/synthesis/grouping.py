@@ -29,7 +29,7 @@ _ALIGNMENT = 4  # paths
 # A graph's shapes are fixed, so it skips padding by having its sums at a few widths. Each of them
 # lengthens the first call.
 _GROUPS_IN_A_GRAPH, _WIDTHS, _VECTOR = 8, 4, 16
-_WORTH_BRANCHING = 8e7
+_WORTH_BRANCHING = 4e8
 
 Sums = Callable[[Paths], list[Tensor]]
 
