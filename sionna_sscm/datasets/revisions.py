@@ -53,6 +53,7 @@ def revisions(model: NYUSSCM, topology: Topology | None, has_responses: bool) ->
         7: has_responses
         and model.synthesizer.spherical_wavefronts
         and min(model.synthesizer.ut.aperture_delay, model.synthesizer.bs.aperture_delay) > 0,
+        8: settings.drifting_delays,
     }
     return [number for number, found in applies.items() if found]
 

@@ -220,6 +220,8 @@ class World:
         changed, growth = image_sources.moved(paths, length, step, self._wavelength)
         if settings.drifting_delays:
             lag = lag + growth + per_tile((centre_distance - distance) / SPEED_OF_LIGHT)
+            # Away from the tile's centre an image source may be nearer than the BS itself.
+            lag = xp.maximum(lag, 0.0)
         return {**paths, **changed, "lag": lag, "blockage_loss_db": blockage_db}
 
     def _direct_path(self, places: Places, site: Key, distance: Tensor) -> dict[str, Tensor]:

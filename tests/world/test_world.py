@@ -297,3 +297,12 @@ def test_no_wave_stands_out_in_the_shadowing_along_a_track():
         spectrum = np.abs(np.fft.rfft(steps * np.hanning(1000))) ** 2
         shares.append(np.convolve(spectrum, np.ones(3)).max() / spectrum.sum())
     assert max(shares) < 0.2
+
+
+@pytest.mark.parametrize("los", [True, False])
+def test_no_drifting_path_outruns_light(los):
+    options = {"enable_spatial_consistency": True, "drifting_delays": True, "precision": "double"}
+    model = NYUSSCM(FC, scenario="umi", los=los, **options)
+    model.set_topology(*positions(30, 1, 10))
+    rays = model.sample_rays().to_numpy()
+    assert (C * rays.delays - rays.distance[..., None]).min() > -1e-9
