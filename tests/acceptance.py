@@ -177,9 +177,9 @@ def field_misses():
 def blocker_gap(width_deg, time):
     """Check 10: 400,000 blockers' shares of their depth, against the stationary law."""
     means, count = blockage.Durations.at(width_deg), 20_000
-    shares = blockers.share_of_depth(
+    shares = blockers.events_at(
         many_keys(count), tensor(np.full((count, 1), time)), means, (20,)
-    )
+    ).shares
     instants = (np.arange(400_000) + 0.5) / 400_000
     return gap(host(shares).ravel(), host(blockage.stationary_share(tensor(instants), means)))
 

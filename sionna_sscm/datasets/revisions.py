@@ -13,7 +13,7 @@ from .. import _checks
 from ..model import NYUSSCM
 from ..propagation.topology import Topology
 from ..scenarios import FlooredExponential, RoundedExponential
-from ..scenarios.losses import Atmosphere, Penetration
+from ..scenarios.losses import Atmosphere, HumanBlockage, Penetration
 
 KEY = "revisions"
 _BOUNDED = 1
@@ -54,6 +54,8 @@ def revisions(model: NYUSSCM, topology: Topology | None, has_responses: bool) ->
         and model.synthesizer.spherical_wavefronts
         and min(model.synthesizer.ut.aperture_delay, model.synthesizer.bs.aperture_delay) > 0,
         8: settings.drifting_delays,
+        9: settings.enable_spatial_consistency
+        and any(isinstance(x, HumanBlockage) for x in losses),
     }
     return [number for number, found in applies.items() if found]
 

@@ -1,6 +1,5 @@
 """Human blockage: NYU's four-state blockers, and the user's own hand and body."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .. import backend as xp
@@ -38,32 +37,32 @@ class Durations(NamedTuple):
         return self.clear + self.decaying + self.shadowed + self.rising
 
 
-def draw_blockage_db(
-    draws: Draws,
-    sizes: Sizes,
-    drop: Drop,
-    beamwidth_deg: Any,
-    share_of_depth: Callable[[Durations, tuple[int, ...]], Tensor] | None = None,
-) -> Tensor:
-    """`[links, paths]`: the summed loss of the blockers on each path's pair of lobes.
-
-    `share_of_depth` says where in its cycle each blocker is. By default that is drawn.
-    """
-    departure, arrival = drop.departures, drop.arrivals
+def draw_blockers(
+    draws: Draws, sizes: Sizes, drop: Drop, beamwidth_deg: Any
+) -> tuple[Tensor, Durations]:
+    """Their full depths in dB, `[links, AOD lobes, AOA lobes, blockers]`, and their cycles."""
     if beamwidth_deg is None:
-        width = _lobe_widths_deg(arrival, drop.valid, sizes.aoa_lobes)[:, None, :, None]
+        width = _lobe_widths_deg(drop.arrivals, drop.valid, sizes.aoa_lobes)[:, None, :, None]
     else:
         width = xp.asarray(beamwidth_deg, draws.like)
     shape = (sizes.aod_lobes, sizes.aoa_lobes, _MAX_BLOCKERS)
     present = xp.arange(_MAX_BLOCKERS, width) < _MAX_BLOCKERS * draws.uniform(*shape[:2], 1)
     depth_db = xp.log(9.8 + 180 / width) / NEPER_PER_DB + _DEPTH_STD_DB * draws.normal(*shape)
-    if share_of_depth is None:
-        share = stationary_share(draws.uniform(*shape), Durations.at(width))
-    else:
-        share = xp.asarray(share_of_depth(Durations.at(width), shape), width)
-    per_pair = xp.sum(xp.where(present, depth_db * share, 0.0), 3)
-    per_pair = xp.reshape(per_pair, [-1, sizes.aod_lobes * sizes.aoa_lobes])
-    return xp.take_per_row(per_pair, departure.lobe * sizes.aoa_lobes + arrival.lobe)
+    return xp.where(present, depth_db, 0.0), Durations.at(width)
+
+
+def loss_of_paths_db(blockers_db: Tensor, drop: Drop) -> Tensor:
+    """`[links, paths]`: the summed loss of the blockers on each path's pair of lobes."""
+    _, aod_lobes, aoa_lobes, _ = blockers_db.shape
+    per_pair = xp.reshape(xp.sum(blockers_db, 3), [-1, aod_lobes * aoa_lobes])
+    return xp.take_per_row(per_pair, drop.departures.lobe * aoa_lobes + drop.arrivals.lobe)
+
+
+def draw_blockage_db(draws: Draws, sizes: Sizes, drop: Drop, beamwidth_deg: Any) -> Tensor:
+    """`[links, paths]`, at a random instant."""
+    depths_db, means = draw_blockers(draws, sizes, drop, beamwidth_deg)
+    shares = stationary_share(draws.uniform(*depths_db.shape[1:]), means)
+    return loss_of_paths_db(depths_db * shares, drop)
 
 
 def stationary_share(u: Tensor, means: Durations) -> Tensor:

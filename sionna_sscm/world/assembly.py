@@ -36,11 +36,9 @@ def with_direct_path(
     is_direct = ((xp.arange(3, weights) == heaviest) & (total > 0))[..., None] & is_first
     is_merged = los[..., None] & is_first
 
-    blockage_db = xp.sum(los_weights * paths["blockage_loss_db"][:, :, 0], 1)[:, None]
     direct = {
         **direct,
         "powers": xp.sum(xp.where(los, paths["powers"][:, :, 0], 0.0), 1)[:, None],
-        "blockage_loss_db": blockage_db / xp.where(total > 0, total, 1.0),
         "lag": 0 * total + _DIRECT_LEAD,
     }
     paths = {**paths, "powers": xp.where(is_merged, 0.0, paths["powers"])}

@@ -4,7 +4,6 @@ Positions, tiles, times and the direct path's phase are worked out in double pre
 little as there are few of them. The paths are in the model's precision.
 """
 
-import functools
 import math
 from typing import Any, NamedTuple
 
@@ -12,10 +11,11 @@ from .. import backend as xp
 from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
 from ..propagation import path_loss, polarization
-from ..propagation.blockage import draw_blockage_db
+from ..propagation.blockage import draw_blockers, loss_of_paths_db
 from ..propagation.direct_path import Line
 from ..propagation.draws import Draws, StateDraws
 from ..propagation.drop import (
+    Drop,
     as_rays,
     blocked_beamwidths,
     draw_drop,
@@ -120,9 +120,13 @@ class World:
         los = self._states(places, site, tiles)
         weights = xp.asarray(tiles.amplitude * tiles.amplitude, like)
 
-        paths = self._tile_paths(places, tiles, tile_keys, los, distance, ut_beamwidth_deg)
-        paths = assembly.side_by_side(paths, weights, self.sizes)
+        drop, paths = self._tile_paths(places, tiles, tile_keys, los, distance)
         direct = self._direct_path(places, site, distance)
+        los_weights = xp.where(los, tiles.amplitude * tiles.amplitude, 0.0)
+        paths["blockage_loss_db"], direct["blockage_loss_db"] = self._blockage_db(
+            drop, tile_keys, _flat(places.time + 0 * tiles.x), los_weights, ut_beamwidth_deg
+        )
+        paths = assembly.side_by_side(paths, weights, self.sizes)
         paths = assembly.in_order_of_delay(assembly.with_direct_path(paths, direct, los, weights))
         paths["delays"] = xp.asarray(distance / SPEED_OF_LIGHT, like) + paths.pop("lag")
         if self.num_paths < 3 * self.sizes.paths:
@@ -184,8 +188,7 @@ class World:
         tile_keys: Key,
         los: Tensor,
         distance: Tensor,
-        ut_beamwidth_deg: Any,
-    ) -> dict[str, Tensor]:
+    ) -> tuple[Drop, dict[str, Tensor]]:
         """`[links · 3, paths]`: each tile's drop as the UT sees it. "lag" is the delay - d/c."""
         settings, like = self.settings, self._like
 
@@ -201,15 +204,6 @@ class World:
         line = Line(per_tile(azimuth), per_tile(math.pi / 2 - zenith))
         drop = draw_drop(draws, settings, self.sizes, line)
 
-        blockage_db = draws.full(0.0, self.sizes.paths)
-        time = _flat(places.time + 0 * tiles.x)
-        for number, beamwidth_deg in enumerate(blocked_beamwidths(settings, ut_beamwidth_deg)):
-            key = fold(tile_keys, keys.BLOCKERS, number)
-            share = functools.partial(blockers.share_of_depth, key, time)
-            blockage_db = blockage_db + draw_blockage_db(
-                Draws(KeyedPool(key, like)), self.sizes, drop, beamwidth_deg, share
-            )
-
         paths, lag = drop.fields(), 1e-9 * drop.excess_ns
         step = (
             per_tile(places.x - tiles.x),
@@ -222,7 +216,27 @@ class World:
             lag = lag + growth + per_tile((centre_distance - distance) / SPEED_OF_LIGHT)
             # Away from the tile's centre an image source may be nearer than the BS itself.
             lag = xp.maximum(lag, 0.0)
-        return {**paths, **changed, "lag": lag, "blockage_loss_db": blockage_db}
+        return drop, {**paths, **changed, "lag": lag}
+
+    def _blockage_db(
+        self, drop: Drop, tile_keys: Key, time: Tensor, los_weights: Tensor, ut_beamwidth_deg: Any
+    ) -> tuple[Tensor, Tensor]:
+        """That of each tile's paths, and `[links, 1]` that of the direct path, which they share."""
+        paths_db = direct_db = 0 * drop.excess_ns
+        total = xp.maximum(xp.sum(los_weights, 1)[:, None], 1e-100)
+        weights = xp.reshape(los_weights / total, [-1, 1, 1, 1])
+        for number, width_deg in enumerate(blocked_beamwidths(self.settings, ut_beamwidth_deg)):
+            key = fold(tile_keys, keys.BLOCKERS, number)
+            depths_db, means = draw_blockers(
+                Draws(KeyedPool(key, self._like)), self.sizes, drop, width_deg
+            )
+            events = blockers.events_at(key, time, means, tuple(depths_db.shape[1:]))
+            own, shared = (
+                xp.asarray(x, depths_db) for x in (events.shares, events.thinned(weights))
+            )
+            paths_db = paths_db + loss_of_paths_db(depths_db * own, drop)
+            direct_db = direct_db + loss_of_paths_db(depths_db * shared, drop)
+        return paths_db, xp.sum(xp.reshape(direct_db[:, 0], [-1, 3]), 1)[:, None]
 
     def _direct_path(self, places: Places, site: Key, distance: Tensor) -> dict[str, Tensor]:
         x, y, z, like = places.x, places.y, places.z, self._like

@@ -306,3 +306,23 @@ def test_no_drifting_path_outruns_light(los):
     model.set_topology(*positions(30, 1, 10))
     rays = model.sample_rays().to_numpy()
     assert (C * rays.delays - rays.distance[..., None]).min() > -1e-9
+
+
+def test_the_direct_path_fades_alike_where_tiles_overlap():
+    losses, times = [HumanBlockage(15.0)], np.arange(300) * 0.04
+    options = {"tile_overlap": 5.0, "los": True, "losses": losses}  # over half of the ground
+    model = NYUSSCM(FC, scenario="rma", enable_spatial_consistency=True, **options)
+    ut, bs = np.tile([60.0, 7.0, 1.5], (150, 300, 1)), np.tile([0.0, 0.0, 35.0], (150, 1, 1))
+    rays = drawn(model, ut, bs, world_seed=np.arange(150), time=times)
+    overlaps = np.array([len(set(x[x >= 0])) > 1 for x in rays.cluster[:, 0, 0]])
+    loss_db = rays.blockage_loss_db[overlaps, 0, :, 0]
+    assert overlaps.sum() > 20
+    depth_db = 10 * np.log10(9.8 + 180 / 15)
+    assert np.percentile(loss_db[loss_db > 1], 75) == pytest.approx(depth_db, abs=0.7)
+    # Three blockers on average, each shadowed or on a ramp for 0.39 s of a cycle of 5.39 s.
+    assert (loss_db > 0).mean() == pytest.approx(1 - np.mean(0.928 ** np.arange(1, 6)), abs=0.04)
+
+
+def test_a_world_cannot_follow_a_moving_bs_and_says_so():
+    with pytest.warns(UserWarning, match="bs_velocity.*bs_loc"):
+        world("umi", bs_velocity=(20.0, 0.0, 0.0))
