@@ -137,6 +137,12 @@ class NYUSSCM(RayChannel):
             device=device,
         )
         settings.warn_if_unusual()
+        if settings.enable_spatial_consistency and self._synthesizer.bs.speed != (0, True):
+            _checks.warn(
+                "A world is fixed to its BS. bs_velocity gives the right Doppler shift within each "
+                "call, but the channel at a new bs_loc does not go on from it: to follow a moving "
+                "BS, keep the rays and give start_time."
+            )
         like, limit = self._synthesizer.like, self._synthesizer.limit
         sampler = (World if settings.enable_spatial_consistency else Sampler)(settings, like)
         self._ray_source = ScenarioSource(
