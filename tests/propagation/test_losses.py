@@ -6,6 +6,7 @@ from helpers import FC, NO_LOSS, assert_alike, assert_follows, drawn, host, wrap
 from scipy import stats
 
 from sionna_sscm import NYUSSCM, Atmosphere, Foliage, Horn, HumanBlockage, Penetration
+from sionna_sscm.propagation.blockage import Durations
 
 
 @pytest.mark.parametrize(
@@ -88,3 +89,17 @@ def test_blockage_follows_lobes():
 
 def test_rain_is_negligible_below_its_laws_range():
     assert 0 < Atmosphere(25).db_per_km(1e8) - Atmosphere().db_per_km(1e8) < 0.01
+
+
+def test_each_pair_of_lobes_has_blockers_of_its_own():
+    rays = drawn("nyc", False, losses=(HumanBlockage(30.0),), links=500)
+    loss, blocked = rays.blockage_loss_db, (rays.blockage_loss_db[:, :1] > 0) & rays.valid
+    same_aod, same_aoa = (x == x[:, :1] for x in (rays.aod_lobe, rays.aoa_lobe))
+    for others in (same_aod & ~same_aoa, ~same_aod & same_aoa):
+        assert (blocked & others).any() and (loss != loss[:, :1])[blocked & others].all()
+
+
+@pytest.mark.parametrize("width", [7.0, 200.0])
+def test_a_blockers_states_last_as_nyu_measured(width):
+    rates = [0.2, 0.065 * width + 7.425, 0.05 * width + 7.35, 6.7]
+    np.testing.assert_allclose(Durations.at(width), 1 / np.array(rates))

@@ -326,3 +326,12 @@ def test_the_direct_path_fades_alike_where_tiles_overlap():
 def test_a_world_cannot_follow_a_moving_bs_and_says_so():
     with pytest.warns(UserWarning, match="bs_velocity.*bs_loc"):
         world("umi", bs_velocity=(20.0, 0.0, 0.0))
+
+
+def test_a_departure_follows_the_user_upward():
+    """An upright wall keeps a path's slope, so both ends see a user's rise alike."""
+    model = world("umi", los=False, follow_geometry=True, tile_size=500, precision="double")
+    rays = drawn(model, [[[80.0, 0, 1.5], [80.0, 0, 6.5]]], [[[0.0, 0, 10]]], world_seed=1)
+    zod, zoa = (x[0, 0, :, rays.powers[0, 0, 0].argmax()] for x in (rays.zod, rays.zoa))
+    assert zod[1] < zod[0]
+    np.testing.assert_allclose(zod + zoa, np.pi, atol=1e-9)
