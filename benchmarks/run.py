@@ -152,6 +152,19 @@ def motion(modes):
     in_turns("Spatial consistency", cases, modes, headers, cells)
 
 
+def places(modes):
+    def cells(used, plain):
+        return (
+            f"{plain.median_ms:.1f}",
+            f"{used.median_ms:.1f}",
+            f"{used.median_ms / plain.median_ms:.2f}",
+        )
+
+    in_turns(
+        "The cost of places", w.PLACES, modes, ("Case", "Without ms", "With ms", "Ratio"), cells
+    )
+
+
 def gains_of_shortcuts(modes):
     def cells(on, off):
         return f"{off.median_ms:.1f}", f"{on.median_ms:.1f}", f"{off.median_ms / on.median_ms:.2f}"
@@ -226,6 +239,7 @@ SECTIONS = {
     "headline": lambda modes: compare("Against Sionna's models", w.HEADLINE, modes),
     "operations": counts,
     "antennas": antennas,
+    "places": places,
     "shortcuts": gains_of_shortcuts,
     "routes": lambda modes: compare("Through (a, tau), against CDL-C", w.ROUTES, modes),
     "parts": parts,

@@ -91,10 +91,10 @@ def applied(ours):
     return lambda: channel(x)
 
 
-def users(ours):
+def users(ours, **options):
     from sionna.phy.channel import gen_single_sector_topology
 
-    model = _system_level(ours, USERS)
+    model = _system_level(ours, USERS, **options)
     generate = _package(ours).GenerateOFDMChannel(model, grid(USERS))
 
     def call():
@@ -109,9 +109,21 @@ def cells(ours, users_per_sector=4):
     from sionna.sys import gen_hexgrid_topology
 
     model = _system_level(ours, CELLS)
-    model.set_topology(*gen_hexgrid_topology(1, 1, users_per_sector, "umi", max_ut_velocity=3.0))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A site has several sectors")
+        model.set_topology(
+            *gen_hexgrid_topology(1, 1, users_per_sector, "umi", max_ut_velocity=3.0)
+        )
     generate = _package(ours).GenerateOFDMChannel(model, grid(CELLS))
     return lambda: generate(CELLS.batch_size)
+
+
+def users_in_places(num_screens, is_used):
+    if not is_used:
+        return users(True)
+    centers = np.random.default_rng(0).uniform([10, -50, 1], [100, 50, 1], (num_screens, 3))
+    losses = [sionna_sscm.Screens(centers, 0.3, 1.7)] if num_screens else []
+    return users(True, follow_geometry=True, k_factor_db=(9, 5), losses=losses)
 
 
 def beams(ours, beam_squint=False):
@@ -222,6 +234,10 @@ ANTENNAS = {
     "beams, with squint": functools.partial(beams, True),
     "wide, with squint": wide,
     "mimo, with a pattern table": tabulated,
+}
+PLACES = {
+    "users, with follow_geometry and k_factor_db": functools.partial(users_in_places, 0),
+    "The same, with 8 screens": functools.partial(users_in_places, 8),
 }
 ROUTES = {
     "receiver, our function": functools.partial(through_a_and_tau, RECEIVER, True),

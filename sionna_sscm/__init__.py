@@ -9,7 +9,7 @@ from .antennas.horn import Horn
 from .antennas.pattern import Pattern
 from .propagation.rays import Rays
 from .scenarios import Scenario, get_scenario
-from .scenarios.losses import Atmosphere, Foliage, HumanBlockage, Penetration, SelfBlockage
+from .scenarios.losses import Atmosphere, Foliage, HumanBlockage, Penetration, Screens, SelfBlockage
 
 if TYPE_CHECKING:
     from .antennas.beams import Beams
@@ -38,6 +38,7 @@ __all__ = [
     "Penetration",
     "Rays",
     "Scenario",
+    "Screens",
     "SelfBlockage",
     "TimeChannel",
     "__version__",

@@ -12,9 +12,10 @@ from .antennas.transceiver import Transceiver
 from .channels.ray_channel import RayChannel
 from .propagation.geometry import given_states
 from .propagation.sampler import Sampler
+from .propagation.screens import ScreenSet
 from .propagation.source import ScenarioSource
 from .scenarios import Scenario
-from .scenarios.losses import Loss
+from .scenarios.losses import Loss, Screens
 from .settings import check_settings
 from .world.world import World
 
@@ -49,11 +50,17 @@ class NYUSSCM(RayChannel):
         enable_shadow_fading: when off, that field of the rays is zero.
         normalize_delays: start each link's delays at 0. False gives absolute delays.
         max_paths: keep this many of the strongest paths, rescaled to the same total power.
-        losses: any of `Atmosphere`, `Foliage`, `Penetration`, `HumanBlockage` and `SelfBlockage`.
+        losses: any of `Atmosphere`, `Foliage`, `Penetration`, `HumanBlockage`, `SelfBlockage`
+            and `Screens`.
         always_generate_lsp: False keeps each link's LOS state, shadowing and wall loss until
             `set_topology` gives more than orientations, velocities or the time, as in Sionna.
         nlos_follows_bearing: turn each NLOS drop's azimuths as a whole, so that the strongest lobe
-            at each end faces the other end. This rule is ours, not NYU's.
+            at each end faces the other end. Prefer `follow_geometry`.
+        follow_geometry: turn, tilt and delay each NLOS link's paths as a whole, so that they depend
+            on the UT's place as in a city. This rule is ours, not NYU's. None is False, with a
+            warning where a site has several sectors.
+        k_factor_db: the direct path's power over that of all the others, on LOS links: dB, or
+            (mean, deviation). None keeps NYU's powers.
         enable_spatial_consistency: make the channel a function of the world's seed, the positions
             and the time. It needs a topology, and triples the path slots.
         tile_size: m between the centres of neighbouring tiles; None for the scenario's.
@@ -92,6 +99,8 @@ class NYUSSCM(RayChannel):
         losses: Iterable[Loss] = (),
         always_generate_lsp: bool = True,
         nlos_follows_bearing: bool = False,
+        follow_geometry: bool | None = None,
+        k_factor_db: float | tuple[float, float] | None = None,
         enable_spatial_consistency: bool = False,
         tile_size: float | None = None,
         tile_overlap: float | None = None,
@@ -120,6 +129,8 @@ class NYUSSCM(RayChannel):
             tile_size=tile_size,
             tile_overlap=tile_overlap,
             drifting_delays=drifting_delays,
+            follow_geometry=False if follow_geometry is None else follow_geometry,
+            k_factor_db=k_factor_db,
         )
         super().__init__(
             settings.carrier_frequency,
@@ -145,10 +156,26 @@ class NYUSSCM(RayChannel):
             )
         like, limit = self._synthesizer.like, self._synthesizer.limit
         sampler = (World if settings.enable_spatial_consistency else Sampler)(settings, like)
+        is_decided = follow_geometry is not None or settings.nlos_follows_bearing
+        with xp.outside_graphs():
+            screens = [
+                ScreenSet(x, n, settings.carrier_frequency, like)
+                for n, x in enumerate(settings.losses)
+                if isinstance(x, Screens)
+            ]
+        self._hold_parameters("", [x for each in screens for x in each.tunables])
         self._ray_source = ScenarioSource(
-            settings, sampler, xp.TopologyStore(), like, limit, set(), self._synthesizer.ut
+            settings=settings,
+            sampler=sampler,
+            topologies=xp.TopologyStore(),
+            like=like,
+            limit=limit,
+            warned={"sectors"} if is_decided else set(),
+            ut=self._synthesizer.ut,
+            screens=screens,
         )
         readable = {**vars(settings), "scenario": scenario, "distance": distance}
+        readable.update(follow_geometry=follow_geometry, k_factor_db=k_factor_db)
         readable["tile_size"], readable["tile_overlap"] = readable.pop("tiling") or (None, None)
         self._fix(**readable, ut_velocity=ut_velocity)
 
@@ -210,8 +237,8 @@ class NYUSSCM(RayChannel):
             world_seed: an integer from 0 to 2⁶³ − 1, one for each example, or "random": a new
                 world for each example at each draw, as when none was given. It needs
                 `enable_spatial_consistency`.
-            time: s, broadcasting to `[batch, num_ut]`. It moves a world's blockers, and nothing
-                else.
+            time: s, broadcasting to `[batch, num_ut]`. It moves `Screens` and a world's
+                blockers, and nothing else.
         """
         self._ray_source.place(
             {

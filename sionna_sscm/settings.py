@@ -38,6 +38,8 @@ class Settings:
     enable_spatial_consistency: bool = added_field(False)
     tiling: Any = added_field(None)  # a tile's size and overlap in m, with spatial consistency
     drifting_delays: bool = added_field(False)
+    follow_geometry: bool = added_field(False)
+    k_factor_db: Any = added_field(None)  # a mean and a standard deviation
 
     def warn_if_unusual(self) -> None:
         scenario = self.scenario
@@ -102,6 +104,7 @@ def check_settings(
     losses: Any,
     tile_size: Any,
     tile_overlap: Any,
+    k_factor_db: Any,
     **flags: Any,
 ) -> Settings:
     carrier = _checks.carrier_frequency(carrier_frequency)
@@ -111,6 +114,11 @@ def check_settings(
     if fastest < slowest:
         raise ValueError(f"max_speed={fastest:g} is under min_speed={slowest:g}: swap them.")
     flags = {name: _checks.flag(name, value) for name, value in flags.items()}
+    if flags["follow_geometry"] and flags["nlos_follows_bearing"]:
+        raise ValueError(
+            "follow_geometry=True and nlos_follows_bearing=True both turn the NLOS paths: leave "
+            "out nlos_follows_bearing."
+        )
     tiling = None
     if flags["enable_spatial_consistency"]:
         size = scenario.tile_size if tile_size is None else tile_size
@@ -138,8 +146,21 @@ def check_settings(
         max_paths=None if max_paths is None else _checks.integer("max_paths", max_paths),
         losses=_losses(losses),
         tiling=tiling,
+        k_factor_db=None if k_factor_db is None else k_factor("k_factor_db", k_factor_db),
         **flags,
     )
+
+
+def k_factor(name: str, value: Any) -> tuple[float, float]:
+    """A number or (mean, deviation) in dB, as a pair."""
+    is_sequence = isinstance(value, tuple | list) or len(getattr(value, "shape", ()))
+    parts = tuple(value) if is_sequence else (value, 0.0)
+    if len(parts) != 2:
+        raise ValueError(
+            f"{name}={_checks.shown(value)} is not valid: give dB, or (mean, deviation)."
+        )
+    mean = _checks.number(name, parts[0], -60, 60, "dB")
+    return mean, _checks.number(f"{name}'s deviation", parts[1], 0, 15, "dB")
 
 
 def _speed(name: str, value: Any) -> float:
@@ -150,6 +171,6 @@ def _losses(losses: Any) -> tuple[Loss, ...]:
     listed = isinstance(losses, Iterable) and not isinstance(losses, str)
     losses = tuple(losses) if listed else (losses,)
     for loss in losses:
-        wanted = "instances of Atmosphere, Foliage, Penetration, HumanBlockage or SelfBlockage"
+        wanted = "any of Atmosphere, Foliage, Penetration, HumanBlockage, SelfBlockage or Screens"
         _checks.instance("losses", loss, Loss, wanted)
     return losses

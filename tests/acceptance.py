@@ -71,13 +71,13 @@ def spread_gaps(scenario, ghz, los, **options):
     return gaps[0], max(gaps[1::2]), max(gaps[2::2])
 
 
-def step_errors(scenario, ghz, count=4000):
+def step_errors(scenario, ghz, count=4000, **options):
     """Check 4: the largest error where all sources are over 5 m away, and the 99th percentile."""
     ut, bs = scattered(scenario, count)
     heading = np.random.default_rng(1).uniform(0, 2 * np.pi, (count, 1))
     velocity = np.stack([np.cos(heading), np.sin(heading), 0 * heading], -1)
-    model = world(scenario, ghz, **NO_LOSS)
-    lengths = world(scenario, ghz, drifting_delays=True)
+    model = world(scenario, ghz, **NO_LOSS, **options)
+    lengths = world(scenario, ghz, drifting_delays=True, **options)
     for each in (model, lengths):
         each.set_topology(ut, bs, ut_velocities=velocity, world_seed=np.arange(count))
     predicted = responses(model, model.sample_rays(), start_time=0.01)

@@ -31,7 +31,7 @@ from sionna.phy.channel.tr38901 import Antenna, AntennaArray, PanelArray
 from sionna.phy.ofdm import ResourceGrid
 
 import sionna_sscm as ours
-from sionna_sscm import NYUSSCM, Beams, ElementArray, Horn, Pattern, SelfBlockage, formats
+from sionna_sscm import NYUSSCM, Beams, ElementArray, Horn, Pattern, Screens, SelfBlockage, formats
 from sionna_sscm.datasets import ReplayChannel
 from sionna_sscm.synthesis import grouping, moments
 
@@ -88,6 +88,9 @@ class Case:
     normalize: bool
     start_time: float
     shortcut: str
+    follow_geometry: bool
+    k_factor: bool
+    screens: bool
     seed: int
 
 
@@ -105,6 +108,7 @@ def cases(count, *names, **fixed):
         "shortcut": list(SHORTCUTS),
         "seed": range(10**6),
         **dict.fromkeys(("moving_bs", "spherical", "squint", "normalize"), [False, True]),
+        **dict.fromkeys(("follow_geometry", "k_factor", "screens"), [False, True]),
     }
     rng = random.Random(f"{SEED} {names}")
     for _ in range(SCALE * count):
@@ -204,7 +208,11 @@ class Setup:
             "max_paths": 24,
             "losses": [SelfBlockage()],
             "min_speed": case.speed,
+            "follow_geometry": case.follow_geometry,
+            "k_factor_db": (7, 4) if case.k_factor else None,
         }
+        if case.screens and case.source in ("topology", "world"):
+            drawing["losses"].append(Screens(rng.uniform([4, -5, 1], [20, 5, 2], (3, 3)), 3.0, 2.0))
         if case.source in ("replay", "file"):
             rays = NYUSSCM(FC, precision=case.precision, **drawing).sample_rays(3)
             if case.source == "file":

@@ -41,6 +41,18 @@ def track_sheet(rays: Rays, ut_loc: np.ndarray, title: str) -> Figure:
     return figure
 
 
+def geometry_sheet(tracks: dict[str, Rays], ut_loc: np.ndarray, title: str) -> Figure:
+    """The best beam and the first arrival along one walk, under each of some named rules."""
+    figure = Figure(figsize=(11, 7), layout="constrained")
+    beam, arrival = figure.subplots(2, sharex=True)
+    for name, rays in tracks.items():
+        plots.plot_track_best_beam(rays, ut_loc, label=name, ax=beam)
+        plots.plot_track_first_arrival(rays, ut_loc, label=name, ax=arrival)
+    beam.set_xlabel("")
+    figure.suptitle(title, parse_math=False)
+    return figure
+
+
 def validation_figures(results: list[Result]) -> Iterator[tuple[str, Figure]]:
     """Named figures. With every reference case they are the paper's seven, and NYUSIM 3's."""
     by_case = {result.case: result for result in results}

@@ -18,7 +18,13 @@ from ._arrays import at_end, decibels, on_host
 from ._axes import axes_for
 from .beam_plots import plot_beam_patterns, plot_beam_squint
 from .pattern_plots import plot_pattern_cuts, plot_pattern_sphere
-from .track_plots import plot_track_angles, plot_track_delay_profile, plot_track_power
+from .track_plots import (
+    plot_track_angles,
+    plot_track_best_beam,
+    plot_track_delay_profile,
+    plot_track_first_arrival,
+    plot_track_power,
+)
 
 __all__ = [
     "plot_angular_spread_cdf",
@@ -35,7 +41,9 @@ __all__ = [
     "plot_power_spectrum",
     "plot_power_spectrum_3d",
     "plot_track_angles",
+    "plot_track_best_beam",
     "plot_track_delay_profile",
+    "plot_track_first_arrival",
     "plot_track_power",
 ]
 

@@ -30,6 +30,18 @@ def received_power_dbm(rays: Rays, tx_power_dbm: float = 0.0) -> np.ndarray:
     return decibels(power_delay_profile(rays, tx_power_dbm).powers_mw.sum(-1))
 
 
+def k_factor_db(rays: Rays) -> np.ndarray:
+    """`[batch, num_bs, num_ut]`: the first path's power over that of all the others, with blockage.
+
+    It is NaN without line of sight, and infinite on a link of one path.
+    """
+    rays = on_host(rays)
+    powers = relative_powers(rays)
+    with np.errstate(invalid="ignore"):
+        ratio_db = decibels(powers[..., 0]) - decibels(powers[..., 1:].sum(-1))
+    return np.where(rays.los, ratio_db, np.nan)
+
+
 def directional_power_delay_profile(
     rays: Rays,
     bs_horn: Horn | Pattern | None,

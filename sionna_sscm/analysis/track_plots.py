@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .. import _checks
-from ..propagation.rays import Rays
+from ..propagation.rays import Rays, require_rays
 from . import power
 from ._arrays import at_end, decibels
 from ._axes import axes_for
+from .routes import BEAM_AZIMUTHS, RoutePaths
 
 _MOST_COLUMNS = 800  # a picture has no room for more points
 _DELAY_BINS = 200
@@ -107,13 +108,61 @@ def plot_track_angles(
     return ax
 
 
+def plot_track_best_beam(
+    rays: Rays,
+    ut_loc: Any = None,
+    link: int | tuple[int, int] = 0,
+    *,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The azimuth of the best of 144 beams at the BS along a track. Each is 10° wide.
+
+    `label` names the line in a legend. The other arguments are `plot_track_power`'s.
+    """
+    track, along, name = _track(rays, ut_loc, link, _MOST_COLUMNS)
+    best = BEAM_AZIMUTHS[RoutePaths.of(track).beam_powers()[0].argmax(-1)]
+    ax = _line(along, np.degrees(best), label, ax)
+    ax.set(xlabel=name, ylabel="Best beam's azimuth (°)", ylim=(-185, 185))
+    ax.set_yticks(range(-180, 181, 90))
+    return ax
+
+
+def plot_track_first_arrival(
+    rays: Rays,
+    ut_loc: Any = None,
+    link: int | tuple[int, int] = 0,
+    *,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """How much longer than the distance the first path is: the error of ranging, along a track.
+
+    Paths over 30 dB under the strongest are left out. The arguments are `plot_track_best_beam`'s.
+    """
+    track, along, name = _track(rays, ut_loc, link, _MOST_COLUMNS)
+    ax = _line(along, RoutePaths.of(track).first_length()[0] - track.distance[0, 0], label, ax)
+    ax.set(xlabel=name, ylabel="First arrival, after d/c (m)")
+    return ax
+
+
+def _line(along: np.ndarray, values: np.ndarray, label: str | None, ax: Axes | None) -> Axes:
+    ax = axes_for(ax)
+    ax.plot(along, values, ".", markersize=3, label=label)
+    ax.margins(x=0)
+    ax.grid(True, alpha=0.3)
+    if label is not None:
+        ax.legend(fontsize="small", markerscale=3)
+    return ax
+
+
 def _points(track: Rays, which: Any) -> Rays:
     return Rays(*(field[:, :, which] for field in track))
 
 
 def _track(rays: Rays, ut_loc: Any, link: Any, most: int | None) -> tuple[Rays, np.ndarray, str]:
     """One track of at `most` so many points, where each lies, and the name of that axis."""
-    _checks.instance("rays", rays, Rays, "the Rays that sample_rays returns")
+    require_rays(rays)
     rays = rays.to_numpy()
     batch_size, num_bs, count = rays.distance.shape
     indices = link if isinstance(link, tuple) else (link, 0)

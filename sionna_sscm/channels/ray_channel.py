@@ -12,6 +12,7 @@ from .._arguments import checked
 from .._checks import SizeLimit
 from .._units import SPEED_OF_LIGHT
 from ..antennas.transceiver import Transceiver
+from ..antennas.tunables import Tunable
 from ..backend import Tensor
 from ..propagation.rays import Guarantees, Rays
 from ..synthesis.columns import subcarriers_at
@@ -116,7 +117,9 @@ class RayChannel(FixedSettings, ChannelModel):
         )
         self._warned: set[str] = set()
         xp.hold(self, "_device_marker", like)
-        self._hold_parameters()
+        for end in (ut, bs):
+            setattr(self, f"_{end.name}_array", end.antenna)
+            self._hold_parameters(f"_{end.name}", end.variables)
         self._fix(
             carrier_frequency=carrier_frequency,
             ut_array=ut_array,
@@ -131,15 +134,11 @@ class RayChannel(FixedSettings, ChannelModel):
             return_rays=False,
         )
 
-    def _hold_parameters(self) -> None:
+    def _hold_parameters(self, prefix: str, tunables: list[Tunable]) -> None:
         """As attributes, a user's parameters show in a PyTorch module's `parameters()`."""
-        held = []
-        for end in (self._synthesizer.ut, self._synthesizer.bs):
-            setattr(self, f"_{end.name}_array", end.antenna)
-            for variable in end.variables:
-                if xp.is_parameter(variable.get()):
-                    held.append(f"_{end.name}_{variable.key}")
-                    variable.keep_in(self, held[-1])
+        held = {f"{prefix}_{x.key}": x for x in tunables if xp.is_parameter(x.get())}
+        for name, tunable in held.items():
+            tunable.keep_in(self, name)
         xp.accept_older_states(self, added=[name for name in held if name[-1].isdigit()])
 
     def _read_setting(self, name: str) -> Any:

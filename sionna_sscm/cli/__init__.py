@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from . import dataset, link, own_rays, pattern, plot, scenarios, track, validate
+from . import dataset, link, own_rays, pattern, plot, routes, scenarios, track, validate
 
 app = typer.Typer(
     help="NYU's millimetre-wave channel model (SSCM) for Sionna.",
@@ -18,6 +18,7 @@ app.command()(link.link)
 app.command()(validate.validate)
 app.command()(plot.plot)
 app.command()(track.track)
+app.command()(routes.routes)
 app.command()(pattern.pattern)
 app.command()(own_rays.fit)
 app.command()(own_rays.compare)

@@ -17,12 +17,15 @@ from .. import _checks
 from ..antennas.horn import Horn
 from ..antennas.pattern import Pattern
 from ..scenarios import SCENARIOS, Scenario
+from ..scenarios.losses import Screens
+from ..settings import k_factor
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _ANTENNA_FORMS = (
     "ROWSxCOLS, ROWSxCOLSx2 (dual-polarised), horn, horn:DEGREES, isotropic, or a pattern file"
 )
 _BEAM_FORMS = "strongest, dft, or a .npy file of weights, ports by elements"
+_SCREEN_FORM = "x,y,z,width,height in m, and optionally ,vx,vy in m/s"
 _MOST_ELEMENTS = 16384
 _FLAGS = {
     "columns=": "--column THEIRS=OURS",
@@ -83,8 +86,31 @@ class PatternFlags:
             )
 
 
+@dataclass(frozen=True, kw_only=True)
+class PlaceFlags(PatternFlags):
+    follow_geometry: Annotated[bool, _flag("Let NLOS paths follow the user's place.")] = False
+    k_factor_db: Annotated[
+        str | None, _flag("The direct path over all others, as 9, or 9,5 with a deviation.")
+    ] = None
+    screen: Annotated[
+        list[str] | None, _flag(f"A person or a vehicle, as {_SCREEN_FORM}. Repeat for more.")
+    ] = None
+
+    def place_options(self) -> dict[str, Any]:
+        """The model's arguments."""
+        options: dict[str, Any] = {"follow_geometry": self.follow_geometry, "losses": []}
+        if self.k_factor_db is not None:
+            values = parse_numbers("--k-factor-db", self.k_factor_db, (1, 2), "9, or 9,5, in dB")
+            options["k_factor_db"] = k_factor("--k-factor-db", [*values, 0.0][:2])
+        if self.screen:
+            rows = [parse_numbers("--screen", text, (5, 7), _SCREEN_FORM) for text in self.screen]
+            table = np.array([[*row, 0.0, 0.0, 0.0][:8] for row in rows])
+            options["losses"] = [Screens(table[:, :3], table[:, 3], table[:, 4], table[:, 5:])]
+        return options
+
+
 @dataclass(frozen=True)
-class ModelFlags(PatternFlags):
+class ModelFlags(PlaceFlags):
     scenario: ScenarioName = "nyc"
     los: Los = None
     carrier: Carrier = None
@@ -130,7 +156,11 @@ class ModelFlags(PatternFlags):
             "min_speed": _checks.number("--speed", self.speed, 0, unit="m/s"),
             "ut_orientation": "strongest" if strongest else None,
             "bs_orientation": "strongest" if strongest else None,
+            **self.place_options(),
         }
+        if self.screen and not more.get("enable_spatial_consistency"):
+            raise ValueError("--screen needs positions: give it to track, or with --tracks.")
+        options["losses"] += more.pop("losses", [])
         if self.max_paths is not None:
             options["max_paths"] = _checks.integer("--max-paths", self.max_paths)
         ut = _parse_antennas("--ut-antennas", self.ut_antennas, self)
@@ -209,6 +239,17 @@ def seed_sionna(seed: int) -> None:
     from sionna.phy import config
 
     config.seed = seed
+
+
+def parse_numbers(name: str, text: str, counts: tuple[int, ...], form: str) -> list[float]:
+    """One of so many finite numbers, apart by commas."""
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        values = []
+    if len(values) not in counts or not np.isfinite(values).all():
+        raise ValueError(f"{name}={text!r} is not valid: write {form}.")
+    return values
 
 
 def parse_frequency(name: str, text: str) -> float:

@@ -11,15 +11,15 @@ from .. import _checks, analysis
 from .._files import check_output, replacing
 from ..propagation.rays import Rays
 from ..scenarios.losses import HumanBlockage
-from .flags import Carrier, Los, ModelFlags, PatternFlags, ScenarioName, with_flags
+from .flags import Carrier, Los, ModelFlags, PlaceFlags, ScenarioName, parse_numbers, with_flags
 
 _MOST_POINTS = 20_001
 _POINTS_AT_ONCE = 1024
 
 
-@with_flags(PatternFlags)
+@with_flags(PlaceFlags)
 def track(
-    flags: PatternFlags,
+    flags: PlaceFlags,
     file: Annotated[Path, Argument(help="The picture to write.")] = Path("track.png"),
     start: Annotated[
         str, Option(help="Where the walk begins: x,y in m. The BS is at 0,0.")
@@ -29,10 +29,14 @@ def track(
         list[str] | None, Option(help="A waypoint between them. Repeat for more.")
     ] = None,
     step: Annotated[float, Option(help="Between points, in m.")] = 0.1,
-    speed: Annotated[float, Option(help="In m/s. It sets the time, which moves blockers.")] = 1.4,
+    speed: Annotated[float, Option(help="In m/s. It sets the time, which moves people.")] = 1.4,
     bs_height: Annotated[float | None, Option(help="In m. By default 10, or 3 indoors.")] = None,
     ut_height: Annotated[float, Option(help="In m.")] = 1.5,
     blockage: Annotated[bool, Option(help="Let people cross the paths.")] = False,
+    compare_geometry: Annotated[
+        bool,
+        Option(help="Draw the best beam and first arrival, with --follow-geometry and without."),
+    ] = False,
     ut_antennas: Annotated[
         str, Option(help="As for link: a pattern file, horn, 4x4...")
     ] = "isotropic",
@@ -71,13 +75,19 @@ def track(
     ut_loc = np.column_stack([places, np.full(len(places), height)])
     if np.linalg.norm(ut_loc - bs_loc, axis=1).min() < 1:
         raise ValueError("The walk comes within 1 m of the BS: move it, or raise --bs-height.")
-    model = setup.build(seed, enable_spatial_consistency=True, losses=[HumanBlockage()] * blockage)
-    from ..analysis.figures import track_sheet
 
-    model.set_topology(ut_loc[None], bs_loc[None, None], world_seed=seed, time=times)
-    rays = model.sample_rays().to_numpy()
-    if model.ut_array is not None or model.bs_array is not None:
-        rays = _through_antennas(model, rays)
+    def walked_rays(follows: bool) -> Rays:
+        losses = [HumanBlockage()] * blockage
+        model = setup.build(
+            seed, enable_spatial_consistency=True, follow_geometry=follows, losses=losses
+        )
+        model.set_topology(ut_loc[None], bs_loc[None, None], world_seed=seed, time=times)
+        rays = model.sample_rays().to_numpy()
+        return rays if model.ut_array is model.bs_array is None else _through_antennas(model, rays)
+
+    rays = walked_rays(flags.follow_geometry or compare_geometry)
+    from ..analysis.figures import geometry_sheet, track_sheet
+
     title = (
         f"{chosen.name}, {carrier_frequency / 1e9:g} GHz, world {seed}: {walked[-1]:.4g} m in "
         f"{len(walked):,} points, {rays.los.mean():.0%} with line of sight"
@@ -88,7 +98,11 @@ def track(
             {"walked_m": walked, "time_s": times, "x_m": places[:, 0], "y_m": places[:, 1]},
             rays,
         )
-    track_sheet(rays, ut_loc, title).savefig(file, dpi=90)
+    if compare_geometry:
+        tracks = {"NYU's model": walked_rays(False), "follow_geometry": rays}
+        geometry_sheet(tracks, ut_loc, title).savefig(file, dpi=90)
+    else:
+        track_sheet(rays, ut_loc, title).savefig(file, dpi=90)
     print(f"Wrote {file}: {title}")
 
 
@@ -104,11 +118,8 @@ def _through_antennas(model: Any, rays: Rays) -> Rays:
 
 
 def _point(name: str, text: str) -> list[float]:
-    try:
-        x, y = (float(part) for part in text.split(","))
-    except ValueError:
-        raise ValueError(f"{name}={text!r} is not valid: write x,y in m, as 30,-40.") from None
-    return [_checks.number(name, value, -1e6, 1e6, "m") for value in (x, y)]
+    values = parse_numbers(name, text, (2,), "x,y in m, as 30,-40")
+    return [_checks.number(name, value, -1e6, 1e6, "m") for value in values]
 
 
 def _walk(corners: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:

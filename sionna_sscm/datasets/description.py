@@ -22,7 +22,7 @@ _FIRST_TOPOLOGY_FIELDS = 8  # these are listed even when unused
 
 def describe_model(model: NYUSSCM) -> dict[str, Any]:
     settings, synthesizer = model.ray_source.settings, model.synthesizer
-    described = plain(settings, settings.enable_spatial_consistency)
+    described = plain(settings, settings)
     del described["type"]
     added = {
         "spherical_wavefronts": synthesizer.spherical_wavefronts,
@@ -52,13 +52,13 @@ def describe_topology(topology: Topology) -> dict[str, Any]:
     }
 
 
-def plain(value: Any, in_world: bool = False) -> Any:
+def plain(value: Any, settings: Any = None) -> Any:
     """Records as dictionaries that name their type, and tensors as lists."""
     if dataclasses.is_dataclass(value):
         fields = {
-            field.name: plain(getattr(value, field.name), in_world)
+            field.name: plain(getattr(value, field.name), settings)
             for field in dataclasses.fields(value)
-            if _has_effect(field, value, in_world)
+            if _has_effect(field, value, settings)
         }
         return {"type": type(value).__name__, **fields}
     if isinstance(value, tuple | list):
@@ -73,12 +73,12 @@ def plain(value: Any, in_world: bool = False) -> Any:
     return array.tolist()
 
 
-def _has_effect(field: dataclasses.Field[Any], record: Any, in_world: bool) -> bool:
+def _has_effect(field: dataclasses.Field[Any], record: Any, settings: Any) -> bool:
     """See `added_field`."""
-    if "only_in_worlds" not in field.metadata:
+    if "only_with" not in field.metadata:
         return True
-    if field.metadata["only_in_worlds"]:
-        return in_world
+    if field.metadata["only_with"]:
+        return bool(getattr(settings, field.metadata["only_with"]))
     return bool(getattr(record, field.name) != field.default)
 
 

@@ -7,8 +7,10 @@ import math
 from typing import NamedTuple
 
 from .. import backend as xp
+from .._units import NEPER_PER_DB
 from ..backend import Tensor
 from .spatial_lobes import Directions
+from .time_clusters import WEAKEST_POWER
 
 
 class Line(NamedTuple):
@@ -29,6 +31,16 @@ def put_strongest_first(los: Tensor, powers: Tensor, cluster: Tensor) -> Tensor:
     return xp.take_per_row(
         powers, xp.where(slot < 1, strongest, xp.where(slot == strongest, 0.0, slot))
     )
+
+
+def with_k_factor(los: Tensor, powers: Tensor, k_db: Tensor) -> Tensor:
+    """The first path has K times the power of all the others, if there are any."""
+    is_first = xp.arange(powers.shape[1], powers) < 1
+    others = xp.expand(xp.sum(xp.where(is_first, 0.0, powers), 1), 1)
+    has_others, k = others > 0, xp.exp(NEPER_PER_DB * k_db)
+    weakened = powers / xp.where(has_others, others, 1.0) / (1 + k)
+    weakened = xp.where(powers > 0, xp.maximum(weakened, WEAKEST_POWER), 0.0)
+    return xp.where(los & has_others, xp.where(is_first, k / (1 + k), weakened), powers)
 
 
 def first_path(paths: Directions) -> Line:

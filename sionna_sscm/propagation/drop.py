@@ -52,8 +52,8 @@ class Drop(NamedTuple):
 
 def prepared_sizes(settings: Settings) -> Sizes:
     """The axes' lengths. The laws make their tables now, as a compiler cannot trace that."""
-    for state in (settings.scenario.los, settings.scenario.nlos):
-        for value in list(vars(state).values()):
+    for record in (settings.scenario, settings.scenario.los, settings.scenario.nlos):
+        for value in list(vars(record).values()):
             if isinstance(value, Law | Count):
                 value.prepare()
     return axis_sizes(settings.scenario)
@@ -62,7 +62,8 @@ def prepared_sizes(settings: Settings) -> Sizes:
 def draw_drop(draws: StateDraws, settings: Settings, sizes: Sizes, line: Line | None) -> Drop:
     """`line` runs from the BS to the UT, if they have positions."""
     drop = _draw_steps(draws, sizes, settings.baseband_bandwidth)
-    if (settings.scenario.direct_path or line is not None) and draws.los is not False:
+    has_direct_path = settings.scenario.direct_path or settings.k_factor_db is not None
+    if (has_direct_path or line is not None) and draws.los is not False:
         drop = _with_direct_path(draws.los_mask(), drop, line)
     if settings.nlos_follows_bearing and draws.los is not True:
         drop = _with_facing_lobes(~draws.los_mask(), drop, sizes, line)

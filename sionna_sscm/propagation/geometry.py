@@ -42,7 +42,9 @@ def draw_geometry(draws: Draws, settings: Settings) -> Geometry:
         ranges = [(scenario.los if los else scenario.nlos).distance]
     distance = draw_distance(draws, ranges)
     ut_height = draws.full(scenario.ut_height, 1)
-    return Geometry(distance, distance, scenario.bs_height, ut_height, los, None, None)
+    # The UT stands on the +x axis, where the default orientations face each other.
+    line = Line(0 * distance, 0 * distance) if settings.follow_geometry else None
+    return Geometry(distance, distance, scenario.bs_height, ut_height, los, line, None)
 
 
 def given_states(topology: Topology, default_los: bool | None) -> Any:

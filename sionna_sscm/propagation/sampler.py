@@ -5,10 +5,10 @@ from typing import Any
 from .. import backend as xp
 from ..backend import Tensor
 from ..settings import Settings
-from . import path_loss, time_clusters
+from . import direct_path, following, path_loss, time_clusters
 from .blockage import draw_blockage_db
 from .draws import Draws, KeptPool, StateDraws, UniformPool, open_unit
-from .drop import as_rays, blocked_beamwidths, draw_drop, keep_strongest, prepared_sizes
+from .drop import Drop, as_rays, blocked_beamwidths, draw_drop, keep_strongest, prepared_sizes
 from .geometry import Geometry, draw_geometry, measure_geometry, motion_and_orientation
 from .link_losses import LinkLosses
 from .rays import Rays, with_padding
@@ -22,14 +22,16 @@ class Sampler:
         self.num_paths = min(settings.max_paths or self.sizes.paths, self.sizes.paths)
         self._link_losses = LinkLosses(settings)
         self._like = like
+        self._num_added_draws = 3 * settings.follow_geometry + (settings.k_factor_db is not None)
         # About what a link needs: 13 draws for each path, and a few for each cluster and lobe.
         clusters, paths, aod_lobes, aoa_lobes = self.sizes
         self._block = 13 * paths + 5 * clusters + 2 * (aod_lobes + aoa_lobes) + 16
 
     def draws_to_keep(self, topology: Topology) -> Tensor:
-        """Each link's uniforms for its state, its shadowing and its walls."""
+        """Each link's uniforms for its state, its shadowing, its walls and `_with_our_rules`."""
         batch_size, num_bs, num_ut = topology.link_shape()
         count = 2 + len(self._link_losses.walls(has_in_state=topology.in_state is not None))
+        count += self._num_added_draws
         return open_unit(xp.uniform([batch_size * num_bs * num_ut, count], self._like))
 
     def sample(
@@ -53,19 +55,25 @@ class Sampler:
 
         link = self._draw_link(StateDraws(slow, settings.scenario, los), geometry)
         draws = StateDraws(fresh, settings.scenario, los)
-        paths = self._draw_paths(draws, geometry, ut_beamwidth_deg)
+        drop = draw_drop(draws, settings, self.sizes, geometry.line)
+        blockage_db = draws.full(0.0, self.sizes.paths)
+        for beamwidth_deg in blocked_beamwidths(settings, ut_beamwidth_deg):
+            blockage_db = blockage_db + draw_blockage_db(draws, self.sizes, drop, beamwidth_deg)
         link.update(
             self._link_losses.fields(geometry.distance, geometry.indoor, lambda _: slow.normal(1))
         )
-        if self.num_paths < self.sizes.paths:
-            paths = keep_strongest(paths, self.num_paths)
-        fields = {**with_padding(paths, xp), **{name: xp.squeeze(x, 1) for name, x in link.items()}}
 
         def velocity_draws() -> Tensor:
             u, sharing = fresh.uniform(2), placed.sharing
             return u if sharing is None else xp.take(u, sharing.source, 0)
 
         devices = motion_and_orientation(velocity_draws, settings, placed, shape)
+        drop = self._with_our_rules(drop, StateDraws(slow, settings.scenario, los), geometry)
+        delays = time_clusters.absolute_delays(geometry.distance, drop.excess_ns)
+        paths = {"delays": delays, "blockage_loss_db": blockage_db, **drop.fields()}
+        if self.num_paths < self.sizes.paths:
+            paths = keep_strongest(paths, self.num_paths)
+        fields = {**with_padding(paths, xp), **{name: xp.squeeze(x, 1) for name, x in link.items()}}
         return as_rays(fields, devices, placed, shape)
 
     def _draw_link(self, draws: StateDraws, geometry: Geometry) -> dict[str, Tensor]:
@@ -84,12 +92,21 @@ class Sampler:
             else 0 * geometry.distance,
         }
 
-    def _draw_paths(
-        self, draws: StateDraws, geometry: Geometry, ut_beamwidth_deg: Any
-    ) -> dict[str, Tensor]:
-        drop = draw_drop(draws, self.settings, self.sizes, geometry.line)
-        blockage_db = draws.full(0.0, self.sizes.paths)
-        for beamwidth_deg in blocked_beamwidths(self.settings, ut_beamwidth_deg):
-            blockage_db = blockage_db + draw_blockage_db(draws, self.sizes, drop, beamwidth_deg)
-        delays = time_clusters.absolute_delays(geometry.distance, drop.excess_ns)
-        return {"delays": delays, "blockage_loss_db": blockage_db, **drop.fields()}
+    def _with_our_rules(self, drop: Drop, draws: StateDraws, geometry: Geometry) -> Drop:
+        """They draw last, so that a seed gives the same links with them and without."""
+        settings, scenario = self.settings, self.settings.scenario
+        if settings.follow_geometry and geometry.line is not None and draws.los is not True:
+            azimuths = following.strongest_azimuths(
+                scenario, geometry.line.azimuth, draws.uniform(2)
+            )
+            delay_ns = following.excess_delay_ns(scenario, draws.uniform(1))
+            nlos = ~draws.los_mask()
+            drop = following.followed(
+                nlos, drop, geometry.line, geometry.distance, azimuths, delay_ns
+            )
+        if settings.k_factor_db is not None and draws.los is not False:
+            k_db = draws.normal(1, mean=settings.k_factor_db[0], std=settings.k_factor_db[1])
+            drop = drop._replace(
+                powers=direct_path.with_k_factor(draws.los_mask(), drop.powers, k_db)
+            )
+        return drop

@@ -6,12 +6,14 @@ from .. import _arguments, _checks
 from .. import backend as xp
 from .._checks import SizeLimit
 from .._units import SPEED_OF_LIGHT
+from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
 from ..scenarios.losses import SelfBlockage
 from ..settings import Settings
 from . import topology_advice
 from .blockage import with_self_blockage
 from .rays import REALS_PER_PATH, Guarantees, Rays, Speed
+from .screens import ScreenSet
 from .topology import Topology, merged
 
 # As in Sionna, turning an antenna or changing a speed draws no new state or shadowing.
@@ -27,9 +29,8 @@ class ScenarioSource(NamedTuple):
     like: Tensor
     limit: SizeLimit
     warned: set[str]
-    ut: Any = (
-        None  # the UT's `Transceiver`: blockers see its beamwidth, and its user's hand its frame
-    )
+    ut: Transceiver  # blockers see its beamwidth, and its user's hand its frame
+    screens: list[ScreenSet]
     generator: Any = None
 
     def guarantees(self) -> Guarantees:
@@ -58,10 +59,9 @@ class ScenarioSource(NamedTuple):
                     f"{shape[0]}, or call set_topology with a batch of {batch_size}."
                 )
             return [*shape, self.sampler.num_paths]
-        if self.settings.enable_spatial_consistency:
-            raise ValueError(
-                "enable_spatial_consistency=True needs positions: call set_topology first."
-            )
+        if self.settings.enable_spatial_consistency or self.screens:
+            culprit = "Screens" if self.screens else "enable_spatial_consistency=True"
+            raise ValueError(f"{culprit} needs positions: call set_topology first.")
         if batch_size is None:
             raise ValueError(
                 "batch_size=None needs a topology: call set_topology first, or give a batch "
@@ -99,6 +99,8 @@ class ScenarioSource(NamedTuple):
         for loss in self.settings.losses:
             if isinstance(loss, SelfBlockage):
                 rays = with_self_blockage(rays, loss, self.ut.per_link(self.ut.orientation, shape))
+        for screens in self.screens:
+            rays = screens.applied(rays, topology)
         return rays
 
     def place(self, arguments: dict[str, Any]) -> None:
@@ -106,8 +108,11 @@ class ScenarioSource(NamedTuple):
         settings, like = self.settings, self.like
         given = {name: value for name, value in arguments.items() if value is not None}
         in_world = settings.enable_spatial_consistency
-        for name in ("world_seed", "time"):
-            if name in given and not in_world:
+        for name, has_effect in (
+            ("world_seed", in_world),
+            ("time", in_world or bool(self.screens)),
+        ):
+            if name in given and not has_effect:
                 raise ValueError(
                     f"{name} has no effect on independent drops: build the model with "
                     "enable_spatial_consistency=True, or leave it out."
@@ -122,7 +127,9 @@ class ScenarioSource(NamedTuple):
                     getattr(given.get("ut_loc"), "dtype", None),
                     SPEED_OF_LIGHT / settings.carrier_frequency,
                 )
-            for key, warning in topology_advice.warnings_for(seen, settings, xp.eps(place_like)):
+            for key, warning in topology_advice.warnings_for(
+                topology, seen, settings, xp.eps(place_like)
+            ):
                 if key not in self.warned:
                     self.warned.add(key)
                     _checks.warn(warning)

@@ -15,7 +15,7 @@ from ..scenarios import SpacedDelays
 from .draws import StateDraws, open_unit
 
 _NEVER_NS = 1e30
-_WEAKEST_POWER = 1e-30  # keeps a real path's power from underflowing to the padding's zero
+WEAKEST_POWER = 1e-30  # keeps a real path's power from underflowing to the padding's zero
 
 
 class Clusters(NamedTuple):
@@ -125,7 +125,7 @@ def draw_subpath_powers(draws: StateDraws, clusters: Clusters, rho: Tensor, p_n:
     pi = xp.exp(NEPER_PER_DB * u - rho / draws.parameter("subpath_decay_ns"))  # (21)
     pi = xp.where(clusters.valid, pi, 0.0)
     pi = pi * clusters.per_path(p_n / xp.where(clusters.occupied, clusters.sums(pi), 1.0))  # (22)
-    return xp.where(clusters.valid, xp.maximum(pi, _WEAKEST_POWER), 0.0)
+    return xp.where(clusters.valid, xp.maximum(pi, WEAKEST_POWER), 0.0)
 
 
 def absolute_delays(distance: Tensor, excess_ns: Tensor) -> Tensor:

@@ -7,7 +7,8 @@ import numpy as np
 
 from .. import _checks
 from ..settings import Settings
-from .topology import LOCATIONS
+from .geometry import given_states
+from .topology import LOCATIONS, Topology
 
 _COARSEST_STEP = 0.05  # m
 _WORLD_EXTENT = 1e7  # m; the hash numbers sites in 32 bits
@@ -32,9 +33,19 @@ def check_precision(seen: dict[str, np.ndarray], ut_type: Any, wavelength: float
 
 
 def warnings_for(
-    seen: dict[str, np.ndarray], settings: Settings, eps: float
+    topology: Topology, seen: dict[str, np.ndarray], settings: Settings, eps: float
 ) -> Iterator[tuple[str, str]]:
     """A key and a warning for each. `eps` is that of the stored locations."""
+    has_sectors = topology.sharing is not None and topology.sharing.leaders is not None
+    if has_sectors and given_states(topology, settings.los) is not True:
+        yield (
+            "sectors",
+            (
+                "A site has several sectors, and in NYU's model NLOS paths leave in any "
+                "direction, so the sector that faces a user is its best only by chance: give "
+                "follow_geometry=True, or False to keep NYU's model without this warning."
+            ),
+        )
     if (in_car := seen.get("in_car")) is not None and in_car.any():
         yield "in_car", "in_car has no effect: NYU's model has no loss for a car."
     for name in ("ut_orientations", "bs_orientations"):

@@ -43,12 +43,13 @@ def _warn_of_ghz(name: str, frequency: float) -> None:
         )
 
 
-def added_field(default: Any, only_in_worlds: bool = False) -> Any:
+def added_field(default: Any, only_with: str | None = None) -> Any:
     """A field that the first stored sets do not know.
 
     A set's manifest leaves it out while it has no effect, so that those sets still resume.
+    That is while it has its default, or while the setting `only_with` is off.
     """
-    return dataclasses.field(default=default, metadata={"only_in_worlds": only_in_worlds})
+    return dataclasses.field(default=default, metadata={"only_with": only_with})
 
 
 def at_carrier(value: Any, frequency: float) -> Any:

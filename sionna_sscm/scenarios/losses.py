@@ -2,6 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from .. import _checks
 
@@ -113,4 +116,48 @@ class SelfBlockage:
         return _GRIPS[self.grip]
 
 
-Loss = Atmosphere | Foliage | Penetration | HumanBlockage | SelfBlockage
+@dataclass(frozen=True, eq=False)
+class Screens:
+    """People and vehicles at given places, as upright screens (TR 38.901, 7.6.4.2, model B).
+
+    Each faces every path, which bends around its four edges. They need a topology, and move with
+    `set_topology`'s `time`. Any argument may be a variable, and then gets gradients.
+
+    Args:
+        centers: m, at time 0: `[screens, 3]` or `[batch, screens, 3]`.
+        widths: m: a number, `[screens]` or `[batch, screens]`.
+        heights: likewise.
+        velocities: m/s: `[3]`, or shaped as the centres may be. None stands still.
+    """
+
+    centers: Any
+    widths: Any
+    heights: Any
+    velocities: Any = None
+
+    def __post_init__(self) -> None:
+        wanted = "[screens, 3] or [batch, screens, 3], in m"
+        shape = self._checked("centers", wanted).shape
+        if len(shape) not in (2, 3) or shape[-1] != 3 or 0 in shape:
+            raise ValueError(f"centers has shape {list(shape)}: give {wanted}.")
+        count, batches = shape[-2], {*shape[:-2]}
+        for name, tail in (("widths", ()), ("heights", ()), ("velocities", (3,))):
+            if name == "velocities" and self.velocities is None:
+                continue
+            wanted = f"{list(tail) or 'a number'}, or {[count, *tail]} with or without a batch axis"
+            values = self._checked(name, wanted)
+            batches.update(values.shape[: -1 - len(tail)])
+            fits = values.shape == tail or values.shape[-1 - len(tail) :] == (count, *tail)
+            if not fits or values.ndim > 2 + len(tail) or len(batches - {1}) > 1:
+                raise ValueError(f"{name} has shape {list(values.shape)}: give {wanted}.")
+            if not tail and values.min() < 0:
+                raise ValueError(f"{name} holds {values.min():g}: give sizes of at least 0 m.")
+
+    def _checked(self, name: str, wanted: str) -> np.ndarray:
+        values = _checks.fixed_array(name, getattr(self, name), wanted)
+        if not _checks.is_tensor(getattr(self, name)):
+            object.__setattr__(self, name, values)
+        return values
+
+
+Loss = Atmosphere | Foliage | Penetration | HumanBlockage | SelfBlockage | Screens

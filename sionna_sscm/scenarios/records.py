@@ -1,21 +1,30 @@
 """The records that describe a scenario."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
-from . import counts, laws, storage
+from . import counts, storage
 from .carrier import Ramp, Switch, added_field, at_carrier, check_field
 from .counts import Count
-from .laws import Exponential, Gamma, Law, SpacedDelays
+from .laws import Exponential, Gamma, Laplace, Law, Normal, SpacedDelays
 from .los import ExponentialLos, LosLaw, OfficeLos, UrbanLos
 
 _LARGEST_STD_DB = 30.0  # keeps every draw of a power within single precision
 MAST_HEIGHTS = (10.0, 150.0)  # m; where NYUSIM lets the exponent follow the BS's height
+_IN_WORLDS, _FOLLOWING = "enable_spatial_consistency", "follow_geometry"
+
+# log10(Δτ / 1 s), from TR 38.901, Table 7.6.9-1. Other scenarios take the microcell's.
+NLOS_LOG10_DELAYS = {
+    "umi": Normal(0.5, mean=-7.5),
+    "uma": Normal(0.2, mean=-7.4),
+    "rma": Normal(0.26, mean=-8.33),
+    "inh": Normal(0.1, mean=-8.6),
+}
 
 
 @dataclass(frozen=True)
@@ -105,6 +114,11 @@ class Scenario:
         tile_overlap: m, likewise.
         los_correlation_distance: m, likewise.
         shadow_correlation_distances: m, likewise, in LOS and in NLOS.
+        nlos_aod_offset_deg: with `follow_geometry`, the law of the azimuth at which an NLOS link's
+            strongest path leaves, from the UT's bearing.
+        nlos_aoa_offset_deg: likewise, of that at which it arrives, from the BS's bearing.
+        nlos_log10_delay: likewise, of log10(Δτ / 1 s). All of an NLOS link's paths are Δτ late.
+        street_length: m; in a world, how far those directions and Δτ last.
     """
 
     name: str
@@ -117,11 +131,16 @@ class Scenario:
     direct_path: bool = False
     bs_height: float = 35.0
     ut_height: float = 1.5
-    indoor: bool = added_field(False, True)
-    tile_size: float = added_field(15.0, True)
-    tile_overlap: float = added_field(0.75, True)
-    los_correlation_distance: float = added_field(50.0, True)
-    shadow_correlation_distances: tuple[float, float] = added_field((10.0, 13.0), True)
+    indoor: bool = added_field(False, _IN_WORLDS)
+    tile_size: float = added_field(15.0, _IN_WORLDS)
+    tile_overlap: float = added_field(0.75, _IN_WORLDS)
+    los_correlation_distance: float = added_field(50.0, _IN_WORLDS)
+    shadow_correlation_distances: tuple[float, float] = added_field((10.0, 13.0), _IN_WORLDS)
+    # The offsets and the street's length are our calibration: see docs/geometry.md.
+    nlos_aod_offset_deg: Law | Switch = added_field(Laplace(60.0), _FOLLOWING)
+    nlos_aoa_offset_deg: Law | Switch = added_field(Laplace(85.0), _FOLLOWING)
+    nlos_log10_delay: Law | Switch = added_field(NLOS_LOG10_DELAYS["umi"], _FOLLOWING)
+    street_length: float = added_field(40.0, _FOLLOWING)
 
     def __post_init__(self) -> None:
         for name in ("los", "nlos"):
@@ -144,6 +163,9 @@ class Scenario:
             )
         for distance in distances:
             _checks.positive(name, distance, unit="m")
+        for name in ("nlos_aod_offset_deg", "nlos_aoa_offset_deg", "nlos_log10_delay"):
+            check_field(self, name, Law, "a law such as Normal(std=0.5)", check=_checks.instance)
+        check_field(self, "street_length", 1.0)
         for name in ("name", "description", "source"):
             _checks.instance(f"Scenario.{name}", getattr(self, name), str, "text")
         if len(self.band) != 2 or not 0 < self.band[0] <= self.band[1]:
@@ -160,7 +182,10 @@ class Scenario:
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Scenario":
         """Read what `save` wrote. Every value is checked, and no code is run."""
-        return storage.load(Path(path), _KINDS)
+        scenario, version = storage.load(Path(path), _KINDS)
+        # Format 1 has no laws for `follow_geometry`, so a built-in scenario gets its own.
+        delay = NLOS_LOG10_DELAYS.get(scenario.name.removesuffix("-fr3"))
+        return replace(scenario, nlos_log10_delay=delay) if version == 1 and delay else scenario
 
 
 _KINDS = {
@@ -169,7 +194,7 @@ _KINDS = {
         *(Scenario, StateParameters, Ramp, Switch),
         *(counts.DiscreteUniform, counts.Poisson, counts.Tabulated),
         *(counts.RoundedExponential, counts.FlooredExponential),
-        *(laws.Normal, laws.Laplace, Exponential, Gamma, SpacedDelays),
+        *(Normal, Laplace, Exponential, Gamma, SpacedDelays),
         *(UrbanLos, ExponentialLos, OfficeLos),
     )
 }

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._files import replacing
 
-FORMAT, VERSION = "sionna-sscm scenario", 1
+FORMAT, VERSION = "sionna-sscm scenario", 2
 _LARGEST_FILE = 10**7  # bytes
 
 Kinds = Mapping[str, type]  # the records that a file may name
@@ -26,7 +26,8 @@ def save(scenario: Any, path: Path, kinds: Kinds) -> None:
         draft.write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", "utf-8")
 
 
-def load(path: Path, kinds: Kinds) -> Any:
+def load(path: Path, kinds: Kinds) -> tuple[Any, int]:
+    """The scenario, and its file's format version."""
     if not path.is_file() or path.stat().st_size > _LARGEST_FILE:
         raise ValueError(
             f"path={str(path)!r} is not a scenario's file: name one from Scenario.save."
@@ -39,10 +40,10 @@ def load(path: Path, kinds: Kinds) -> Any:
         ) from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f"{path} is not a scenario's file: name one from Scenario.save.")
-    if content.get("format_version") != VERSION:
+    if content.get("format_version") not in range(1, VERSION + 1):
         raise ValueError(
             f"{path} has format_version={content.get('format_version')!r}, and this release reads "
-            f"the number {VERSION}: upgrade sionna-sscm, if the file is from a later one."
+            f"the numbers 1 to {VERSION}: upgrade sionna-sscm, if the file is from a later one."
         )
     try:
         scenario = _built(content.get("scenario"), "scenario", kinds)
@@ -50,7 +51,7 @@ def load(path: Path, kinds: Kinds) -> Any:
             raise ValueError("scenario: it is not a Scenario.")
     except ValueError as error:
         raise ValueError(f"In {path}, at {error}") from None
-    return scenario
+    return scenario, int(content["format_version"])
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -3,8 +3,8 @@
 from .. import backend as xp
 from ..backend import Tensor
 from ..propagation.sizes import Sizes
+from ..propagation.time_clusters import WEAKEST_POWER
 
-_WEAKEST_POWER = 1e-30
 _LAST = 1e30
 # Ahead of other paths with no excess delay, yet far too little to show in a delay.
 _DIRECT_LEAD = -1e-30
@@ -18,7 +18,7 @@ def side_by_side(paths: dict[str, Tensor], weights: Tensor, sizes: Sizes) -> dic
     for name, count in counts.items():
         paths[name] = paths[name] + colour * count
     paths["valid"] = paths["valid"] & (weights[..., None] > 0)
-    powers = xp.maximum(paths["powers"] * weights[..., None], _WEAKEST_POWER)
+    powers = xp.maximum(paths["powers"] * weights[..., None], WEAKEST_POWER)
     return {**paths, "powers": xp.where(paths["valid"], powers, 0.0)}
 
 

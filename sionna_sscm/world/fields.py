@@ -30,6 +30,12 @@ class Waves(NamedTuple):
 COARSE = Waves.between(np.append(np.sqrt(np.linspace(1, 1 / 32, 32) ** -2 - 1), np.inf))
 # Along a track the shortest of those would show as a ripple. Here the short ones are many and weak.
 FINE = Waves.between(128 * np.linspace(0, 1, 257) ** 2)
+# These have the correlation exp(-r²) instead, for what must also have a gentle slope.
+SMOOTH = Waves(tuple(np.sqrt(-4 * np.log((np.arange(32) + 0.5) / 32)).tolist()), (0.25,) * 32)
+
+
+def as_uniform(normal: Tensor) -> Tensor:
+    return (1 + xp.erf(normal / math.sqrt(2))) / 2
 
 
 def normal_field(

@@ -10,6 +10,7 @@ from .hashing import Key
 
 # What is folded into a site's key, and into a tile's.
 GRID, STATE, LOS_SHADOWING, NLOS_SHADOWING, DIRECT_PATH, TILE = range(6)
+STREETS, EXCESS_DELAY, K_FACTOR = range(6, 9)
 WALL, BLOCKERS = 1, 2
 
 _STEPS_PER_METRE = 128

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from .. import backend as xp
 from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
-from ..propagation import path_loss, polarization
+from ..propagation import direct_path, following, path_loss, polarization
 from ..propagation.blockage import draw_blockers, loss_of_paths_db
 from ..propagation.direct_path import Line
 from ..propagation.draws import Draws, StateDraws
@@ -28,9 +28,10 @@ from ..propagation.rays import LINK_FIELDS, PATH_FIELDS, Rays, with_padding
 from ..propagation.topology import Topology
 from ..settings import Settings
 from . import assembly, blockers, hashing, image_sources, keys
-from .fields import COARSE, FINE, normal_field
+from .fields import COARSE, FINE, SMOOTH, as_uniform, normal_field
 from .hashing import Key
 from .keys import KeyedPool, fold
+from .streets import Streets
 from .tiles import Tiles, tiles_around
 
 _SLAB_SLOTS = 2**20  # path slots that are worked on at once
@@ -62,6 +63,7 @@ class World:
         self._link_losses = LinkLosses(settings)
         self._wavelength = SPEED_OF_LIGHT / settings.carrier_frequency
         self._like = like
+        self._streets = Streets(settings.scenario, like) if settings.follow_geometry else None
         self._single = xp.scalar("single", like.device)
 
     def draws_to_keep(self, topology: Topology, generator: Any = None) -> Tensor:
@@ -147,7 +149,7 @@ class World:
         )
         distance_2d = xp.sqrt(tiles.x * tiles.x + tiles.y * tiles.y)
         chance = scenario.los_probability.probability(distance_2d, places.ut_height, xp)
-        return xp.computed_once((1 + xp.erf(field / math.sqrt(2))) / 2 < chance)[0]
+        return xp.computed_once(as_uniform(field) < chance)[0]
 
     def _losses(
         self, places: Places, site: Key, tiles: Tiles, tile_keys: Key, los: Tensor, distance: Tensor
@@ -202,7 +204,24 @@ class World:
         )
         draws = StateDraws(Draws(KeyedPool(tile_keys, like)), settings.scenario, _flat(los))
         line = Line(per_tile(azimuth), per_tile(math.pi / 2 - zenith))
-        drop = draw_drop(draws, settings, self.sizes, line)
+        drop, site = draw_drop(draws, settings, self.sizes, line), (places.key_a, places.key_b)
+        drift_ns = 0.0  # of Δτ, from the tile's centre to the UT
+        if self._streets is not None:
+            x, y = (xp.concatenate(pair, 1) for pair in ([tiles.x, places.x], [tiles.y, places.y]))
+            delay_ns = self._streets.excess_delay_ns(site, x, y)
+            at_bs, at_ut = (
+                xp.asarray(x, like) for x in self._streets.azimuths(site, tiles.x, tiles.y)
+            )
+            nlos, lengths = ~_flat(los), per_tile(centre_distance)
+            drop = following.followed(
+                nlos, drop, line, lengths, (at_bs, at_ut), per_tile(delay_ns[:, :3])
+            )
+            drift_ns = xp.where(nlos, per_tile(delay_ns[:, 3:] - delay_ns[:, :3]), 0.0)
+        if settings.k_factor_db is not None:
+            powers = direct_path.with_k_factor(
+                _flat(los), drop.powers, per_tile(self._k_factor_db(places))
+            )
+            drop = drop._replace(powers=powers)
 
         paths, lag = drop.fields(), 1e-9 * drop.excess_ns
         step = (
@@ -216,7 +235,17 @@ class World:
             lag = lag + growth + per_tile((centre_distance - distance) / SPEED_OF_LIGHT)
             # Away from the tile's centre an image source may be nearer than the BS itself.
             lag = xp.maximum(lag, 0.0)
+        else:  # neighbouring tiles are then equally late, so a normalised response does not jump
+            lag = lag + 1e-9 * drift_ns
         return drop, {**paths, **changed, "lag": lag}
+
+    def _k_factor_db(self, places: Places) -> Tensor:
+        (mean, deviation), scenario = self.settings.k_factor_db, self.settings.scenario
+        key, distance = (
+            fold((places.key_a, places.key_b), keys.K_FACTOR),
+            scenario.shadow_correlation_distances[0],
+        )
+        return mean + deviation * normal_field(key, places.x, places.y, distance, SMOOTH)
 
     def _blockage_db(
         self, drop: Drop, tile_keys: Key, time: Tensor, los_weights: Tensor, ut_beamwidth_deg: Any

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import FC, python, walk
+from helpers import FC, C, python, walk
 from matplotlib.image import imread
 
 from sionna_sscm import NYUSSCM, analysis, formats, scenarios
@@ -204,3 +204,35 @@ def test_convert_fit_and_use_the_result(tmp_path, capsys, monkeypatch):
     assert imread("scenario.png").std() > 0
     assert main(["plot", "--scenario", "scenario.json", "--nlos"]) == 0
     assert "$field$ \\x, NLOS, 6 GHz" in capsys.readouterr().out
+
+
+def test_track_draws_a_walk_with_and_without_geometry_behind_a_screen(tmp_path):
+    flags = ["--los", "--step", "2", "--csv", str(tmp_path / "walk.csv"), "--k-factor-db", "30"]
+    levels = []
+    for more in (["--follow-geometry"], ["--compare-geometry", "--screen", "28,0,2,1,3"]):
+        assert main(["track", str(tmp_path / "walk.png"), *flags, *more]) == 0
+        levels.append(
+            np.genfromtxt(tmp_path / "walk.csv", delimiter=",", names=True)["received_power_dbm"]
+        )
+    losses_db = levels[0] - levels[1]
+    assert losses_db.argmax() == 20 and losses_db.max() > 10 and np.median(losses_db) < 0.1
+
+
+def test_routes_sets_a_users_file_beside_the_model(tmp_path, capsys):
+    xy = np.stack([np.full(21, 100.0), np.arange(0, 41, 2.0)], -1)[None]
+    length, bearing = np.hypot(np.linalg.norm(xy, axis=-1), 8.5) + 30, np.arctan2(xy[..., 1], 100)
+    fields = [
+        0 * length + 1e-9,
+        length / C,
+        bearing + np.radians(20),
+        np.arccos(-8.5 / length),
+        bearing,
+        0 * length,
+    ]
+    np.savez(tmp_path / "street.npz", xy=xy, paths=np.stack(fields, 2)[..., None])
+    assert main(["routes", str(tmp_path / "street.npz"), "--num-routes", "4"]) == 0
+    rows = [line.split("|") for line in capsys.readouterr().out.splitlines()[2:10]]
+    assert [float(row[2]) for row in rows] == [20, 180, 0, 30, 1, pytest.approx(0.2, abs=0.2), 0, 0]
+    np.savez(tmp_path / "street.npz", xy=xy)
+    assert main(["routes", str(tmp_path / "street.npz")]) == 2
+    assert "holds no routes" in capsys.readouterr().err

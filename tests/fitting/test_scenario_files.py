@@ -28,10 +28,21 @@ def test_format_1_opens():
     np.testing.assert_allclose(np.bincount(clusters.ravel()) / 2000, [0.75, 0, 0.25], atol=0.04)
 
 
+def test_format_1_of_a_built_in_scenario_gets_its_own_excess_delay():
+    assert get_scenario("inh-fr3").nlos_log10_delay == Normal(
+        0.1, mean=-8.6
+    )  # its file is format 1
+
+
+def test_format_2_opens():
+    laws = {"nlos_aod_offset_deg": Normal(20.0), "street_length": 60.0}
+    assert Scenario.load(DATA / "scenario-format-2.json") == replace(get_scenario("rma"), **laws)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "format_version=2.*upgrade"),
+        ('"format_version": 1', '"format_version": 3', "format_version=3.*upgrade"),
         ('"type": "UrbanLos"', '"type": "os.system"', "scenario.los_probability: type='os.system'"),
         ('"void_ns": 25.0', '"void_ns": -1', "scenario.los: .*void_ns=-1"),
         ('"void_ns": 25.0', '"void_ns": NaN', "void_ns=nan"),

@@ -1,0 +1,66 @@
+"""`follow_geometry`: where an NLOS link's paths point, and how late they are. The rules are ours.
+
+Tensors are `[links, 1]`.
+"""
+
+import math
+from typing import Any
+
+from .. import backend as xp
+from .._units import DEGREE, SPEED_OF_LIGHT
+from ..backend import Tensor
+from ..scenarios import Scenario
+from . import direct_path
+from .direct_path import Line
+from .drop import Drop
+
+
+def strongest_azimuths(scenario: Scenario, bearing: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
+    """In rad, at the BS and at the UT: each end's bearing plus an offset, from two uniforms."""
+    at_bs, at_ut = xp.split(u, 2, 1)
+    return (
+        bearing + DEGREE * _quantile(scenario.nlos_aod_offset_deg, at_bs),
+        bearing + math.pi + DEGREE * _quantile(scenario.nlos_aoa_offset_deg, at_ut),
+    )
+
+
+def excess_delay_ns(scenario: Scenario, u: Tensor) -> Tensor:
+    """Δτ of TR 38.901, 7.6.9."""
+    return 1e9 * xp.exp(math.log(10) * _quantile(scenario.nlos_log10_delay, u))
+
+
+def followed(
+    nlos: Tensor,
+    drop: Drop,
+    line: Line,
+    distance: Tensor,
+    azimuths: tuple[Tensor, Tensor],
+    delay_ns: Tensor,
+) -> Drop:
+    """Each end's paths move as one, until the strongest has that end's azimuth and the right slope.
+
+    Upright walls keep a path's slope, so it follows from the path's length and the heights.
+    """
+    excess_ns = drop.excess_ns + xp.where(nlos, delay_ns, 0.0)
+    strongest = xp.expand(xp.argmax(drop.powers, 1), 1)
+    detour = (1e-9 * SPEED_OF_LIGHT) * xp.take_per_row(excess_ns, strongest)
+    rise, level = distance * xp.sin(line.elevation), distance * xp.cos(line.elevation)
+    slope = xp.arctan2(rise, xp.sqrt(level * level + detour * (2 * distance + detour)))
+
+    moved = []
+    for paths, goal in (
+        (drop.departures, Line(azimuths[0], slope)),
+        (drop.arrivals, Line(azimuths[1], -slope)),
+    ):
+        start = Line(
+            xp.take_per_row(paths.azimuth, strongest), xp.take_per_row(paths.elevation, strongest)
+        )
+        moved.append(direct_path.shifted(nlos, paths, start, goal))
+    return drop._replace(
+        excess_ns=excess_ns, departures=moved[0], arrivals=moved[1], is_shifted=True
+    )
+
+
+def _quantile(law: Any, u: Tensor) -> Tensor:
+    """At its carrier, a scenario's field is a law."""
+    return law.quantile(u, xp)
