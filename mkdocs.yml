@@ -68,6 +68,7 @@ nav:
       - antennas.md
       - topology.md
       - motion.md
+      - geometry.md
       - losses.md
       - compiling.md
       - devices.md
