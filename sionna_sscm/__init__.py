@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .channels.ray_channel import BeamSweep
     from .channels.time import GenerateTimeChannel, TimeChannel
     from .model import NYUSSCM
+    from .propagation.tracks import gen_tracks
     from .synthesis.conversions import cir_to_ofdm_channel, cir_to_time_channel
 
 __all__ = [
@@ -46,6 +47,7 @@ __all__ = [
     "cir_to_ofdm_channel",
     "cir_to_time_channel",
     "dft_weights",
+    "gen_tracks",
     "get_scenario",
     "steering_delays",
     "steering_weights",
@@ -59,6 +61,7 @@ _DEFERRED = {
     "steering_delays": ".antennas.codebooks",
     "steering_weights": ".antennas.codebooks",
     "channel_covariances": ".channels.covariances",
+    "gen_tracks": ".propagation.tracks",
     "BeamSweep": ".channels.ray_channel",
     "GenerateOFDMChannel": ".channels.ofdm",
     "OFDMChannel": ".channels.ofdm",

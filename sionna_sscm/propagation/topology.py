@@ -14,9 +14,9 @@ _BATCH, _BS, _UT = "batch_size", "num_bs", "num_ut"
 # The shapes that each argument may have. The first is the usual one.
 _SHAPES: dict[str, list[tuple[Any, ...]]] = {
     "ut_loc": [(_BATCH, _UT, 3)],
-    "bs_loc": [(_BATCH, _BS, 3)],
+    "bs_loc": [(_BATCH, _BS, 3), (1, _BS, 3)],
     "ut_orientations": [(_BATCH, _UT, 3)],
-    "bs_orientations": [(_BATCH, _BS, 3)],
+    "bs_orientations": [(_BATCH, _BS, 3), (1, _BS, 3)],
     "ut_velocities": [(_BATCH, _UT, 3)],
     "in_state": [(_BATCH, _UT)],
     "los": [(_BATCH, _BS, _UT), (_BS, _UT), ()],
@@ -29,6 +29,7 @@ _SHAPES: dict[str, list[tuple[Any, ...]]] = {
     "world_seed": [(_BATCH,), ()],
     "time": [(_BATCH, _UT), (_UT,), (), (_BATCH, 1), (1, _UT), (1, 1), (1,)],
 }
+ARGUMENTS = tuple(_SHAPES)  # in their order
 _MASKS = ("in_state", "los", "in_car")
 _INTEGERS = ("bs_site_ids", "spatial_consistency_track_ids", "ut_spatial_region_ids", "world_seed")
 LOCATIONS = ("ut_loc", "bs_loc", "bs_virtual_loc")
@@ -106,6 +107,23 @@ class Topology(NamedTuple):
         sharing = None if (source := next(new, None)) is None else Sharing(None, source, count)
         return Topology(*fields)._replace(sharing=sharing, speed=Speed(self.speed.usual))
 
+    def arguments(self) -> dict[str, Any]:
+        """Those of `set_topology` that have been given."""
+        given = {name: getattr(self, name, None) for name in ARGUMENTS}
+        return {name: value for name, value in given.items() if value is not None}
+
+    def places(self, velocities: Tensor) -> dict[str, Tensor]:
+        """`arguments` as tensors with every axis, the batch first. `velocities` are the rays'."""
+        lengths = dict(zip((_BATCH, _BS, _UT, 3), (*self.link_shape(), 3), strict=True))
+        places = {}
+        for name, value in {**self.arguments(), "ut_velocities": velocities[:, 0]}.items():
+            if not isinstance(value, str):
+                value = xp.asbool(value, self.ut_loc) if isinstance(value, bool) else value
+                places[name] = xp.copy(
+                    xp.broadcast_to(value, [lengths[x] for x in _SHAPES[name][0]])
+                )
+        return places
+
     def link_shape(self) -> list[Any]:
         """`[batch, num_bs, num_ut]`."""
         batch_size, num_ut, _ = xp.shape(self.ut_loc)
@@ -168,6 +186,25 @@ def merged(
     elif "ut_velocities" in given:
         speed = Speed()
     return topology._replace(sharing=_sharing(source, seen.get("source")), speed=speed), seen
+
+
+def has_batch_axis(name: str, value: Any) -> bool:
+    """Of an argument of `set_topology`."""
+    return name in _SHAPES and len(_shape_of(value)) == len(_SHAPES[name][0])
+
+
+def fits_devices(name: str, value: Any, num_bs: int, num_ut: int) -> bool:
+    """Whether an argument suits so many BSs and UTs."""
+    shape, lengths = _shape_of(value), {_BS: num_bs, _UT: num_ut}
+    return any(
+        len(axes) == len(shape)
+        and all(x == _BATCH or lengths.get(x, x) == n for x, n in zip(axes, shape, strict=True))
+        for axes in _SHAPES[name]
+    )
+
+
+def _shape_of(value: Any) -> tuple[int, ...]:
+    return tuple(value.shape) if _checks.is_tensor(value) else np.shape(value)
 
 
 def _describe(name: str) -> str:

@@ -221,7 +221,9 @@ if hasattr(sionna_sys, "gen_tr38901_multicell_topology"):
 @pytest.mark.parametrize("in_world", [False, True])
 def test_every_helper_of_sionna_is_taken_whole(helper, in_world):
     topology = HELPERS[helper]()
-    model = NYUSSCM(140e9, scenario="inh", enable_spatial_consistency=in_world)
+    model = NYUSSCM(
+        140e9, scenario="inh", enable_spatial_consistency=in_world, follow_geometry=False
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         model.set_topology(*topology)
