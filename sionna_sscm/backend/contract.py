@@ -335,8 +335,14 @@ class Runtime(Protocol):
     def new_generator(self, seed: int, like: Tensor, /) -> Any:
         """For `uniform`, apart from Sionna's."""
 
-    def seeded(self, seed: int, like: Tensor, /) -> AbstractContextManager[None]:
-        """Seed Sionna's tensor generator, and afterwards put its state back."""
+    def seed_generators(self, seed: int, /) -> None:
+        """Seed Sionna's tensor generators in place."""
+
+    def generator_states(self) -> Any:
+        """Theirs, for `restore_generators`."""
+
+    def restore_generators(self, states: Any, /) -> None:
+        """Put them back."""
 
     def dataset(
         self, batches: Callable[[int, int], Iterator[Any]], example: Callable[[], Any], /

@@ -124,14 +124,16 @@ def new_generator(seed: int, like: Tensor) -> Any:
     return tf.random.Generator.from_seed(seed)
 
 
-@contextmanager
-def seeded(seed: int, like: Tensor) -> Iterator[None]:
-    state = config.tf_rng.state.numpy()
+def seed_generators(seed: int) -> None:
     config.tf_rng.reset_from_seed(seed)
-    try:
-        yield
-    finally:
-        config.tf_rng.reset(state)
+
+
+def generator_states() -> Any:
+    return config.tf_rng.state.numpy()
+
+
+def restore_generators(states: Any) -> None:
+    config.tf_rng.reset(states)
 
 
 class Cursor:

@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from typing import Any
 
 import torch
@@ -136,19 +136,26 @@ def new_generator(seed: int, like: Tensor) -> Any:
     return torch.Generator(like.device).manual_seed(seed % 2**64)
 
 
-@contextmanager
-def seeded(seed: int, like: Tensor) -> Iterator[None]:
+def _generators() -> list[Any]:
     # `config.seed` governs PyTorch's default generator too. It gets a stream of its own.
-    generators = [config.torch_rng(device) for device in config.available_devices]
-    generators.append(torch.default_generator)
-    states = [generator.get_state() for generator in generators]
-    for index, generator in enumerate(generators):
+    return [
+        *(config.torch_rng(device) for device in config.available_devices),
+        torch.default_generator,
+    ]
+
+
+def seed_generators(seed: int) -> None:
+    for index, generator in enumerate(_generators()):
         generator.manual_seed((seed + index * 0x9E3779B9) % 2**64)
-    try:
-        yield
-    finally:
-        for generator, state in zip(generators, states, strict=True):
-            generator.set_state(state)
+
+
+def generator_states() -> Any:
+    return [generator.get_state() for generator in _generators()]
+
+
+def restore_generators(states: Any) -> None:
+    for generator, state in zip(_generators(), states, strict=True):
+        generator.set_state(state)
 
 
 class Cursor:
