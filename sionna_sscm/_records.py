@@ -15,6 +15,8 @@ def mapped(function: Callable[[Any], Any], record: Record) -> Record:
         return type(record)(*[mapped(function, field) for field in record])
     if isinstance(record, list):
         return [mapped(function, field) for field in record]  # type: ignore[return-value]
+    if isinstance(record, dict):
+        return {name: mapped(function, x) for name, x in record.items()}  # type: ignore[return-value]
     return record if record is None else function(record)
 
 

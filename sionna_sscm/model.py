@@ -216,9 +216,9 @@ class NYUSSCM(RayChannel):
 
         Args:
             ut_loc: `[batch, num_ut, 3]`, in m.
-            bs_loc: `[batch, num_bs, 3]`, in m.
+            bs_loc: `[batch or 1, num_bs, 3]`, in m.
             ut_orientations: `[batch, num_ut, 3]`, in rad.
-            bs_orientations: `[batch, num_bs, 3]`, in rad.
+            bs_orientations: `[batch or 1, num_bs, 3]`, in rad.
             ut_velocities: `[batch, num_ut, 3]`, in m/s.
             in_state: `[batch, num_ut]`, True for indoors.
             los: True, False, a `[batch, num_bs, num_ut]` or `[num_bs, num_ut]` mask, or "random":
@@ -303,7 +303,7 @@ class NYUSSCM(RayChannel):
         bs_angles, ut_angles = rays.bs_orientation, rays.ut_orientation
         plot_topology(
             (
-                _checks.to_numpy(topology.bs_loc)[example],
+                _checks.to_numpy(topology.bs_loc)[example % topology.bs_loc.shape[0]],
                 _used(self.synthesizer.bs, bs_angles)[example, :, 0],
             ),
             (

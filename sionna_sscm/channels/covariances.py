@@ -16,7 +16,7 @@ from ..synthesis.conversions import sum_paths
 from ..synthesis.moments import MOST_PATHS_IN_PAIRS, HostPaths, Moments
 from ..synthesis.sums import covering, sum_over_paths, traced
 from .ofdm import GenerateOFDMChannel
-from .placing import place
+from .placing import Drops
 
 _VALUES_IN_A_BATCH = 2**24
 _MOST_LINKS_IN_A_BATCH = 2500
@@ -57,6 +57,7 @@ def channel_covariances(
     _checks.fits("The covariance", [size, size], 16, _checks.size_limit(), "fft_size")
     precision = getattr(model, "precision", config.precision)
     like = xp.scalar(precision, getattr(model, "device", None))
+    drops = None if topology is None else Drops(model, topology)
     if topology is not None and hasattr(model, "ray_source"):
         model = copy.copy(model)  # the caller's keeps its topology
     generator = GenerateOFDMChannel(
@@ -66,11 +67,13 @@ def channel_covariances(
 
     topologies = getattr(getattr(model, "ray_source", None), "topologies", None)
     has_own_batch = topology is None and topologies is not None and topologies.current() is not None
-    count, batch_size = 0, 1  # the first example tells how many fit in a batch
+    count = examples = 0
+    batch_size = 1  # the first example tells how many fit in a batch
     while count < num_links:
-        place(model, topology, batch_size)
+        if drops is not None:
+            drops.draw(batch_size, examples).set_in(model)
         links, values = _add_batch(moments, generator, None if has_own_batch else batch_size)
-        count += links
+        count, examples = count + links, examples + batch_size
         wanted = min(num_links - count, _MOST_LINKS_IN_A_BATCH)
         batch_size = max(
             min(batch_size * _VALUES_IN_A_BATCH // values, -(-batch_size * wanted // links)), 1

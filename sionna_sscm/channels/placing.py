@@ -1,21 +1,80 @@
 """New drops from a user's `topology` function."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .. import _checks
+from ..propagation.topology import ARGUMENTS, fits_devices, has_batch_axis
 
 
-def place(model: Any, topology: Callable[[int], Any] | None, batch_size: int) -> None:
-    """Give the model a new drop from the user's function, if there is one."""
-    if topology is None:
-        return
-    arguments = topology(batch_size)
-    wanted = "a function that returns the arguments of set_topology, as a tuple or a dict"
-    _checks.instance("topology(batch_size)", arguments, tuple | list | Mapping, wanted)
-    if hasattr(model, "reset_topology"):  # Sionna 1's models have none
-        model.reset_topology()
-    if isinstance(arguments, Mapping):
-        model.set_topology(**arguments)
-    else:
-        model.set_topology(*arguments)
+class Placement(NamedTuple):
+    """The arguments of `set_topology` for some examples."""
+
+    arguments: dict[str, Any]
+    num_positional: int  # which came first, as a subclass may call them otherwise
+
+    def part(self, start: int, stop: int) -> "Placement":
+        """An axis of 1 serves every example."""
+        cut = {
+            name: x[start:stop] if has_batch_axis(name, x) and len(x) > 1 else x
+            for name, x in self.arguments.items()
+        }
+        return self._replace(arguments=cut)
+
+    def set_in(self, model: Any) -> None:
+        if hasattr(model, "reset_topology"):  # Sionna 1's models have none
+            model.reset_topology()
+        items = list(self.arguments.items())
+        first, others = items[: self.num_positional], items[self.num_positional :]
+        model.set_topology(*(value for _, value in first), **dict(others))
+
+
+class Drops:
+    """As in `set_topology`, what the function leaves out stays as the model has it now.
+
+    A value for each example is taken in turn, round and round.
+    """
+
+    def __init__(self, model: Any, function: Callable[[int], Any]) -> None:
+        self._function = function
+        store = getattr(getattr(model, "ray_source", None), "topologies", None)
+        topology = None if store is None else store.current()
+        given = {} if topology is None else topology.arguments()
+        self._kept = {
+            k: _checks.to_numpy(x) if _checks.is_tensor(x) else x for k, x in given.items()
+        }
+        self.has_kept_any = False
+
+    def draw(self, count: int, start: int = 0) -> Placement:
+        """For the examples from number `start` on."""
+        result = self._function(count)
+        wanted = "a function that returns the arguments of set_topology, as a tuple or a dict"
+        _checks.instance("topology(batch_size)", result, tuple | list | Mapping, wanted)
+        if isinstance(result, Mapping):
+            drop = Placement(dict(result), 0)
+        else:
+            names = [*ARGUMENTS, *map(str, range(len(result)))]
+            drop = Placement(dict(zip(names, result, strict=False)), len(result))
+        for name, value in self._left_out(drop.arguments).items():
+            if has_batch_axis(name, value):
+                value = value[np.arange(start, start + count) % len(value)]
+            drop.arguments[name], self.has_kept_any = value, True
+        return drop
+
+    def _left_out(self, given: dict[str, Any]) -> dict[str, Any]:
+        left = {name: x for name, x in self._kept.items() if given.get(name) is None}
+        if given.get("bs_loc") is not None:
+            left.pop("bs_virtual_loc", None)
+        locations: list[Any] = [left.get(name, given.get(name)) for name in ("bs_loc", "ut_loc")]
+        if not left or not all(has_batch_axis("ut_loc", x) for x in locations):
+            return left
+        num_bs, num_ut = (len(x[0]) for x in locations)
+        if unfit := [name for name, x in left.items() if not fits_devices(name, x, num_bs, num_ut)]:
+            _checks.warn(
+                f"The model's {', '.join(unfit)} do not fit the BSs and UTs that topology gives, "
+                "and are left out: give them there, or call reset_topology first."
+            )
+            self._kept = {name: x for name, x in self._kept.items() if name not in unfit}
+        return {name: x for name, x in left.items() if name not in unfit}

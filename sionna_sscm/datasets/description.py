@@ -43,6 +43,19 @@ def describe_model(model: NYUSSCM) -> dict[str, Any]:
     }
 
 
+def describe_grid(generator: Any) -> dict[str, Any] | None:
+    if generator is None:
+        return None
+    grid = generator.resource_grid
+    return {
+        "num_ofdm_symbols": int(grid.num_ofdm_symbols),
+        "fft_size": int(grid.fft_size),
+        "subcarrier_spacing": float(grid.subcarrier_spacing),
+        "ofdm_symbol_duration": float(grid.ofdm_symbol_duration),
+        "normalize_channel": generator.sampling.normalize,
+    }
+
+
 def describe_topology(topology: Topology) -> dict[str, Any]:
     fields = [x for x in topology._asdict().items() if x[0] not in ("sharing", "speed")]
     return {

@@ -1,33 +1,24 @@
 """The work of one shard, in a form that can be sent to another process."""
 
-import copy
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sionna.phy import config
-
 from .. import _checks
-from ..channels.ofdm import GenerateOFDMChannel
-from ..channels.placing import place
-from ..model import NYUSSCM
+from .. import backend as xp
+from ..channels.placing import Placement
 from ..propagation.rays import Rays
 from . import revisions, seeds, shard
-from .description import describe_model, describe_topology
+from .description import describe_grid, describe_model, describe_topology
 from .files import write_draft
+from .recipe import Recipe
 
 # A shard is drawn in batches of at most this size. Changing either changes what a seed gives.
 _BATCH_LINKS = 4096
 _BATCH_RESPONSE_VALUES = 2**23
 _LEAST_REALS_PER_LINK = 30  # its own fields, and one path
-
-REPEATED_WORLD = (
-    "Every draw is from one world at the same places, so the samples repeat, and a test split "
-    'equals its training split. Give world_seed="random" with always_generate_lsp=True, or a '
-    "topology function that draws new places or a new world_seed."
-)
 
 
 class Draft(NamedTuple):
@@ -38,67 +29,43 @@ class Draft(NamedTuple):
     size: int
 
 
-def check_recipe(model: Any, topology: Any, resource_grid: Any, normalize_channel: Any) -> None:
-    """The arguments that a stored set and a stream share."""
-    _checks.instance("model", model, NYUSSCM, "an NYUSSCM")
-    if topology is not None and not callable(topology):
-        raise TypeError("topology is not a function: give one from a batch size to a topology.")
-    if _checks.switch("normalize_channel", normalize_channel) and resource_grid is None:
-        _checks.warn("normalize_channel=True has no effect on rays: give a resource_grid too.")
-    source = model.ray_source
-    placed = source.topologies.current() if topology is None else None
-    is_fixed = placed and (_checks.is_tensor(placed.world_seed) or placed.kept_draws is not None)
-    if is_fixed and source.settings.enable_spatial_consistency:
-        _checks.warn(REPEATED_WORLD)
-
-
 class ShardJob:
-    """Draws any shard of one set. `create_dataset` describes the arguments."""
+    """Draws any shard of one set, in the layout of its format's version."""
 
     def __init__(
-        self,
-        model: NYUSSCM,
-        topology: Callable[[int], Any] | None,
-        resource_grid: Any,
-        normalize_channel: bool,
-        seed: int,
+        self, recipe: Recipe, seed: int, num_samples: int, shard_size: int, version: int
     ) -> None:
-        self._model = copy.copy(model)  # the caller's keeps its topology
-        self._topology = topology
-        self._seed = seed
-        self._precision = config.precision  # a topology function depends on it
-        self._responses = None
-        grid: dict[str, Any] | None = None
-        if resource_grid is not None:
-            self._responses = GenerateOFDMChannel(self._model, resource_grid, normalize_channel)
-            grid = {
-                "num_ofdm_symbols": int(resource_grid.num_ofdm_symbols),
-                "fft_size": int(resource_grid.fft_size),
-                "subcarrier_spacing": float(resource_grid.subcarrier_spacing),
-                "ofdm_symbol_duration": float(resource_grid.ofdm_symbol_duration),
-                "normalize_channel": bool(normalize_channel),
-            }
-        with self._generators(seeds.PROBES, 0):
-            place(self._model, topology, 1)
-            placed = self._model.ray_source.topologies.current()
-            self._fixed_batch = placed.link_shape()[0] if placed and topology is None else None
+        self._recipe, self._model, self._seed = recipe, recipe.model, seed
+        self._num_samples, self._shard_size, self._version = num_samples, shard_size, version
+        # The shapes are not known yet, so the first call is for a batch of single links.
+        self._first_count = min(num_samples, shard_size, _BATCH_LINKS)
+        recipe.prepare(seeds.derive(seed, seeds.SHARDS, 0), self._first_count, 1)
+        placed = self._model.ray_source.topologies.current()
+        is_redrawn = recipe.drops is not None
+        self._fixed_batch = placed.link_shape()[0] if placed and not is_redrawn else None
+        with recipe.drawing(seeds.derive(seed, seeds.PROBES, 0)):
             self.ray_shape = self._probed_shape(self._fixed_batch or 1)
-        self.configuration: dict[str, Any] = {
-            "model": describe_model(model),
-            # A function is code, so one drop that it gives stands for it.
-            "topology": placed and {"redrawn": topology is not None, **describe_topology(placed)},
-            "resource_grid": grid,
-        }
-        if revised := revisions.revisions(model, placed, grid is not None):
-            self.configuration[revisions.KEY] = revised
         self._response_shape = [0]
-        if grid is not None:
-            pairs = model.synthesizer.pair_shape([1, *self.ray_shape])[1:]
-            self._response_shape = [*pairs, grid["num_ofdm_symbols"], grid["fft_size"]]
+        if recipe.responses is not None:
+            pairs, sampling = (
+                self._model.synthesizer.pair_shape([1, *self.ray_shape]),
+                recipe.responses.sampling,
+            )
+            self._response_shape = [*pairs[1:], sampling.num_steps, sampling.columns.size]
+        if version == 1 and self.batch_size() < self._first_count:
+            recipe.forget_first()
+        self.configuration: dict[str, Any] = {
+            "model": describe_model(self._model),
+            "topology": placed and {"redrawn": is_redrawn, **describe_topology(placed)},
+            "resource_grid": describe_grid(recipe.responses),
+        }
+        is_restarted = num_samples > shard_size and shard_size % (self._fixed_batch or 1) > 0
+        if revised := revisions.revisions(recipe, placed, is_restarted):
+            self.configuration[revisions.KEY] = revised
 
     def _probed_shape(self, batch_size: int) -> list[int]:
         shape = self._model.ray_source.shape(batch_size)[1:]
-        if self._responses is not None and self._model.overrides.call:
+        if self._recipe.responses is not None and self._model.overrides.call:
             raise TypeError(
                 "model overrides __call__, so its responses need not be those of the stored rays: "
                 "override sample_rays or cir in its place, or leave out resource_grid."
@@ -119,41 +86,66 @@ class ShardJob:
         reals += 2 * math.prod(self._response_shape)
         return reals * self._model.synthesizer.limit.real_bytes
 
-    def write(self, folder: Path, index: int, num_samples: int) -> Draft:
-        parts = []
-        step = self._batch_size()
-        with self._generators(seeds.SHARDS, index):
-            for start in range(0, num_samples, step):
-                count = min(step, num_samples - start)
-                parts.append(
-                    shard.samples_between(self._draw(self._fixed_batch or count), 0, count)
-                )
-        content = shard.encode(shard.join(parts), index)
+    def write(self, folder: Path, index: int) -> Draft:
+        content = shard.encode(self.drawn(index), index, self._version)
         draft = write_draft(folder, content)
         return Draft(draft.name, hashlib.sha256(content).hexdigest(), len(content))
 
-    def _generators(self, purpose: int, index: int) -> Any:
-        seed = seeds.derive(self._seed, purpose, index)
-        return seeds.borrowed_generators(seed, self._precision, self._model.synthesizer.like)
+    def drawn(self, index: int) -> shard.Packed:
+        """The samples of one shard."""
+        start = index * self._shard_size
+        stop = min(start + self._shard_size, self._num_samples)
+        with self._recipe.drawing(seeds.derive(self._seed, seeds.SHARDS, index)) as first:
+            if self._fixed_batch:
+                return shard.join(list(self._in_turn(start, stop, self._fixed_batch)))
+            return shard.join([self._draw(count) for count in self._placed(start, stop, first)])
 
-    def _batch_size(self) -> int:
+    def responses_of(self, rays: Rays) -> Any:
+        responses: Any = self._recipe.responses
+        return _checks.to_numpy(responses(rays=rays))
+
+    def _in_turn(self, start: int, stop: int, size: int) -> Iterator[shard.Packed]:
+        """Sample i stands where example i of the model's own topology does, round and round."""
+        for at in range(start - start % size, stop, size):
+            yield shard.samples_between(self._draw(size), max(start - at, 0), stop - at)
+
+    def _placed(self, start: int, stop: int, first: Placement | None) -> Iterator[int]:
+        """The size of each batch, once the model has its places."""
+        drops, step = self._recipe.drops, self.batch_size()
+        while start < stop:
+            is_first = start == 0 and drops is not None and self._version > 1
+            count = self._first_count if is_first else min(step, stop - start)
+            placement = first or (drops and drops.draw(count, start))
+            for at in range(0, count, step):
+                if placement:
+                    (placement if count <= step else placement.part(at, at + step)).set_in(
+                        self._model
+                    )
+                yield min(step, count - at)
+            start, first = start + count, None
+
+    def batch_size(self) -> int:
         by_links = _BATCH_LINKS // (self.ray_shape[0] * self.ray_shape[1])
         by_values = _BATCH_RESPONSE_VALUES // max(math.prod(self._response_shape), 1)
         return self._fixed_batch or max(min(by_links, by_values), 1)
 
     def _draw(self, batch_size: int) -> shard.Packed:
-        place(self._model, self._topology, batch_size)
-        rays = self._model.sample_rays(batch_size)
+        with self._recipe.pinned() as pinned:
+            rays = self._model.sample_rays(batch_size)
         self._check_shape(rays, batch_size)
         packed = shard.pack(rays.to_numpy())
-        if self._responses is not None:
-            packed[shard.RESPONSE] = _checks.to_numpy(self._responses(rays=rays))
+        if self._recipe.responses is not None:
+            packed[shard.RESPONSE] = self.responses_of(rays)
+        if pinned is not None and self._version > 1:
+            velocity = xp.asarray(rays.velocity, self._model.synthesizer.like)
+            for name, value in pinned.places(velocity).items():
+                packed[shard.PLACES + name] = _checks.to_numpy(value)
         return packed
 
     def _check_shape(self, rays: Rays, batch_size: int) -> None:
         found, wanted = list(rays.delays.shape), [batch_size, *self.ray_shape]
         if found[:3] != wanted[:3] or found[3] > wanted[3]:
-            culprit = "model.sample_rays" if self._topology is None else "topology"
+            culprit = "model.sample_rays" if self._recipe.drops is None else "topology"
             raise ValueError(
                 f"{culprit} gave rays of shape {found}, where the set needs {wanted}: keep the "
                 "numbers of BSs and UTs fixed, and write a set for each."

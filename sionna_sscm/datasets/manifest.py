@@ -8,12 +8,12 @@ from typing import Any
 
 from .files import MANIFEST, DatasetError, shard_index, shard_name, write_draft
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass
 class Manifest:
-    """All but `versions` and `shards` is the recipe: what decides the data."""
+    """All but the last three fields is the recipe: what decides the data."""
 
     num_samples: int
     shard_size: int
@@ -23,6 +23,7 @@ class Manifest:
     configuration: dict[str, Any]
     versions: dict[str, str]
     shards: dict[str, dict[str, Any]] = field(default_factory=dict)  # name: sha256 and bytes
+    format_version: int = FORMAT_VERSION
 
     @property
     def num_shards(self) -> int:
@@ -51,7 +52,9 @@ class Manifest:
         return {index for index in listed if not self.read_shard(folder, index)[1]}
 
     def recipe(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("versions", "shards")}
+        return {
+            k: v for k, v in vars(self).items() if k not in ("versions", "shards", "format_version")
+        }
 
     def recipe_digest(self) -> str:
         # Some JSON tools drop the ".0" of a whole float, so every number counts as a float.
@@ -60,7 +63,7 @@ class Manifest:
 
     def save(self, folder: Path) -> None:
         content = {
-            "format_version": FORMAT_VERSION,
+            "format_version": self.format_version,
             "recipe_sha256": self.recipe_digest(),
             **asdict(self),
             "shards": dict(sorted(self.shards.items())),
@@ -89,8 +92,8 @@ class Manifest:
                 f"{path} is damaged ({reason}): restore it, or write the set into a new folder."
             ) from error
         raise DatasetError(
-            f"{path} has format_version={version!r}, and this release reads {FORMAT_VERSION}: "
-            "upgrade sionna-sscm."
+            f"{path} has format_version={version!r}, and this release reads up to "
+            f"{FORMAT_VERSION}: upgrade sionna-sscm."
         )
 
     def check(self, digest: str) -> None:
@@ -102,6 +105,7 @@ class Manifest:
         if not isinstance(self.versions, dict):  # only a note, so the set is still whole
             self.versions = {}
         self.num_samples, self.shard_size = int(self.num_samples), int(self.shard_size)
+        self.format_version = int(self.format_version)
         self.ray_shape = [int(size) for size in self.ray_shape]
 
 

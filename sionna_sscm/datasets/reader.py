@@ -13,25 +13,36 @@ from .. import _checks
 from ..propagation.rays import Rays
 from . import samples, shard
 from .files import DatasetError
-from .manifest import FORMAT_VERSION, Manifest
+from .manifest import Manifest
 
 _CONTENTS = ("rays", shard.RESPONSE, "both")
 
 
 class Dataset:
-    """A stored set. A sample is one example of a batch: a link, or a whole drop.
+    """A stored set. A sample is one example of a batch: a link, a drop or a track.
 
-    `fractions` are the shares of the "train", "validation" and "test" splits, which are
-    consecutive runs of samples. `configuration` describes the model that wrote the set.
+    `configuration` describes the model that wrote the set.
+
+    Args:
+        folder: the set's.
+        fractions: the shares of the "train", "validation" and "test" splits.
+        split_by: "track" makes the splits consecutive runs of samples, so a track stays whole.
+            "world" also keeps together all samples that have one world's seed.
     """
 
     def __init__(
-        self, folder: str | os.PathLike[str], fractions: tuple[float, ...] = (0.8, 0.1, 0.1)
+        self,
+        folder: str | os.PathLike[str],
+        fractions: tuple[float, ...] = (0.8, 0.1, 0.1),
+        *,
+        split_by: str = "track",
     ) -> None:
         self.fractions = samples.checked_fractions(fractions)
         self.folder = Path(folder)
         self._manifest = Manifest.load(self.folder)
         self.configuration = self._manifest.configuration
+        self.split_by = _checks.choice("split_by", split_by, ("track", "world"))
+        self._worlds = self._world_seeds() if self.split_by == "world" else None
 
     def __len__(self) -> int:
         return self._manifest.num_samples
@@ -47,6 +58,7 @@ class Dataset:
         rank: int = 0,
         world_size: int = 1,
         drop_remainder: bool = False,
+        places: bool = False,
     ) -> Iterator[Any]:
         """Batches in NumPy, with one shard in memory at a time.
 
@@ -61,21 +73,29 @@ class Dataset:
             rank: read only this one of `world_size` disjoint parts.
             world_size: how many parts there are.
             drop_remainder: leave out an epoch's last batch if it is short.
+            places: yield pairs of the content and a dictionary: the arguments of `set_topology`
+                for those samples, with the batch first, and with each world's seed.
         """
         size, content = _checks.integer("batch_size", batch_size), self._checked_content(content)
         drop_remainder = _checks.switch("drop_remainder", drop_remainder)
-        chosen = samples.part_of(len(self), self.fractions, split, rank, world_size)
+        chosen = self.part(split, rank, world_size)
+        if _checks.flag("places", places):
+            self._require_places("places=True")
         samples.require(chosen, size if drop_remainder else 1, split, rank, world_size)
         if shuffle_seed is not None:
             shuffle_seed = _checks.integer("shuffle_seed", shuffle_seed, 0)
         passes = itertools.count() if epochs is None else range(_checks.integer("epochs", epochs))
 
         def epoch(number: int) -> Iterator[Any]:
-            seed = [shuffle_seed or 0, number, chosen.start]
+            seed = [shuffle_seed or 0, number, int(chosen[0])]
             rng = None if shuffle_seed is None else np.random.default_rng(seed)
-            return self._epoch(chosen, size, content, rng, drop_remainder)
+            return self._epoch(chosen, size, content, places, rng, drop_remainder)
 
         return itertools.chain.from_iterable(map(epoch, passes))
+
+    def part(self, split: str | None, rank: int, world_size: int) -> Any:
+        """The numbers of one rank's samples."""
+        return samples.part_of(len(self), self.fractions, split, rank, world_size, self._worlds)
 
     def loader(self, batch_size: int, split: str | None = None, **options: Any) -> Any:
         """`batches` as a `tf.data.Dataset`, or as a PyTorch `IterableDataset`.
@@ -102,6 +122,8 @@ class Dataset:
         state = {True: "LOS", False: "NLOS", None: "LOS and NLOS"}[model["los"]]
         carrier_ghz = model["carrier_frequency"] / 1e9
         content = "rays"
+        if self._has_places():
+            content += ", places"
         if grid := self.configuration["resource_grid"]:
             content += (
                 f", and responses on {grid['num_ofdm_symbols']} symbols × {grid['fft_size']} "
@@ -114,9 +136,42 @@ class Dataset:
             "Content": f"{content}; {model['precision']} precision",
             "Model": f"{model['scenario']['name']}, {state}, {carrier_ghz:g} GHz",
             "Seed": f"{manifest.seed}, on {manifest.backend}",
-            "Format": f"{FORMAT_VERSION}, from {versions or 'unknown versions'}",
+            "Format": f"{manifest.format_version}, from {versions or 'unknown versions'}",
         }
+        if self._has_lost_places():
+            rows["Warning"] = "every shard starts its topology again: see docs/dataset-format.md"
         return "\n".join(f"{name:8} {text}" for name, text in rows.items())
+
+    def _has_places(self) -> bool:
+        return self._manifest.format_version > 1 and self.configuration["topology"] is not None
+
+    def _has_lost_places(self) -> bool:
+        manifest, topology = self._manifest, self.configuration["topology"]
+        if manifest.format_version > 1 or not topology or topology["redrawn"]:
+            return False
+        ut_loc = topology["ut_loc"]
+        count = ut_loc["shape"][0] if isinstance(ut_loc, dict) else len(ut_loc)
+        return manifest.num_shards > 1 and manifest.shard_size % count > 0
+
+    def _require_places(self, argument: str) -> None:
+        if not self._has_places():
+            cause = "is in format 1" if self.configuration["topology"] else "had no topology"
+            raise DatasetError(
+                f"{argument} needs places, and {self.folder} has none, as it {cause}: write the "
+                "set into a new folder, with topology=."
+            )
+
+    def _world_seeds(self) -> np.ndarray:
+        self._require_places('split_by="world"')
+        if not self.configuration["model"].get("enable_spatial_consistency"):
+            raise DatasetError(
+                f'split_by="world" needs worlds, and {self.folder} holds independent drops: '
+                "leave it out."
+            )
+        pieces = samples.pieces(
+            self.folder, self._manifest, range(len(self)), with_response=False, with_places=True
+        )
+        return np.concatenate([piece[shard.PLACES + "world_seed"] for piece in pieces])
 
     def _worker_batches(
         self, batch_size: int, split: str | None, options: dict[str, Any], worker: int, workers: int
@@ -137,30 +192,32 @@ class Dataset:
         return content
 
     def _epoch(
-        self, part: range, batch_size: int, content: str, rng: Any, drop_remainder: bool
+        self, part: Any, batch_size: int, content: str, places: bool, rng: Any, drop_remainder: bool
     ) -> Iterator[Any]:
         slots = np.arange(self._manifest.ray_shape[2])
-        parts: list[list[np.ndarray]] = []  # of the batch being filled
-        missing = batch_size
-        for packed in samples.pieces(self.folder, self._manifest, part, content != "rays", rng):
+        parts: list[dict[str, np.ndarray]] = []  # of the batch being filled
+        missing, contents = batch_size, {"with_response": content != "rays", "with_places": places}
+        for packed in samples.pieces(self.folder, self._manifest, part, rng, **contents):
             count, first = len(packed["num_paths"]), shard.first_paths(packed)
             order = np.arange(count) if rng is None else rng.permutation(count)
+            whole = [name for name in packed if name.startswith((shard.RESPONSE, shard.PLACES))]
             while len(order):
                 chosen, order = order[:missing], order[missing:]
-                arrays = [] if content == "rays" else [packed[shard.RESPONSE][chosen]]
+                parts.append({name: packed[name][chosen] for name in whole})
                 if content != shard.RESPONSE:
-                    arrays += shard.unpack(packed, first, chosen, slots, np)
-                parts.append(arrays)
+                    parts[-1].update(shard.unpack(packed, first, chosen, slots, np)._asdict())
                 missing -= len(chosen)
                 if not missing:
-                    yield _assembled(parts, content)
+                    yield _assembled(shard.join(parts), content, places)
                     parts, missing = [], batch_size
         if parts and not drop_remainder:
-            yield _assembled(parts, content)
+            yield _assembled(shard.join(parts), content, places)
 
 
-def _assembled(parts: list[list[np.ndarray]], content: str) -> Any:
-    arrays = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    if content == "rays":
-        return Rays(*arrays)
-    return arrays[0] if content == shard.RESPONSE else (Rays(*arrays[1:]), arrays[0])
+def _assembled(arrays: dict[str, np.ndarray], content: str, has_places: bool) -> Any:
+    batch: Any = arrays.pop(shard.RESPONSE, None)
+    if content != shard.RESPONSE:
+        rays = Rays(*(arrays.pop(name) for name in Rays._fields))
+        batch = rays if content == "rays" else (rays, batch)
+    places = {name.removeprefix(shard.PLACES): x for name, x in arrays.items()}
+    return (batch, places) if has_places else batch

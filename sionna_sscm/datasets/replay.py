@@ -160,7 +160,7 @@ def _stored_velocity(model: dict[str, Any]) -> Any:
 def _read(
     dataset: Dataset, part: tuple[Any, Any, Any], limit: SizeLimit
 ) -> tuple[shard.Packed, int]:
-    chosen = samples.part_of(len(dataset), dataset.fractions, *part)
+    chosen = dataset.part(*part)
     samples.require(chosen, 1, *part)
     manifest = Manifest.load(dataset.folder)
     pieces = samples.pieces(dataset.folder, manifest, chosen, with_response=False)

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..model import NYUSSCM
 from ..propagation.topology import Topology
 from ..scenarios import FlooredExponential, RoundedExponential
 from ..scenarios.losses import Atmosphere, HumanBlockage, Penetration
+from .recipe import Recipe
 
 KEY = "revisions"
 _BOUNDED = 1
+LOST_PLACES = (10, 11)
 # Manifests once held these sentences in place of the numbers 1 to 7.
 _SENTENCES = (
     "bounded counts are drawn again, not clamped",
@@ -29,7 +30,9 @@ _SENTENCES = (
 )
 
 
-def revisions(model: NYUSSCM, topology: Topology | None, has_responses: bool) -> list[int]:
+def revisions(recipe: Recipe, topology: Topology | None, is_restarted: bool) -> list[int]:
+    """`is_restarted` is whether a shard begins in the middle of the model's own topology."""
+    model, has_responses = recipe.model, recipe.responses is not None
     settings = model.ray_source.settings
     scenario, losses = settings.scenario, settings.losses
     heights = scenario.bs_height if topology is None else topology.bs_positions()[..., 2]
@@ -56,6 +59,8 @@ def revisions(model: NYUSSCM, topology: Topology | None, has_responses: bool) ->
         8: settings.drifting_delays,
         9: settings.enable_spatial_consistency
         and any(isinstance(x, HumanBlockage) for x in losses),
+        10: is_restarted,
+        11: recipe.drops is not None and recipe.drops.has_kept_any,
     }
     return [number for number, found in applies.items() if found]
 
@@ -82,6 +87,9 @@ def as_written(recipe: dict[str, Any], stored: dict[str, Any]) -> dict[str, Any]
     kept = [number for number in _listed(recipe) if number not in later]
     is_same = kept == _listed(stored)
     recipe["configuration"][KEY] = stored["configuration"].get(KEY) if is_same else kept
+    drawn, stored_drawn = (x["configuration"]["topology"] or {} for x in (recipe, stored))
+    if drawn.get("redrawn") and stored_drawn.get("redrawn"):
+        recipe["configuration"]["topology"] = stored_drawn  # a function is judged by its samples
     if _BOUNDED not in later:
         return recipe
     recipe["ray_shape"][2] = stored["ray_shape"][2]

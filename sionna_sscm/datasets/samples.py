@@ -31,9 +31,24 @@ def checked_fractions(fractions: Any) -> tuple[float, ...]:
 
 
 def part_of(
-    count: int, fractions: tuple[float, ...], split: str | None, rank: Any, world_size: Any
-) -> range:
-    """One rank's samples of a split, out of `count`."""
+    count: int,
+    fractions: tuple[float, ...],
+    split: str | None,
+    rank: Any,
+    world_size: Any,
+    groups: np.ndarray | None = None,
+) -> Any:
+    """One rank's samples of a split, out of `count`: a range, or rising numbers.
+
+    Samples with equal `groups` stay in one split, and the fractions are then shares of the groups.
+    """
+    if groups is not None and split is not None:
+        _, firsts, group = np.unique(groups, return_index=True, return_inverse=True)
+        number = np.argsort(np.argsort(firsts))[group]  # in order of appearance
+        chosen = part_of(len(firsts), fractions, split, 0, 1)
+        members = np.flatnonzero((number >= chosen.start) & (number < chosen.stop))
+        own = part_of(len(members), fractions, None, rank, world_size)
+        return members[own.start : own.stop]
     start, stop = 0, count
     if split is not None:
         edges = [round(count * edge) for edge in itertools.accumulate([0.0, *fractions[:2]])]
@@ -46,7 +61,7 @@ def part_of(
     return range(start + count * rank // world_size, start + count * (rank + 1) // world_size)
 
 
-def require(samples: range, least: int, split: str | None, rank: Any, world_size: Any) -> None:
+def require(samples: Any, least: int, split: str | None, rank: Any, world_size: Any) -> None:
     if len(samples) < least:
         raise ValueError(
             f"split={split!r} has {len(samples)} samples for rank {rank} of {world_size}: "
@@ -55,16 +70,22 @@ def require(samples: range, least: int, split: str | None, rank: Any, world_size
 
 
 def pieces(
-    folder: Path, manifest: Manifest, samples: range, with_response: bool, rng: Any = None
+    folder: Path, manifest: Manifest, samples: Any, rng: Any = None, **contents: bool
 ) -> Iterator[shard.Packed]:
-    """Each shard's part of the samples, once the shard has matched its checksum."""
-    size = manifest.shard_size
-    indices = range(samples.start // size, -(-samples.stop // size))
-    for index in indices if rng is None else rng.permutation(indices).tolist():
+    """Each shard's part of the samples, once it has matched its checksum. See `shard.decode`."""
+    size, is_run = manifest.shard_size, isinstance(samples, range)
+    indices: Any = (
+        range(samples[0] // size, samples[-1] // size + 1) if is_run else np.unique(samples // size)
+    )
+    for index in map(int, indices if rng is None else rng.permutation(indices)):
         content, finding = manifest.read_shard(folder, index)
         if finding:
             raise DatasetError(f"In {folder}, {finding}. Create the set again to mend it.")
-        packed = shard.decode(content, with_response)
+        packed, first = shard.decode(content, **contents), index * size
         del content
-        start = max(samples.start - index * size, 0)
-        yield shard.samples_between(packed, start, samples.stop - index * size)
+        if is_run:
+            yield shard.samples_between(packed, max(samples.start - first, 0), samples.stop - first)
+        else:
+            yield shard.samples_where(
+                packed, np.isin(first + np.arange(manifest.samples_in(index)), samples)
+            )

@@ -3,12 +3,12 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 from sionna.phy import config
 
 from .. import backend as xp
-from ..backend import Tensor
 
 # Purposes, so that a set and a stream with one seed share no draws.
 SHARDS, STREAMS, PROBES = range(3)
@@ -29,17 +29,39 @@ def derive(seed: int, purpose: int, index: int) -> int:
     return sum(word << 32 * position for position, word in enumerate(words))
 
 
+class States(NamedTuple):
+    """Those of all Sionna's generators."""
+
+    tensors: Any
+    numpy: Any
+    python: Any
+
+    @classmethod
+    def now(cls) -> "States":
+        return cls(
+            xp.generator_states(), config.np_rng.bit_generator.state, config.py_rng.getstate()
+        )
+
+    def restore(self) -> None:
+        xp.restore_generators(self.tensors)
+        config.np_rng.bit_generator.state = self.numpy
+        config.py_rng.setstate(self.python)
+
+
 @contextmanager
-def borrowed_generators(seed: int, precision: str, like: Tensor) -> Iterator[None]:
-    """Seed all of Sionna's generators and set its precision; then put everything back."""
-    with _GLOBAL_STATE, xp.seeded(seed, like):
-        numpy_bits, python_rng = config.np_rng.bit_generator, config.py_rng
-        saved = numpy_bits.state, python_rng.getstate(), config.precision
-        numpy_bits.state = type(numpy_bits)(seed).state
-        python_rng.seed(seed)
+def borrowed_generators(start: int | States, precision: str) -> Iterator[None]:
+    """Start Sionna's generators from a seed or a state, in this precision; then put all back."""
+    with _GLOBAL_STATE:
+        saved, saved_precision = States.now(), config.precision
+        if isinstance(start, States):
+            start.restore()
+        else:
+            xp.seed_generators(start)
+            config.np_rng.bit_generator.state = type(config.np_rng.bit_generator)(start).state
+            config.py_rng.seed(start)
         config.precision = precision
         try:
             yield
         finally:
-            numpy_bits.state, python_state, config.precision = saved
-            python_rng.setstate(python_state)
+            saved.restore()
+            config.precision = saved_precision

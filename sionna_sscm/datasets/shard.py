@@ -7,13 +7,13 @@ import h5py
 import numpy as np
 
 from ..propagation.rays import INDEX_FIELDS, LINK_FIELDS, PADDING, PATH_FIELDS, Rays
-from .manifest import FORMAT_VERSION
 
 # Arrays by name: `num_paths` and the link fields `[samples, num_bs, num_ut, ...]`, the path
-# fields `[all real paths, ...]`, and perhaps the frequency response.
+# fields `[all real paths, ...]`, and perhaps the frequency response and the places.
 Packed = dict[str, np.ndarray]
 
 RESPONSE = "frequency_response"
+PLACES = "places/"  # and then the name of an argument of `set_topology`
 STORED_PATH_FIELDS = tuple(name for name in PATH_FIELDS if name != "valid")
 
 _UNITS = {
@@ -24,9 +24,14 @@ _UNITS = {
         ("aod", "zod", "aoa", "zoa", "phases", "ut_orientation", "bs_orientation"), "rad"
     ),
     **{name: "dB" for name in Rays._fields if name.endswith("_db")},
+    **dict.fromkeys(("places/ut_loc", "places/bs_loc", "places/bs_virtual_loc"), "m"),
+    **dict.fromkeys(("places/ut_orientations", "places/bs_orientations"), "rad"),
+    "places/ut_velocities": "m/s",
+    "places/time": "s",
 }
-_STORED_TYPES = {"los": np.uint8, **dict.fromkeys(INDEX_FIELDS, np.int16)}
-_LOADED_TYPES = {"los": np.bool_, **dict.fromkeys(INDEX_FIELDS, np.int32)}
+_MASKS = ("los", "places/los", "places/in_state")
+_STORED_TYPES = {**dict.fromkeys(_MASKS, np.uint8), **dict.fromkeys(INDEX_FIELDS, np.int16)}
+_LOADED_TYPES = {**dict.fromkeys(_MASKS, np.bool_), **dict.fromkeys(INDEX_FIELDS, np.int32)}
 
 
 def pack(rays: Rays) -> Packed:
@@ -40,6 +45,9 @@ def pack(rays: Rays) -> Packed:
 
 def join(parts: list[Packed]) -> Packed:
     """Empties the parts as it goes, to keep memory low."""
+    if differing := {name for part in parts for name in part.keys() ^ parts[0].keys()}:
+        names = ", ".join(name.removeprefix(PLACES) for name in sorted(differing))
+        raise ValueError(f"topology gave {names} in some calls only: give it in all, or in none.")
     return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
 
 
@@ -55,6 +63,12 @@ def samples_between(packed: Packed, start: int, stop: int) -> Packed:
         name: values[first:last] if name in STORED_PATH_FIELDS else values[start:stop]
         for name, values in packed.items()
     }
+
+
+def samples_where(packed: Packed, chosen: np.ndarray) -> Packed:
+    """`chosen` is a mask over the samples."""
+    paths = np.repeat(chosen, packed["num_paths"].sum((1, 2)))
+    return {name: x[paths if name in STORED_PATH_FIELDS else chosen] for name, x in packed.items()}
 
 
 def unpack(packed: Any, first: Any, samples: Any, slots: Any, xp: Any) -> Rays:
@@ -73,16 +87,16 @@ def unpack(packed: Any, first: Any, samples: Any, slots: Any, xp: Any) -> Rays:
 
 
 def _location(name: str) -> str:
-    if name == RESPONSE:
+    if name == RESPONSE or name.startswith(PLACES):
         return name
     return f"paths/{name}" if name in STORED_PATH_FIELDS else f"links/{name}"
 
 
-def encode(packed: Packed, index: int) -> bytes:
+def encode(packed: Packed, index: int, version: int) -> bytes:
     """The HDF5 file. It is built in memory, so that a full disk is a plain error."""
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
-        file.attrs.update(format_version=FORMAT_VERSION, shard_index=index)
+        file.attrs.update(format_version=version, shard_index=index)
         for name, values in packed.items():
             stored = file.create_dataset(
                 _location(name), data=values, dtype=_STORED_TYPES.get(name), track_times=False
@@ -92,7 +106,9 @@ def encode(packed: Packed, index: int) -> bytes:
     return buffer.getvalue()
 
 
-def decode(content: bytes, with_response: bool) -> Packed:
+def decode(content: bytes, with_response: bool, with_places: bool = False) -> Packed:
     names = ["num_paths", *LINK_FIELDS, *STORED_PATH_FIELDS, *[RESPONSE] * with_response]
     with h5py.File(io.BytesIO(content), "r") as file:
+        if with_places:
+            names += [PLACES + name for name in file.get(PLACES, ())]
         return {name: np.asarray(file[_location(name)], _LOADED_TYPES.get(name)) for name in names}

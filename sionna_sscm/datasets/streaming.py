@@ -1,19 +1,15 @@
 """An endless source of fresh channels."""
 
-import copy
 import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from sionna.phy import config
-
 from .. import _checks
 from .. import backend as xp
-from ..channels.ofdm import GenerateOFDMChannel
-from ..channels.placing import place
 from ..model import NYUSSCM
+from ..propagation.rays import Rays
 from . import seeds
-from .job import check_recipe
+from .recipe import REPEATED_WORLD, Recipe
 
 _MOST_WORKERS = 1024  # on one rank
 
@@ -27,6 +23,7 @@ def stream(
     seed: int = 1,
     rank: int = 0,
     topology: Callable[[int], Any] | None = None,
+    places: bool = False,
 ) -> Any:
     """Endless batches, as a `tf.data.Dataset` or a PyTorch `IterableDataset`.
 
@@ -34,72 +31,86 @@ def stream(
     come from `seed` alone, not from Sionna's seed, so a new iterator starts over.
 
     Args:
-        model: its present topology is used, unless `topology` is given.
+        model: its topology is taken as it is now.
         batch_size: examples in a batch.
         resource_grid: None gives `Rays`, and a grid the frequency response on it.
         normalize_channel: give each link's response unit mean power.
         seed: decides all draws, together with `rank`.
         rank: of this process, among several.
         topology: a function from a batch size to the arguments of `set_topology`, for a new drop
-            in each batch. It should draw from Sionna's generators.
+            in each batch. It should draw from Sionna's generators. What it leaves out stays as
+            the model has it.
+        places: yield pairs, whose second part is as in `Dataset.batches`.
     """
-    check_recipe(model, topology, resource_grid, normalize_channel)
-    batch_size = _checks.integer("batch_size", batch_size)
+    recipe = Recipe(model, topology, resource_grid, normalize_channel)
+    batch_size, places = _checks.integer("batch_size", batch_size), _checks.flag("places", places)
     seed, rank = _checks.integer("seed", seed, 0), _checks.integer("rank", rank, 0)
-    batches = _Batches(model, batch_size, resource_grid, normalize_channel, seed, rank, topology)
-    source = xp.dataset(batches, lambda: next(batches(0, 1)))
+    if recipe.repeats_one_world():
+        _checks.warn(REPEATED_WORLD)
+    batches = _Batches(recipe, batch_size, seed, rank, places)
+    source = xp.dataset(batches, batches.example)
     return xp.on_demand(source) if batches.runs_users_code else source
 
 
 class _Batches:
-    def __init__(
-        self,
-        model: NYUSSCM,
-        batch_size: int,
-        resource_grid: Any,
-        normalize_channel: bool,
-        seed: int,
-        rank: int,
-        topology: Callable[[int], Any] | None,
-    ) -> None:
-        self._model = model if topology is None else copy.copy(model)
-        self._batch_size = batch_size
+    def __init__(self, recipe: Recipe, batch_size: int, seed: int, rank: int, places: bool) -> None:
+        self._recipe, self._batch_size, self._has_places = recipe, batch_size, places
         self._seed, self._rank = seed, rank
-        self._topology = topology
-        self._precision = config.precision  # a topology function depends on it
-        self.runs_users_code = topology is not None or any(model.overrides)
-        with self._borrowed(seeds.derive(seed, seeds.PROBES, 0)):
-            place(self._model, topology, batch_size)
-        self._model.ray_source.shape(batch_size)
-        self._responses = None
-        if resource_grid is not None:
-            self._responses = GenerateOFDMChannel(self._model, resource_grid, normalize_channel)
-            self._responses.checked_shape(batch_size)
+        self.runs_users_code = recipe.drops is not None or any(recipe.model.overrides)
+        recipe.prepare(seeds.derive(self._own_seed(0), seeds.STREAMS, 0), batch_size, batch_size)
+        recipe.model.ray_source.shape(batch_size)
+        if recipe.responses is not None:
+            recipe.responses.checked_shape(batch_size)
+        if places and recipe.model.ray_source.topologies.current() is None:
+            raise ValueError("places=True needs positions: give topology=, or call set_topology.")
+        if places and recipe.responses is not None and recipe.model.overrides.call:
+            raise TypeError(
+                "places=True cannot follow an overridden __call__: override sample_rays."
+            )
 
     def __call__(self, worker: int, num_workers: int) -> Iterator[Any]:
-        own_seed = seeds.derive(self._seed, seeds.STREAMS, self._rank * _MOST_WORKERS + worker)
-        return self._with_users_code(own_seed) if self.runs_users_code else self._plain(own_seed)
+        seed = self._own_seed(worker)
+        return self._with_users_code(seed) if self.runs_users_code else self._plain(seed)
+
+    def example(self) -> Any:
+        """A batch that is in no stream, at the places that the model has."""
+        with self._recipe.drawing(seeds.derive(self._seed, seeds.PROBES, 0)):
+            return self._eager_batch()
+
+    def _own_seed(self, worker: int) -> int:
+        return seeds.derive(self._seed, seeds.STREAMS, self._rank * _MOST_WORKERS + worker)
 
     def _plain(self, seed: int) -> Iterator[Any]:
-        generator = xp.new_generator(seed, self._model.synthesizer.like)
+        model = self._recipe.model
+        source = model.ray_source._replace(generator=xp.new_generator(seed, model.synthesizer.like))
 
         @xp.as_graph
         @xp.entry_point
         def draw() -> Any:
-            rays = self._model.ray_source._replace(generator=generator).draw(self._batch_size)
-            return rays if self._responses is None else self._responses(rays=rays)
+            pinned = source.pinned()
+            return self._batch(source.draw(self._batch_size, pinned), pinned)
 
         while True:
             yield draw()
 
     def _with_users_code(self, seed: int) -> Iterator[Any]:
         """Such code draws from Sionna's own generators, and may not survive being traced."""
-        draw = self._model.sample_rays if self._responses is None else self._responses
+        recipe, count = self._recipe, self._batch_size
         for index in itertools.count():
-            with self._borrowed(seeds.derive(seed, seeds.STREAMS, index)):
-                place(self._model, self._topology, self._batch_size)
-                batch = draw(self._batch_size)
+            with recipe.drawing(seeds.derive(seed, seeds.STREAMS, index)) as first:
+                if recipe.drops is not None:
+                    (first or recipe.drops.draw(count, index * count)).set_in(recipe.model)
+                batch = self._eager_batch()
             yield batch
 
-    def _borrowed(self, seed: int) -> Any:
-        return seeds.borrowed_generators(seed, self._precision, self._model.synthesizer.like)
+    def _eager_batch(self) -> Any:
+        recipe = self._recipe
+        if not self._has_places:
+            return (recipe.responses or recipe.model.sample_rays)(self._batch_size)
+        with recipe.pinned() as pinned:
+            return self._batch(recipe.model.rays_for(self._batch_size)[0], pinned)
+
+    def _batch(self, rays: Rays, pinned: Any) -> Any:
+        responses = self._recipe.responses
+        batch = rays if responses is None else responses(rays=rays)
+        return (batch, pinned.places(rays.velocity)) if self._has_places else batch

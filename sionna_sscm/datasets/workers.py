@@ -31,19 +31,19 @@ def open_pool(workers: int, scheduler: str | None) -> AbstractContextManager[Exe
 
 
 def run_shards(
-    pool: Executor | None, job: Any, folder: Path, sizes: Iterable[tuple[int, int]]
+    pool: Executor | None, job: Any, folder: Path, indices: Iterable[int]
 ) -> Iterator[tuple[int, Any]]:
-    """Each shard's index and draft, as it finishes. `sizes` gives the indices and sizes."""
+    """Each shard's index and draft, as it finishes."""
     if pool is None:
-        yield from ((index, job.write(folder, index, size)) for index, size in sizes)
+        yield from ((index, job.write(folder, index)) for index in indices)
         return
     task = functools.partial(_write, cloudpickle.dumps(job), BACKEND, folder.resolve())
-    waiting = iter(sizes)
+    waiting = iter(indices)
     pending: dict[Future[Any], int] = {}
     try:
         while True:
-            for index, size in itertools.islice(waiting, _MOST_PENDING - len(pending)):
-                pending[pool.submit(task, index, size)] = index
+            for index in itertools.islice(waiting, _MOST_PENDING - len(pending)):
+                pending[pool.submit(task, index)] = index
             if not pending:
                 return
             for future in wait(pending, return_when=FIRST_COMPLETED).done:
@@ -55,12 +55,12 @@ def run_shards(
         ) from error
 
 
-def _write(pickled_job: bytes, backend: str, folder: Path, index: int, size: int) -> Any:
+def _write(pickled_job: bytes, backend: str, folder: Path, index: int) -> Any:
     if backend != BACKEND:
         raise DatasetError(f"A worker runs {BACKEND}, not {backend}: give all the same Sionna.")
     if not (folder / MANIFEST).is_file():
         raise DatasetError(f"A worker cannot see {folder}: share it with all under that path.")
-    return _unpickled(pickled_job).write(folder, index, size)
+    return _unpickled(pickled_job).write(folder, index)
 
 
 @functools.lru_cache(maxsize=1)

@@ -14,11 +14,11 @@ from .. import _checks
 from .._environment import BACKEND, __version__
 from .._progress import progress_bar
 from ..model import NYUSSCM
-from . import files, revisions
-from .files import DatasetError
-from .job import REPEATED_WORLD, ShardJob, check_recipe
-from .manifest import Manifest, first_difference
+from . import files, resuming
+from .job import ShardJob
+from .manifest import FORMAT_VERSION, Manifest
 from .reader import Dataset
+from .recipe import REPEATED_WORLD, Recipe
 from .workers import open_pool, run_shards
 
 
@@ -45,8 +45,9 @@ def create_dataset(
         shard_size: samples in each file.
         seed: decides all draws.
         topology: a function from a batch size to the arguments of `set_topology`, for a new
-            drop in each sample. It must draw from Sionna's generators. Without it, a topology
-            that the model already has is used again and again.
+            drop in each sample. It must draw from Sionna's generators. What it leaves out stays
+            as the model has it. Without it, the samples stand at the examples of the model's
+            own topology, in turn.
         resource_grid: also store the frequency response on this grid, through the model's
             antennas or beams.
         normalize_channel: give each link's response unit mean power.
@@ -54,7 +55,7 @@ def create_dataset(
         scheduler: the address of a Dask scheduler whose workers share `folder`.
         progress: show a bar on standard error.
     """
-    check_recipe(model, topology, resource_grid, normalize_channel)
+    recipe = Recipe(model, topology, resource_grid, normalize_channel)
     _checks.instance("scheduler", scheduler, str | None, "an address as text, or None")
     workers = _checks.integer("workers", workers)
     if workers > 1 and scheduler is not None:
@@ -62,7 +63,12 @@ def create_dataset(
     num_samples = _checks.integer("num_samples", num_samples)
     shard_size = _checks.integer("shard_size", shard_size)
     seed = _checks.integer("seed", seed, 0)
-    job = ShardJob(model, topology, resource_grid, normalize_channel, seed)
+    if recipe.repeats_one_world() and num_samples > recipe.model.ray_source.shape(None)[0]:
+        _checks.warn(REPEATED_WORLD)
+    folder = Path(folder)
+    stored = resuming.stored_manifest(folder)  # before the lock, which is itself a file
+    version = FORMAT_VERSION if stored is None else stored.format_version
+    job = ShardJob(recipe, seed, num_samples, shard_size, version)
     job.check_size(min(shard_size, num_samples))
     wanted = Manifest(
         num_samples,
@@ -73,15 +79,22 @@ def create_dataset(
         json.loads(json.dumps(job.configuration)),
         _versions(model),
     )
-    folder = Path(folder)
-    manifest = _resumable(folder, wanted)  # before the lock, which is itself a file
-    if _is_finished(folder, manifest):
-        with contextlib.suppress(OSError):  # the folder may be read-only
-            files.remove_drafts(folder)
-        return Dataset(folder)
-    _check_room(folder, manifest, job)
-    with open_pool(min(workers, manifest.num_shards), scheduler) as pool, files.locked(folder):
-        _fill(folder, _resumable(folder, wanted), job, pool, progress)
+    if stored is not None:
+        resuming.require_same_settings(folder, stored, wanted)
+        resuming.require_same_draws(folder, stored, wanted, job)
+        if resuming.is_finished(folder, stored):
+            with contextlib.suppress(OSError):  # the folder may be read-only
+                files.remove_drafts(folder)
+            return Dataset(folder)
+    _check_room(folder, stored or wanted, job)
+    with open_pool(min(workers, wanted.num_shards), scheduler) as pool, files.locked(folder):
+        if (
+            stored := resuming.stored_manifest(folder)
+        ) is not None:  # another run may have begun it
+            resuming.require_same_settings(folder, stored, wanted)
+        if pool is not None:
+            recipe.leave_to_workers()
+        _fill(folder, stored or wanted, job, pool, progress)
     dataset = Dataset(folder)
     if topology is not None and model.ray_source.settings.enable_spatial_consistency:
         _warn_if_ends_agree(dataset)
@@ -104,39 +117,6 @@ def _versions(model: NYUSSCM) -> dict[str, str]:
     return {"sionna-sscm": __version__, **found}
 
 
-def _resumable(folder: Path, wanted: Manifest) -> Manifest:
-    """The manifest to go on from."""
-    files.refuse_strangers(folder)
-    if not (folder / files.MANIFEST).exists():
-        return wanted
-    stored = Manifest.load(folder)
-    revised = revisions.later_than(wanted.recipe(), stored.recipe())
-    recipe = revisions.as_written(wanted.recipe(), stored.recipe())
-    if difference := first_difference(stored.recipe(), recipe):
-        raise DatasetError(
-            f"folder={str(folder)!r} holds a set with another configuration ({difference}): "
-            "repeat its settings, or name a new folder."
-        )
-    if revised and not _is_finished(folder, stored):
-        raise DatasetError(
-            f"folder={str(folder)!r} holds an unfinished set from an earlier release, and this one "
-            f"would draw other samples (revisions {revised} in docs/dataset-format.md): finish it "
-            "with that release, or name a new folder. Its whole shards can still be read."
-        )
-    begun, here = stored.versions.get("device"), wanted.versions.get("device")
-    if begun not in (None, here) and not _is_finished(folder, stored):
-        raise DatasetError(
-            f"folder={str(folder)!r} holds an unfinished set that was begun on {begun}, and a seed "
-            f"draws other samples on {here}: finish it there, or name a new folder."
-        )
-    return stored
-
-
-def _is_finished(folder: Path, manifest: Manifest) -> bool:
-    count = manifest.num_shards
-    return len(manifest.shards) >= count and len(manifest.whole_shards(folder)) == count
-
-
 def _check_room(folder: Path, manifest: Manifest, job: ShardJob) -> None:
     missing = manifest.num_samples - len(manifest.shards) * manifest.shard_size
     least, free = missing * job.least_bytes_per_sample(), files.free_bytes(folder)
@@ -153,7 +133,7 @@ def _fill(folder: Path, manifest: Manifest, job: ShardJob, pool: Any, progress: 
     if not (folder / files.MANIFEST).exists():
         manifest.save(folder)
     whole = manifest.whole_shards(folder)
-    todo = ((i, manifest.samples_in(i)) for i in range(manifest.num_shards) if i not in whole)
+    todo = (index for index in range(manifest.num_shards) if index not in whole)
     done = sum(map(manifest.samples_in, whole))
     with progress_bar(manifest.num_samples, "samples", done, progress) as advance:
         for index, draft in run_shards(pool, job, folder, todo):

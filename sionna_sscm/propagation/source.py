@@ -71,11 +71,17 @@ class ScenarioSource(NamedTuple):
             batch_size = xp.asindex(batch_size, self.like)
         return [batch_size, 1, 1, self.sampler.num_paths]
 
-    def draw(self, batch_size: Any) -> Rays:
+    def pinned(self) -> Any:
+        """The topology for the next draw, with the seed of each example's world."""
+        topology = self.topologies.current()
+        in_world = self.settings.enable_spatial_consistency
+        return self.sampler.seeded(topology, self.generator) if in_world and topology else topology
+
+    def draw(self, batch_size: Any, pinned: Topology | None = None) -> Rays:
         shape = self.shape(batch_size)[:3]
         slots = max(self.sampler.num_paths, self.sampler.sizes.paths)
         self.limit.check("The rays", [*shape, slots], REALS_PER_PATH, "batch_size")
-        topology = self.topologies.current()
+        topology = pinned or self.topologies.current()
         beamwidth_deg = self.ut.beamwidth_deg
 
         def sample(placed: Topology | None) -> Rays:

@@ -7,6 +7,7 @@ little as there are few of them. The paths are in the model's precision.
 import math
 from typing import Any, NamedTuple
 
+from .. import _checks
 from .. import backend as xp
 from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
@@ -88,13 +89,17 @@ class World:
         devices = motion_and_orientation(velocity_draws, self.settings, topology, shape)
         return as_rays(fields, devices, topology, shape)
 
+    def seeded(self, topology: Topology, generator: Any) -> Topology:
+        """With each example's seed, which is drawn if it was not given."""
+        if _checks.is_tensor(topology.world_seed):
+            return topology
+        u = topology.kept_draws
+        u = self.draws_to_keep(topology, generator) if u is None else u
+        low, high = xp.unstack(xp.asint64(xp.floor(2**hashing.FRACTION_BITS * u), u), 1)
+        return topology._replace(world_seed=low + high * 2**32)
+
     def _places(self, topology: Topology, generator: Any) -> Places:
-        if topology.world_seed is None or isinstance(topology.world_seed, str):
-            u = topology.kept_draws
-            u = self.draws_to_keep(topology, generator) if u is None else u
-            seed = list(xp.unstack(xp.asindex(xp.floor(2**hashing.FRACTION_BITS * u), u), 1))
-        else:
-            seed = keys.seed_words(topology.world_seed)
+        seed = keys.seed_words(self.seeded(topology, generator).world_seed)
         bs, ut = topology.bs_positions(), topology.ut_loc[:, None]
         time = xp.asarray(0.0, ut) if topology.time is None else topology.time
         los, indoor = given_states(topology, self.settings.los), topology.in_state

@@ -52,7 +52,7 @@ def test_storing_loses_nothing():
     rays = (
         NYUSSCM(FC, scenario="inh", max_speed=3, losses=HumanBlockage()).sample_rays(9).to_numpy()
     )
-    packed = shard.decode(shard.encode(shard.pack(rays), 0), with_response=False)
+    packed = shard.decode(shard.encode(shard.pack(rays), 0, 2), with_response=False)
     slots = np.arange(rays.delays.shape[-1])
     assert_same_rays(shard.unpack(packed, shard.first_paths(packed), np.arange(9), slots, np), rays)
 
@@ -142,7 +142,7 @@ def test_damage_is_named_refused_and_mended(dataset, copy):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "format_version=2.*upgrade"),
+        ({"format_version": 3}, "format_version=3.*upgrade"),
         ({"shard_size": 25}, "settings were changed"),
         ({"shards": []}, "damaged"),
     ],

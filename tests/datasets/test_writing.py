@@ -56,7 +56,7 @@ def test_plain_h5py_reads_a_shard(tmp_path):
         )
         np.testing.assert_allclose(file["paths/powers"][: counts[0, 0, 0]].sum(), 1, rtol=1e-5)
     manifest = json.loads((tmp_path / "manifest.json").read_text())
-    assert manifest["format_version"] == 1 and "sionna" in manifest["versions"]
+    assert manifest["format_version"] == 2 and "sionna" in manifest["versions"]
     assert manifest["configuration"]["model"]["scenario"]["nlos"]["cluster_decay_ns"] == 51
 
 

@@ -1,0 +1,104 @@
+"""What a stored set and a stream share: a model, its drops and its responses, fixed when made."""
+
+import copy
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from sionna.phy import config
+
+from .. import _checks
+from ..channels.ofdm import GenerateOFDMChannel
+from ..channels.placing import Drops, Placement
+from ..model import NYUSSCM
+from ..propagation.topology import Topology
+from . import seeds
+
+REPEATED_WORLD = (
+    "Every draw is from one world at the same places, so the samples repeat, and a test split "
+    'equals its training split. Give world_seed="random" with always_generate_lsp=True, or a '
+    "topology function that draws new places or a new world_seed."
+)
+
+
+class Recipe:
+    """`create_dataset` describes the arguments. The model is a copy, with a topology of its own."""
+
+    def __init__(
+        self,
+        model: NYUSSCM,
+        topology: Callable[[int], Any] | None,
+        resource_grid: Any,
+        normalize_channel: bool,
+    ) -> None:
+        _checks.instance("model", model, NYUSSCM, "an NYUSSCM")
+        if topology is not None and not callable(topology):
+            raise TypeError("topology is not a function: give one from a batch size to a topology.")
+        if _checks.switch("normalize_channel", normalize_channel) and resource_grid is None:
+            _checks.warn("normalize_channel=True has no effect on rays: give a resource_grid too.")
+        self.model = copy.copy(model)
+        self.drops = None if topology is None else Drops(self.model, topology)
+        self.responses: GenerateOFDMChannel | None = None
+        self._grid = resource_grid, normalize_channel
+        self._precision = config.precision  # a topology function depends on it
+        self._first: tuple[int, Placement, seeds.States] | None = None
+
+    def prepare(self, seed: int, count: int, probe: int) -> None:
+        """Call the function for the first `count` examples, and place the first `probe` of them.
+
+        That tells the shapes. The call is kept for `drawing`, so one that counts loses nothing.
+        """
+        if self.drops is not None:
+            with seeds.borrowed_generators(seed, self._precision):
+                first = self.drops.draw(count)
+                self._first = seed, first, seeds.States.now()
+                (first if probe == count else first.part(0, probe)).set_in(self.model)
+        if self._grid[0] is not None:
+            self.responses = GenerateOFDMChannel(self.model, *self._grid)
+
+    @contextmanager
+    def drawing(self, seed: int) -> Iterator[Placement | None]:
+        """Borrows Sionna's generators. Yields what `prepare` drew from this seed, if unused."""
+        first = None
+        start: int | seeds.States = seed
+        if self._first is not None and self._first[0] == seed:
+            (_, first, start), self._first = self._first, None
+        with seeds.borrowed_generators(start, self._precision):
+            yield first
+
+    def leave_to_workers(self) -> None:
+        """Each calls a copy of the function, which is right only if the seed decides its drops."""
+        if self._first is not None and self.drops is not None:
+            (seed, first, _), self._first = self._first, None
+            ut_loc = _checks.to_numpy(first.arguments["ut_loc"])
+            with self.drawing(seed):
+                again = self.drops.draw(len(ut_loc))
+            pairs = zip(first.arguments.values(), again.arguments.values(), strict=False)
+            if not all(np.array_equal(_checks.to_numpy(x), _checks.to_numpy(y)) for x, y in pairs):
+                _checks.warn(
+                    "topology gives something else each time, and every worker has a copy of it, "
+                    "so their drops may repeat: draw from Sionna's generators, or use one worker."
+                )
+
+    def forget_first(self) -> None:
+        self._first = None
+
+    @contextmanager
+    def pinned(self) -> Iterator[Topology | None]:
+        """For one draw, the model's topology has its worlds' seeds, so that they can be told."""
+        source = self.model.ray_source
+        usual, pinned = source.topologies.current(), source.pinned()
+        source.topologies.put(pinned)
+        try:
+            yield pinned
+        finally:
+            source.topologies.put(usual)
+
+    def repeats_one_world(self) -> bool:
+        source = self.model.ray_source
+        placed = source.topologies.current() if self.drops is None else None
+        is_fixed = placed and (
+            _checks.is_tensor(placed.world_seed) or placed.kept_draws is not None
+        )
+        return bool(is_fixed and source.settings.enable_spatial_consistency)
