@@ -1,5 +1,6 @@
 """`sionna-sscm dataset`."""
 
+import functools
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +14,7 @@ app = Typer(help="Write, summarise and check stored training sets.")
 Folder = Annotated[Path, Argument(help="The set's folder.")]
 
 _SPACING, _SYMBOLS = "120kHz", 14
+_SHARD_LINKS = 10_000
 
 
 @app.command()
@@ -20,8 +22,10 @@ _SPACING, _SYMBOLS = "120kHz", 14
 def create(
     flags: ModelFlags,
     folder: Folder,
-    num_samples: Annotated[int, Option(help="Links in the set.")],
-    shard_size: Annotated[int, Option(help="Links in each file.")] = 10_000,
+    num_samples: Annotated[int, Option(help="Links in the set, or tracks.")],
+    shard_size: Annotated[
+        int | None, Option(help="Those in each file. By default, 10,000 links.")
+    ] = None,
     seed: Seed = 1,
     workers: Annotated[int, Option(help="Processes on this machine.")] = 1,
     scheduler: Annotated[str | None, Option(help="Address of a Dask scheduler.")] = None,
@@ -31,8 +35,20 @@ def create(
     subcarrier_spacing: Annotated[str, Option(help="Their spacing.")] = _SPACING,
     symbols: Annotated[int, Option(help="Their OFDM symbols.")] = _SYMBOLS,
     normalize: Annotated[bool, Option(help="Give each response unit mean power.")] = False,
+    tracks: Annotated[
+        int | None, Option(help="Make each sample a track of so many points, in a world.")
+    ] = None,
+    interval: Annotated[float, Option(help="Between a track's points, in s.")] = 0.1,
+    min_speed: Annotated[float | None, Option(help="Of a track. --speed is the highest.")] = None,
+    turn_rate: Annotated[float, Option(help="A track's turns a second.")] = 0.0,
+    sectors: Annotated[int, Option(help="Of the tracks' site: 1 or 3.")] = 1,
 ) -> None:
     """Write a set, or resume it: the same command goes on where it stopped."""
+    points = 1 if tracks is None else _checks.integer("--tracks", tracks)
+    if _checks.integer("--sectors", sectors) not in (1, 3):
+        raise ValueError(f"--sectors={sectors} is not valid: give 1 or 3.")
+    if shard_size is None:
+        shard_size = max(_SHARD_LINKS // (points * sectors), 1)
     counts = {
         "--num-samples": num_samples,
         "--shard-size": shard_size,
@@ -52,9 +68,27 @@ def create(
         }
         for name in filter(unused.get, unused):
             _checks.warn(f"{name} has no effect, as only rays are stored: give --subcarriers too.")
-    model = flags.build(seed)
+    walks = {
+        "interval": _checks.positive("--interval", interval, unit="s"),
+        "min_speed": _checks.number(
+            "--min-speed", flags.speed if min_speed is None else min_speed, 0, flags.speed
+        ),
+        "turn_rate": _checks.number("--turn-rate", turn_rate, 0),
+        "num_sectors": sectors,
+    }
+    if tracks is None and list(walks.values()) != [0.1, flags.speed, 0.0, 1]:
+        _checks.warn("--interval, --min-speed, --turn-rate and --sectors need --tracks too.")
+    model, topology = flags.build(seed, enable_spatial_consistency=tracks is not None), None
+    if tracks is not None:
+        from ..propagation.tracks import gen_tracks
+
+        area = {"scenario": model.scenario, "distance": model.distance, "max_speed": flags.speed}
+        topology = functools.partial(gen_tracks, num_points=tracks, **walks, **area)
     if subcarriers is not None:  # before Sionna builds a grid of this size
-        synthesizer, rays = model.synthesizer, model.ray_source.shape(min(shard_size, num_samples))
+        synthesizer, rays = (
+            model.synthesizer,
+            [min(shard_size, num_samples), sectors, points, model.ray_source.sampler.num_paths],
+        )
         shape = [*synthesizer.pair_shape(rays), symbols, subcarriers]
         reduce = "--shard-size, --symbols, --subcarriers or the antennas"
         synthesizer.limit.check("A shard's responses", shape, 2, reduce)
@@ -69,6 +103,7 @@ def create(
         num_samples,
         shard_size=shard_size,
         seed=seed,
+        topology=topology,
         workers=workers,
         scheduler=scheduler,
         resource_grid=None if subcarriers is None else ResourceGrid(symbols, subcarriers, spacing),
