@@ -95,7 +95,7 @@ def plot_beam_squint(
     ax = axes_for(ax)
     mesh = ax.pcolormesh(degrees, offsets / 1e9, levels.clip(floor), vmin=floor, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="Gain (dBi)")
-    ax.set(xlabel="Azimuth from boresight (°)", ylabel="BandOffset from the carrier (GHz)")
+    ax.set(xlabel="Azimuth from boresight (°)", ylabel="Offset from the carrier (GHz)")
     return ax
 
 

@@ -155,7 +155,7 @@ def plot_horn_pattern(horn: Horn | Pattern, *, ax: Axes | None = None) -> Axes:
     (line,) = ax.plot(offsets, decibels(across), label=f"{_width(horn)} horn")
     if not np.allclose(across, up):
         ax.plot(offsets, decibels(up), "--", color=line.get_color(), label="its elevation cut")
-    ax.set(xlabel="BandOffset from boresight (°)", ylabel="Gain (dBi)")
+    ax.set(xlabel="Offset from boresight (°)", ylabel="Gain (dBi)")
     ax.grid(True, alpha=0.3)
     ax.legend()
     return ax
