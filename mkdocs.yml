@@ -62,6 +62,7 @@ nav:
           - tutorials/7_beam_tracking.md
           - tutorials/8_own_channels.md
           - tutorials/9_patterns_and_squint.md
+          - tutorials/10_beam_prediction.md
   - How-to guides:
       - links.md
       - beams.md
