@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import tempfile
 import time
 from pathlib import Path
@@ -12,9 +13,13 @@ from nbclient import NotebookClient
 from sionna_sscm import BACKEND
 
 
-def is_notice(output: dict) -> bool:
-    """The frameworks' notices describe the machine, not the tutorial."""
-    return output.get("name") == "stderr" or output.get("text", "").startswith("WARNING:tensorflow")
+def worth_saving(output: dict) -> bool:
+    """The frameworks' notices describe the machine. Warnings are kept, without their file."""
+    text = output.get("text", "")
+    if output.get("name") != "stderr":
+        return not text.startswith("WARNING:tensorflow")
+    output["text"] = "".join(re.findall(r"UserWarning: .*\n", text))
+    return bool(output["text"])
 
 
 def execute(path: Path, save: bool) -> None:
@@ -29,7 +34,7 @@ def execute(path: Path, save: bool) -> None:
     if save:
         for cell in notebook.cells:
             if cell.cell_type == "code":
-                cell.outputs = [output for output in cell.outputs if not is_notice(output)]
+                cell.outputs = [output for output in cell.outputs if worth_saving(output)]
         nbformat.write(notebook, path)
 
 
