@@ -1,4 +1,4 @@
-"""Adds the saved notebooks to the site as pages, and typesets their formulas."""
+"""Adds the saved notebooks to the site, fills in the API's index, and typesets formulas."""
 
 import re
 from pathlib import Path
@@ -18,6 +18,19 @@ def on_files(files: Any, config: Any) -> None:
         text = text.replace("](../docs/", "](../")
         for name, content in {f"{path.stem}.md": text, **found["outputs"]}.items():
             files.append(File.generated(config, f"tutorials/{name}", content=content))
+
+
+def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
+    """Each row of the index becomes that name's full entry."""
+
+    def entry(row: re.Match[str]) -> str:
+        members = ", ".join(re.findall(r"`(\w+)`", row[2].partition("Members:")[2]))
+        return f"::: {row[1]}\n    options: {{ members: [{members}] }}\n"
+
+    if page.file.src_uri != "api.md":
+        return markdown
+    markdown = markdown.replace("| Name | What it is |\n|---|---|\n", "")
+    return re.sub(r"^\| `(\S+)` \|(.*)", entry, markdown, flags=re.M)
 
 
 def on_page_content(html: str, **_: Any) -> str:

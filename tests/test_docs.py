@@ -39,7 +39,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_lists_the_public_names_and_no_others():
     reference = (ROOT / "docs" / "api.md").read_text("utf-8")
-    listed = set(re.findall(r"(?:^::: |`)(sionna_sscm\.[\w.]+)", reference, re.M))
+    listed = set(re.findall(r"`(sionna_sscm\.[\w.]+)", reference, re.M))
     modules = (
         "",
         ".scenarios",
@@ -83,6 +83,11 @@ def test_a_notebook_installs_from_the_repository_and_only_sionna_2_restarts(path
         run("https://github.com/a/b", commands)
     extra = "torch" if is_torch else "tf"
     assert commands == [f'install --quiet "sionna-sscm[{extra}] @ git+https://github.com/a/b"']
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_saved_with_its_pictures(path):
+    assert '"image/png"' in path.read_text("utf-8")
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
