@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from acceptance import frames, responses, scattered, world
@@ -22,7 +24,16 @@ from sionna.phy.ofdm import ResourceGrid
 from sionna.sys import gen_hexgrid_topology
 
 import sionna_sscm
-from sionna_sscm import NYUSSCM, Beams, Foliage, Horn, HumanBlockage, Penetration, analysis
+from sionna_sscm import (
+    NYUSSCM,
+    Beams,
+    Foliage,
+    Horn,
+    HumanBlockage,
+    Penetration,
+    analysis,
+    get_scenario,
+)
 from sionna_sscm.datasets import ReplayChannel, create_dataset
 from sionna_sscm.scenarios import SCENARIOS
 from sionna_sscm.world import world as world_module
@@ -287,6 +298,18 @@ def test_a_direct_path_has_rank_in_the_near_field():
 def test_bad_input(action, message):
     with pytest.raises((ValueError, TypeError), match=message):
         action()
+
+
+def test_shadowing_keeps_its_deviation_where_tiles_of_both_states_overlap():
+    rma = get_scenario("rma")
+    alike = {x: dataclasses.replace(getattr(rma, x), shadow_fading_db=6.0) for x in ("los", "nlos")}
+    model = NYUSSCM(FC, scenario=dataclasses.replace(rma, **alike), enable_spatial_consistency=True)
+    model.set_topology(np.tile([700.0, 0.0, 1.5], (12_000, 1, 1)), [[[0.0, 0.0, 35.0]]])
+    rays = model.sample_rays().to_numpy()
+    nlos_share = (rays.path_loss_db - rays.path_loss_db.min()) / np.ptp(rays.path_loss_db)
+    mixed = rays.shadow_fading_db[np.abs(nlos_share - 0.5) < 0.3]
+    assert len(mixed) > 100
+    assert mixed.std() == pytest.approx(6, abs=3 * 6 / np.sqrt(2 * len(mixed)))
 
 
 def test_no_wave_stands_out_in_the_shadowing_along_a_track():
