@@ -1,6 +1,7 @@
 """A user's files: refused early if they cannot be used, and written whole or not at all."""
 
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from . import _checks
+
+_SIDE_FILE = re.compile(
+    r"\._.*|\.DS_Store|__MACOSX|Icon\r|(eh)?thumbs\.db|desktop\.ini|~\$.*|\.~lock\..*|.*:Zone\.Identifier",
+    re.I,
+)
 
 
 def check_output(name: str, path: Path | None, picture: bool = False) -> None:
@@ -30,6 +36,11 @@ def replacing(path: Path) -> Iterator[Path]:
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def contents(folder: Path) -> list[Path]:
+    """A folder's files in order, without those that macOS, Windows and office programs leave."""
+    return sorted(path for path in folder.iterdir() if not _SIDE_FILE.fullmatch(path.name))
 
 
 def existing(path: Any) -> Path:

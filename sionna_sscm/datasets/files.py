@@ -10,11 +10,12 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from .._files import contents
+
 MANIFEST = "manifest.json"
 _LOCK = ".lock"
 _SHARD = re.compile(r"shard-(\d{6,})\.h5")
 _DRAFT = re.compile(r"\.[0-9a-f]{32}\.part")
-_MADE_BY_DESKTOPS = (".DS_Store", "Thumbs.db")
 
 
 class DatasetError(ValueError):
@@ -67,9 +68,9 @@ def refuse_strangers(folder: Path) -> None:
         return
     if not folder.is_dir():
         raise DatasetError(f"folder={str(folder)!r} is a file: name a new or empty folder.")
-    names = sorted(path.name for path in folder.iterdir())
+    names = [path.name for path in contents(folder)]
     for name in names:
-        ours = name in (MANIFEST, _LOCK, *_MADE_BY_DESKTOPS) or _DRAFT.fullmatch(name)
+        ours = name in (MANIFEST, _LOCK) or _DRAFT.fullmatch(name)
         if not ours and not (MANIFEST in names and _SHARD.fullmatch(name)):
             raise DatasetError(
                 f"folder={str(folder)!r} holds {name!r}, which is not part of this set: name a "

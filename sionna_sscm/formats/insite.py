@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._files import contents
 from .path_list import Options, PathList, joined, solver_rows
 from .text import decoded, lines_of, spaced
 
@@ -39,7 +40,7 @@ class _File(NamedTuple):
 
 def recognises(path: Path, start: str) -> bool:
     if path.is_dir():
-        return any(_KIND.search(file.name) for file in path.iterdir())
+        return any(_KIND.search(file.name) for file in contents(path))
     return path.suffix.lower() == ".p2m" or bool(
         re.match(r"\W*(transmitter|receiver) set:", start, re.I)
     )
@@ -57,7 +58,7 @@ def read(path: Path, options: Options) -> PathList:
         )
     files = [path]
     if path.is_dir():
-        sets = {_KIND.sub(".", f.name): f for f in sorted(path.iterdir()) if _KIND.search(f.name)}
+        sets = {_KIND.sub(".", f.name): f for f in contents(path) if _KIND.search(f.name)}
         files = [_sibling(file, "paths") or file for file in sets.values()]
     parts = []
     for file in files:
@@ -71,7 +72,7 @@ def read(path: Path, options: Options) -> PathList:
 
 def _sibling(path: Path, kind: str) -> Path | None:
     name = _KIND.sub(f".{kind}.", path.name).lower()
-    found = (file for file in path.parent.iterdir() if file.name.lower() == name)
+    found = (file for file in contents(path.parent) if file.name.lower() == name)
     return next(found, None) if _KIND.search(path.name) else None
 
 
@@ -156,7 +157,7 @@ def _with_interactions(lines: Iterator[str], count: int, pending: list[str]) -> 
     for _ in range(count):
         pending.append(next(lines))
         steps = next(lines).count("-")  # as in Tx-R-Rx
-        sender, *_, receiver = itertools.islice(lines, steps + 1)
+        sender, *_, receiver = [next(lines) for _ in range(steps + 1)]
         is_direct |= steps == 1
     return math.dist(*(list(map(float, spaced(x).split())) for x in (sender, receiver))), is_direct
 
