@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _checks
 from . import matlab
 from .path_list import Options, PathList, joined, solver_rows
 
@@ -17,7 +18,9 @@ _ROWS = ("phase", "delay", "power", "aoa", "zoa", "aod", "zod")
 def recognises(path: Path, start: str) -> bool:
     if path.is_dir():
         return bool(_files(path))
-    return matlab.is_mat(path) and bool({"channels", "carrier_freq"} & set(matlab.names(path)))
+    return matlab.is_mat(path) and any(
+        re.fullmatch("channels(_[VH]{2})?|carrier_freq", name) for name in matlab.names(path)
+    )
 
 
 def carrier(path: Path) -> float | None:
@@ -27,7 +30,7 @@ def carrier(path: Path) -> float | None:
 def read(path: Path, options: Options) -> PathList:
     sent = options.power_sent(_setting(path, "transmit_power"), path, "DeepMIMO's params.mat")
     files = _files(path) if path.is_dir() else [path]
-    return joined([_one_file(file, sent) for file in files], path)
+    return joined([_one_file(file, sent, options.polarization) for file in files], path)
 
 
 def _files(folder: Path) -> list[Path]:
@@ -41,16 +44,17 @@ def _setting(path: Path, name: str) -> float | None:
     return None if value is None else float(np.ravel(value)[0])
 
 
-def _one_file(path: Path, sent_dbm: float) -> PathList:
+def _one_file(path: Path, sent_dbm: float, polarization: str | None) -> PathList:
     content = matlab.variables(path, simplify=False)
+    cells = _cells(path, content, polarization)
     try:
-        users = [_paths(user) for user in content["channels"].ravel()]
+        users = [_paths(user) for user in content[cells].ravel()]
         counts = np.array([user.shape[1] for user in users])
         table = np.concatenate(
             [user for user in users if user.size] or [np.zeros((8, 0))], 1
         ).astype(float)
         rows = dict(zip(_ROWS, table[: len(_ROWS)], strict=True))
-    except (KeyError, IndexError, ValueError) as error:
+    except (KeyError, IndexError, TypeError, ValueError) as error:
         raise ValueError(
             f"{path} does not hold DeepMIMO 3's cell array of channels: name a file such as "
             "BS1_UE_0-100.mat, or its folder."
@@ -70,6 +74,21 @@ def _one_file(path: Path, sent_dbm: float) -> PathList:
     names = {} if named is None else {"bs": [named[1]] * len(users)}
     names["user"] = [str(first + user) for user in range(len(users))]
     return solver_rows(path, rows, counts, links, names)
+
+
+def _cells(path: Path, content: dict[str, Any], polarization: str | None) -> str:
+    """The variable to read. A dual-polarised scenario has one for each pair of polarisations."""
+    pairs = [name[-2:] for name in content if re.fullmatch("channels_[VH]{2}", name)]
+    if not pairs:
+        return "channels"
+    wanted = (polarization or "VV").upper()
+    if wanted not in pairs:
+        raise ValueError(f"{path} has the channels {pairs}: give one of these as polarization.")
+    if polarization is None and len(pairs) > 1:
+        _checks.warn(
+            f"Of the channels {pairs} in {path}, VV is read: polarization chooses another."
+        )
+    return f"channels_{wanted}"
 
 
 def _paths(user: Any) -> np.ndarray:

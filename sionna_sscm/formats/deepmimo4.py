@@ -3,6 +3,8 @@
 import contextlib
 import io
 import json
+import os
+import shutil
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -48,7 +50,12 @@ def recognises(path: Path, start: str) -> bool:
 
 def carrier(path: Path) -> float | None:
     file = path / _SETTINGS if path.is_dir() else path
-    return json.loads(file.read_bytes()).get("rt_params", {}).get("frequency")
+    try:
+        return json.loads(file.read_bytes()).get("rt_params", {}).get("frequency")
+    except (ValueError, AttributeError) as error:
+        raise ValueError(
+            f"{file} is not DeepMIMO's whole settings ({error}): copy it again."
+        ) from None
 
 
 def read(path: Path, options: Options) -> PathList:
@@ -61,18 +68,27 @@ def read(path: Path, options: Options) -> PathList:
     # DeepMIMO finds a scenario only by a name in lower case, within one folder of its choice.
     folder, usual = path if path.is_dir() else path.parent, deepmimo.config.get("scenarios_folder")
     with tempfile.TemporaryDirectory() as home, contextlib.redirect_stdout(io.StringIO()):
-        Path(home, "scenario").symlink_to(folder.resolve(), target_is_directory=True)
+        unused = shutil.ignore_patterns("._*", "inter_pos*")
+        shutil.copytree(folder, Path(home, "scenario"), ignore=unused, copy_function=_mirror)
         deepmimo.config.set("scenarios_folder", home)
         try:
             matrices = [*_MATRICES, "inter", "rx_pos", "tx_pos"]
             dataset = deepmimo.load("scenario", max_paths=_ALL_PATHS, matrices=matrices)
-        except (KeyError, TypeError, IndexError, RuntimeError, ValueError) as error:
+        except Exception as error:  # a damaged matrix raises many kinds
             raise ValueError(
                 f"DeepMIMO cannot load {path} ({error!r:.100}): copy it again."
             ) from error
         finally:
             deepmimo.config.set("scenarios_folder", usual)
     return _listed(dataset, path)
+
+
+def _mirror(source: str, target: str) -> None:
+    """A hard link costs nothing and, unlike a symbolic one, needs no rights on Windows."""
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
 
 
 def _listed(dataset: Any, source: Any) -> PathList:
