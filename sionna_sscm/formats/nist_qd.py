@@ -12,20 +12,21 @@ from typing import Any
 
 import numpy as np
 
+from .. import _checks
 from .path_list import Options, PathList, joined, solver_rows
 from .text import decoded, lines_of
 
 NAME = "NIST's Q-D output (qdOutput.json, or Tx0Rx1.txt)"
 _KEYS = {
-    "Delay": "delay",
-    "Gain": "power",
-    "Phase": "phase",
-    "AODEL": "zod",
-    "AODAZ": "aod",
-    "AOAEL": "zoa",
-    "AOAAZ": "aoa",
+    "delay": "delay",
+    "gain": "power",
+    "phase": "phase",
+    "aodel": "zod",
+    "aodaz": "aod",
+    "aoael": "zoa",
+    "aoaaz": "aoa",
 }
-_IDS = {"TX": "tx", "RX": "rx", "PAA_TX": "tx array", "PAA_RX": "rx array"}
+_IDS = {"tx": "tx", "rx": "rx", "paatx": "tx array", "paarx": "rx array"}
 _PAIR = re.compile(r"tx(\d+)rx(\d+)\.txt", re.I)
 _SETTINGS = "paraCfgCurrent.txt"
 
@@ -34,9 +35,9 @@ def recognises(path: Path, start: str) -> bool:
     if path.is_dir():
         return bool(_files(path))
     if start.lstrip()[:1] in ("{", "["):
-        return '"TX"' in start or '"Delay"' in start
+        return bool(re.search(r'"(tx|delay)"\s*:', start, re.I))
     # A count of paths, and then as many delays of under a millisecond.
-    first = re.match(r"(?:\s*0\s*\n)*\s*([1-9]\d*)\s*\n\s*([^\n]*)", start.replace("\r", "\n"))
+    first = re.match(r"[\s0]*([1-9]\d*)[ \t]*\n\s*([^\n]*)", start.replace("\r", "\n"))
     delay = (
         re.match(r"\d(\.\d*)?e-0*([4-9]|1\d)\s*(,|$)|0\.000\d+\s*(,|$)", first[2], re.I)
         if first
@@ -46,13 +47,15 @@ def recognises(path: Path, start: str) -> bool:
 
 
 def carrier(path: Path) -> float | None:
+    return _setting(path, "carrierFrequency")
+
+
+def _setting(path: Path, name: str) -> float | None:
     """The settings lie beside the output, or in its scenario's `Input` folder."""
     folders = [path, *path.resolve().parents][:5]
     for file in (folder / part / _SETTINGS for folder in folders for part in ("", "Input")):
         if file.is_file() and (
-            found := re.search(
-                r"^carrierFrequency\W+([\d.]+(e\+?\d+)?)", decoded(file), re.M | re.I
-            )
+            found := re.search(rf"^{name}\W+(\d+\.?\d*(e\+?\d+)?)", decoded(file), re.M | re.I)
         ):
             return float(found[1])
     return None
@@ -73,7 +76,7 @@ def read(path: Path, options: Options) -> PathList:
             ) from None
         rows = dict(zip(_KEYS.values(), table, strict=True))
         rows["phase"] = np.degrees(rows["phase"])
-        names = {key: [name[key] for name, _ in steps] for key in steps[0][0]}
+        names = {key: [name.get(key, "") for name, _ in steps] for key in steps[0][0]}
         parts.append(solver_rows(file, rows, np.array([x.shape[1] for _, x in steps]), {}, names))
     return joined(parts, path)
 
@@ -88,18 +91,31 @@ def _files(folder: Path) -> list[Path]:
 
 
 def _json_steps(path: Path) -> Iterator[tuple[dict[str, str], np.ndarray]]:
-    text, decoder, position = decoded(path), json.JSONDecoder(), 0
-    while start := re.compile(r"[^\s,\[\]]").search(text, position):
-        pair, position = decoder.raw_decode(text, start.start())
+    pairs = list(_json_pairs(decoded(path)))
+    if unread := {key for pair in pairs for key in pair} - {*_KEYS, *_IDS}:
+        _checks.warn(f"In {path}, the keys {sorted(unread)!r:.200} are left out.")
+    nested = (len(pair["delay"]) for pair in pairs if _is_nested(pair["delay"]))
+    num_steps = max(nested, default=0) or _setting(path, "numberOfTimeDivisions")
+    for pair in pairs:
         name = {ours: str(pair[theirs]) for theirs, ours in _IDS.items() if theirs in pair}
-        for step, values in enumerate(zip(*(_by_step(pair[key]) for key in _KEYS), strict=True)):
+        # MATLAB writes no brackets around a lone path, nor around a lone step.
+        delays = pair["delay"]
+        has_steps = _is_nested(delays) or isinstance(delays, list) and len(delays) == num_steps
+        columns = (pair[key] if has_steps else [pair[key]] for key in _KEYS)
+        for step, values in enumerate(zip(*columns, strict=True)):
             yield {**name, "step": str(step)}, np.array(values, float).reshape(len(_KEYS), -1)
 
 
-def _by_step(value: Any) -> list[Any]:
-    """MATLAB writes no brackets around a lone number, nor around a lone step."""
-    is_nested = isinstance(value, list) and any(isinstance(each, list) for each in value)
-    return value if is_nested else [value]
+def _json_pairs(text: str) -> Iterator[dict[str, Any]]:
+    """Its revisions spell a key as PAA_TX or as paaTx."""
+    decoder, position = json.JSONDecoder(), 0
+    while start := re.compile(r"[^\s,\[\]]").search(text, position):
+        pair, position = decoder.raw_decode(text, start.start())
+        yield {key.lower().replace("_", ""): value for key, value in pair.items()}
+
+
+def _is_nested(value: Any) -> bool:
+    return isinstance(value, list) and any(isinstance(each, list) for each in value)
 
 
 def _text_steps(path: Path) -> Iterator[tuple[dict[str, str], np.ndarray]]:
