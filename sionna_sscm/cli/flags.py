@@ -35,6 +35,8 @@ _FLAGS = {
     "peak_gain_db": "--peak-gain-db",
     "give frequency": "--frequency",
     "select one": "--select COLUMN=VALUE",
+    "select={": "--select COLUMN=VALUE",
+    "add_flight_phase": "--add-flight-phase",
     "give los": "--los or --nlos",
     "max_paths": "--max-paths",
     "carrier_frequency": "--carrier",
@@ -67,6 +69,9 @@ class PatternFlags:
     column: Annotated[
         list[str] | None, _pattern_flag("A table's own name and ours, as Pan=azimuth_deg.")
     ] = None
+    select: Annotated[
+        list[str] | None, _pattern_flag("Which of its patterns, as beam=2, sheet=A or set=2.")
+    ] = None
 
     def read_pattern(self, path: Path) -> Pattern:
         from ..formats import read_pattern
@@ -83,6 +88,7 @@ class PatternFlags:
                 self.up,
                 peak_gain_db=self.peak_gain_db,
                 columns=columns,
+                select=parse_select(self.select),
             )
 
 
@@ -197,6 +203,14 @@ def with_flags(kind: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
         return wrapper
 
     return decorate
+
+
+def parse_select(texts: list[str] | None) -> dict[str, str]:
+    if wrong := [text for text in texts or () if "=" not in text]:
+        raise ValueError(
+            f"--select={wrong[0]!r} is not valid: write COLUMN=VALUE, as campaign=nyu."
+        )
+    return dict(text.split("=", 1) for text in texts or ())
 
 
 def parse_columns(texts: list[str] | None) -> dict[str, str | None]:

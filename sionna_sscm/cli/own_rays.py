@@ -17,13 +17,15 @@ from .flags import (
     load_scenario,
     named_as_flags,
     parse_columns,
+    parse_select,
     with_flags,
 )
 
 _SOURCE = "A path table, or a file or folder of NYUSIM, Wireless InSite, DeepMIMO or NIST's Q-D."
 _MEASURED_RANGE_DB = 25.0
 Select = Annotated[
-    list[str] | None, Option(help="Keep a measured table's rows with this value, as campaign=nyu.")
+    list[str] | None,
+    Option(help="Keep a measured table's rows with this value, as campaign=nyu or sheet=B."),
 ]
 Overwrite = Annotated[bool, Option(help="Replace files that are there.")]
 
@@ -40,20 +42,21 @@ class ReadingFlags:
     column: Annotated[
         list[str] | None, _flag("A table's own name and ours, as t=delay_ns. Repeat for more.")
     ] = None
-    polarization: Annotated[str | None, _flag("Which of NYUSIM's sets, by its suffix.")] = None
+    polarization: Annotated[
+        str | None, _flag("Which of NYUSIM's or DeepMIMO's sets, by its suffix.")
+    ] = None
     decimal: Annotated[str | None, _flag("The decimal mark, where it is ambiguous.")] = None
     max_paths: Annotated[int | None, _flag("Keep only each link's strongest paths.")] = None
+    add_flight_phase: Annotated[
+        bool | None, _flag("Whether the phases lack the carrier's turn over the delay.")
+    ] = None
 
     def of_table(self, select: list[str] | None, dynamic_range_db: float | None) -> dict[str, Any]:
         """The arguments that the functions for measured tables share."""
-        if wrong := [text for text in select or () if "=" not in text]:
-            raise ValueError(
-                f"--select={wrong[0]!r} is not valid: write COLUMN=VALUE, as campaign=nyu."
-            )
         return {
             "carrier_frequency": None if self.carrier is None else checked_carrier(self.carrier),
             "columns": parse_columns(self.column),
-            "select": dict(text.split("=", 1) for text in select or ()),
+            "select": parse_select(select),
             "los": self.los,
             "decimal": self.decimal,
             "dynamic_range_db": _MEASURED_RANGE_DB
@@ -78,12 +81,14 @@ class ReadingFlags:
 
     def read(self, path: Path) -> tuple[Rays, Any]:
         """The rays, and the links' names if they have any."""
-        from ..formats.files import read_paths
+        from ..formats.files import mend_phases, read_paths
         from ..formats.path_list import as_rays
 
         columns = parse_columns(self.column)
         with named_as_flags():
             paths = read_paths(path, columns, self.tx_power_dbm, self.polarization, self.decimal)
+            given = None if self.carrier is None else checked_carrier(self.carrier)
+            mend_phases(paths, path, self.add_flight_phase, given)
             return as_rays(paths, self.los, max_paths=self.max_paths), paths.names
 
 
@@ -103,9 +108,13 @@ def convert(
     is_table = check_target(target, overwrite)
     carrier = None if is_table else flags.carrier_frequency(source)
     rays, names = flags.read(source)
-    # Links that are only counted stay numbers.
-    counted = [[[str(first + n) for n in range(rays.los.size)]] for first in (0, 1)]
-    names = names if is_table and names and list(names.values()) not in counted else None
+    # Both formats number their links, one from 0 and the other from 1.
+    counted = [[str(n + (not is_table)) for n in range(rays.los.size)]]
+    if names and list(names.values()) == counted:
+        names = None
+    elif names and not is_table:
+        _checks.warn(f"NYUSIM's files number links from 1, so the names in {[*names]} are lost.")
+        names = None
     sent = 30.0 if flags.tx_power_dbm is None else flags.tx_power_dbm
     write_rays(
         rays,

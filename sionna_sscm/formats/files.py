@@ -11,12 +11,14 @@ from ..propagation.rays import Rays
 from . import (
     deepmimo3,
     deepmimo4,
+    flight,
     insite,
     matlab,
     nist_qd,
     nyusim_reader,
     nyusim_writer,
     path_table,
+    workbook,
 )
 from .path_list import Options, PathList, as_rays
 from .text import as_unicode, decoded
@@ -41,6 +43,8 @@ def read_rays(
     seed: int = 0,
     void_ns: float = 25.0,
     max_paths: int | None = None,
+    add_flight_phase: bool | None = None,
+    carrier_frequency: float | None = None,
 ) -> Rays:
     """The paths in a path table, or in the files of NYUSIM, InSite, DeepMIMO or NIST's Q-D.
 
@@ -52,11 +56,15 @@ def read_rays(
             leaves a column out. Several may be mapped to "link", and then name it together.
         tx_power_dbm: the power sent, where the file has received powers and does not say.
         los: the state of the links for which the file has none.
-        polarization: the suffix of the files to read, where NYUSIM wrote a set for each.
+        polarization: the suffix of the files to read, where NYUSIM wrote a set for each. Or
+            a pair such as "VH", for a dual-polarised DeepMIMO 3.
         decimal: "." or ",", where the numbers themselves leave that open.
         seed: of the phases, where the file has none.
         void_ns: the silence that separates clusters.
         max_paths: keep this many of each link's strongest paths, rescaled to the same total power.
+        add_flight_phase: whether the phases lack the carrier's turn over the delay, −2π f τ. None
+            tells that from a Q-D file's direct paths, and keeps the phases of any other.
+        carrier_frequency: Hz, for that turn, where the files do not say.
 
     Returns:
         NumPy rays `[links, 1, 1, paths]`, in double precision.
@@ -65,7 +73,17 @@ def read_rays(
     if max_paths is not None:
         _checks.integer("max_paths", max_paths)
     paths = read_paths(path, columns, tx_power_dbm, polarization, decimal)
+    mend_phases(paths, Path(path), add_flight_phase, carrier_frequency)
     return as_rays(paths, los, seed, void_ns, max_paths)
+
+
+def mend_phases(paths: PathList, path: Path, add: bool | None, carrier: float | None) -> None:
+    is_open = add is None and _format_of(path) is nist_qd
+    if is_open or add is not None and _checks.flag("add_flight_phase", add):
+        known = (
+            read_carrier_frequency(path) if carrier is None else _checks.carrier_frequency(carrier)
+        )
+        (flight.settle if is_open else flight.add)(paths, known)
 
 
 def read_link_names(
@@ -85,7 +103,7 @@ def read_link_names(
     paths = read_paths(path, columns, tx_power_dbm, polarization, decimal)
     names = (name for column in (paths.names or {}).values() for name in column)
     odd = next((name for name in names if not name.isascii()), None)
-    if odd and Path(path).is_file() and as_unicode(Path(path).read_bytes()) is None:
+    if odd and _is_text(Path(path)) and as_unicode(Path(path).read_bytes()) is None:
         _checks.warn(
             f"{path} is not in Unicode, so its names were read as Western European, as in {odd!r}. "
             "If that is wrong, save it as UTF-8."
@@ -104,12 +122,15 @@ def read_paths(
     if decimal is not None:
         decimal = _checks.choice("decimal", decimal, (".", ","))
     options, own = Options(columns or {}, tx_power_dbm, polarization, decimal), _format_of(path)
-    is_text = not path.is_dir() and not matlab.is_mat(path)
-    if columns and not (is_text and own in (None, nyusim_reader)):
+    is_table = not path.is_dir() and not matlab.is_mat(path)
+    if columns and not (is_table and own in (None, nyusim_reader)):
         raise ValueError(f"columns is for a path table, and {path} is none: leave it out.")
     if own is not None and not columns:
-        return own.read(path, options)
-    if not is_text:
+        paths = own.read(path, options)
+        if len(set(zip(*(paths.names or {}).values(), strict=True))) not in (0, paths.shape[0]):
+            _checks.warn(f"{path} lists some links twice, and both are kept: remove the repeats.")
+        return paths
+    if not is_table:
         held = (
             "none of the files"
             if path.is_dir()
@@ -125,9 +146,13 @@ def read_carrier_frequency(path: str | os.PathLike[str]) -> float | None:
     return None if own is None else own.carrier(path)
 
 
+def _is_text(path: Path) -> bool:
+    return not (path.is_dir() or matlab.is_mat(path) or workbook.is_workbook(path))
+
+
 def _format_of(path: Path) -> Any:
     try:
-        start = "" if path.is_dir() or matlab.is_mat(path) else decoded(path, 2**16)
+        start = decoded(path, 2**16) if _is_text(path) else ""
     except ValueError as error:
         raise ValueError(f"{error} {_OTHERS}") from None
     return next((each for each in _FORMATS if each.recognises(path, start)), None)

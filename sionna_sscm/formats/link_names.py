@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .quantities import LINK_PREFIX, PATHS
-from .text import Labels, as_name
+from .tables import Labels
+from .text import as_name
 
 Names = dict[str, list[str]]  # for each column, that part of each link's name
 
@@ -18,7 +18,7 @@ _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _PLAIN_TEXT = re.compile(rf"(?!(true|false|({_MONTHS})[a-z]*\W*\d.*)$)[^\W\d].*", re.I)
 
 
-def numbered(parts: dict[str, Labels], path: Path) -> tuple[np.ndarray, Names]:
+def numbered(parts: dict[str, Labels], path: str) -> tuple[np.ndarray, Names]:
     """Each row's link, and the links' names. Links differ where any part of the name does.
 
     They are in the order of their numbers or, if they have other names, as these first appear.
@@ -54,7 +54,7 @@ def _numbers(names: list[str]) -> np.ndarray | None:
     return numbers if np.abs(numbers).max() <= 2**53 else None  # and so not NaN
 
 
-def _warn_of_lookalikes(path: Path, column: str, names: list[str], numbers: Any) -> None:
+def _warn_of_lookalikes(path: str, column: str, names: list[str], numbers: Any) -> None:
     seen: dict[Any, str] = {}
     for key, name in zip(
         map(str.casefold, names) if numbers is None else numbers, names, strict=True
@@ -66,7 +66,7 @@ def _warn_of_lookalikes(path: Path, column: str, names: list[str], numbers: Any)
             )
 
 
-def _warn_of_skipped(path: Path, numbers: np.ndarray) -> None:
+def _warn_of_skipped(path: str, numbers: np.ndarray) -> None:
     skipped = numbers[-1] - numbers[0] + 1 - len(numbers)
     if numbers[0] in (0, 1) and skipped >= 1:
         _checks.warn(

@@ -1,10 +1,8 @@
 """Measured tables: a row for each link, or for each case of a campaign's published figures."""
 
-import csv
-import io
 import re
-import zipfile
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +10,7 @@ import numpy as np
 
 from .. import _checks
 from .quantities import ANGLE, DELAY, DISTANCE, PATHS, Column, Vocabulary
-from .text import Labels, Table, as_name, check_size
+from .tables import Labels, NoRows, Table, columns_for, tables_in
 
 _HERTZ = {"ghz": 1e9, "mhz": 1e6, "hz": 1.0}
 _PLAIN, _OMNI = {"": 1.0}, "(omni|omnidirectional)?(rms)?"
@@ -53,7 +51,6 @@ _LIMITS = {
     "max_distance": (1, 1e5),
     **dict.fromkeys(ANGLES, (0, 7)),
 }
-_LARGEST_SHEET = 2**27  # bytes, unpacked
 
 
 class Case(NamedTuple):
@@ -80,19 +77,22 @@ class Case(NamedTuple):
 
 def is_measured(path: Path, columns: Mapping[str, str | None]) -> bool:
     """Whether this is such a table, and not one of paths."""
-    if path.is_dir() or zipfile.is_zipfile(path):
-        return not path.is_dir()
+    if path.is_dir():
+        return False
     renamed = {name.strip().lower(): alias for name, alias in columns.items()}
 
-    def meanings(cells: list[str], vocabulary: Vocabulary) -> set[str]:
-        names = (renamed.get(x.lower()) or _STANDARD.get(x.lower(), x) for x in cells)
-        return {meant[0] for meant in map(vocabulary.meaning, names) if meant}
-
     try:
-        header = Table(path, lambda cells: len(meanings(cells, _VOCABULARY)) > 1).header
+        with warnings.catch_warnings():  # they come when it is read
+            warnings.simplefilter("ignore")
+            header = tables_in(path, _header_test(columns))[0].header
     except ValueError:
         return False
-    return bool(header) and "delay" not in meanings(header, PATHS)
+    meanings = (PATHS.meaning(renamed.get(name.lower()) or name) for name in header)
+    return bool(header) and not any(meant and meant[0] == "delay" for meant in meanings)
+
+
+def _header_test(columns: Mapping[str, str | None]) -> Callable[[list[str]], bool]:
+    return _VOCABULARY.header_test({**_STANDARD, **columns}, _EXAMPLE)
 
 
 def read_cases(
@@ -103,11 +103,49 @@ def read_cases(
     los: bool | None,
     decimal: str | None = None,
 ) -> list[Case]:
-    """`select` keeps the rows whose named columns hold these values."""
+    """`select` keeps the rows whose named columns hold these values. Sheets are pooled."""
     _checks.instance("columns", columns, Mapping | None, "a dict from the file's names to ours")
-    _checks.instance("select", select, Mapping | None, "a dict from a column's name to a value")
-    given, lines = dict(columns or {}), _sheet_lines(path) if zipfile.is_zipfile(path) else None
-    table = Table(path, _VOCABULARY.header_test({**_STANDARD, **given}, _EXAMPLE), decimal, lines)
+    tables = tables_in(path, _header_test(columns or {}), decimal, select)
+    pooled: dict[tuple[str, float, bool], list[Case]] = {}
+    misses = []
+    for table in tables:
+        try:
+            for case in _cases(
+                table, carrier_frequency, columns_for(table, tables, columns or {}), los
+            ):
+                pooled.setdefault(case[:3], []).append(case)
+        except NoRows as error:
+            misses.append(error)
+    if not pooled:
+        raise ValueError(" ".join(map(str, misses[:3])))
+    if len(tables) - len(misses) > 1:
+        _checks.warn(
+            f"The sheets {[table.sheet for table in tables]!r:.200} of {path} are pooled. If they "
+            "are versions of the same links, choose one, as in select={'sheet': 'Final'}."
+        )
+    for miss in misses:
+        _checks.warn(f"A sheet is left out. {miss}")
+    return [_pooled(path, cases) for cases in pooled.values()]
+
+
+def _pooled(path: Path, cases: list[Case]) -> Case:
+    if len({case.is_summary for case in cases}) > 1:
+        raise ValueError(
+            f"{path} has both links and summary figures for {cases[0].title}: choose one sheet, as "
+            "in select={'sheet': 'Links'}."
+        )
+    blanks = [np.nan * next(iter(case.values.values())) for case in cases]
+    values = {
+        name: np.concatenate(
+            [x.values.get(name, blank) for x, blank in zip(cases, blanks, strict=True)]
+        )
+        for name in dict.fromkeys(name for case in cases for name in case.values)
+    }
+    return cases[0]._replace(values=values)
+
+
+def _identified(table: Table, columns: Mapping[str, str | None]) -> dict[str, Column]:
+    path, given = table.path, dict(columns)
     if not table.header:
         raise ValueError(
             f"{path} has no header that names measured values. Head its columns {_EXAMPLE}, or map "
@@ -128,16 +166,22 @@ def read_cases(
             f"delay spread. Its columns {', '.join(map(repr, unknown))} are not known: map them "
             f"with columns= to {_EXAMPLE}."
         )
-    headings = [name.lower() for name in table.header]
-    if absent := [name for name in select or {} if name.lower() not in headings]:
-        raise ValueError(f"select names {absent[0]!r}, but {path} has {', '.join(table.header)}.")
-    chosen = {f"={name}": headings.index(name.lower()) for name in select or {}}
-    labels = ("state", "frequency", "campaign", *chosen)
-    rows = table.columns({**{n: c.position for n, c in found.items()}, **chosen}, labels=labels)
+    return found
+
+
+def _cases(
+    table: Table,
+    carrier_frequency: float | None,
+    columns: Mapping[str, str | None],
+    los: bool | None,
+) -> list[Case]:
+    path, found = table.path, _identified(table, columns)
+    positions = {name: column.position for name, column in found.items()}
+    rows = table.columns(positions, labels=("state", "frequency", "campaign"))
+    table.warn_of_unread(positions.values(), columns)
+    table.warn_of_repeats()
 
     keep = np.ones(len(table.lines), bool)
-    for name, wanted in (select or {}).items():
-        keep &= _matching(path, name, rows[f"={name}"], wanted)
     if "distance" in found and (stray := keep & np.isnan(rows["distance"])).any():
         _checks.warn(
             f"{path} has {stray.sum()} rows without a distance, the first on line "
@@ -159,7 +203,9 @@ def read_cases(
                 f"{place}: {rows[name][wrong.argmax()]:g} is out of range: check its sign and its "
                 f"unit."
             )
-    keep &= ~np.isnan(list(values.values())).all(0)
+    if (blank := keep & np.isnan(list(values.values())).all(0)).any():
+        _checks.warn(f"{path}, line {table.lines[blank.argmax()]} has no figure, and is left out.")
+        keep &= ~blank
     states = _states(table, found.get("state"), rows.get("state"), los, keep)
     campaigns = rows.get("campaign", Labels(np.zeros(len(keep), int), [""]))
     cases = []
@@ -177,26 +223,11 @@ def read_cases(
         )
     if not cases:
         listed = ", ".join(f"{x / 1e9:g}" for x in np.unique(carriers[np.isfinite(carriers)]))
-        raise ValueError(
+        raise NoRows(
             f"{path} has no row for this carrier_frequency and select. Its rows are at {listed} "
             f"GHz."
         )
     return cases
-
-
-def _matching(path: Path, column: str, labels: Labels, wanted: Any) -> np.ndarray:
-    def key(text: str) -> Any:
-        try:
-            return float(text.replace(",", "."))
-        except ValueError:
-            return text.casefold()
-
-    codes = [n for n, name in enumerate(labels.names) if key(name) == key(as_name(str(wanted)))]
-    if not codes:
-        raise ValueError(
-            f"In {path}, no row has {column}={wanted!r}: select one of {labels.names!r:.200}."
-        )
-    return np.isin(labels.codes, codes)
 
 
 def _carriers(
@@ -242,44 +273,3 @@ def _states(
     if given is not None:
         keep &= is_los == _checks.flag("los", given)
     return is_los
-
-
-def _sheet_lines(path: Path) -> Iterator[str]:
-    """A workbook's first sheet as lines of text, with merged cells filled in."""
-    import openpyxl
-
-    check_size(path)
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > _LARGEST_SHEET:
-                raise ValueError("it is too large")
-        with path.open("rb") as file:
-            sheet = openpyxl.load_workbook(file, data_only=True).worksheets[0]
-    except Exception as error:  # openpyxl raises many kinds for a damaged file
-        raise ValueError(
-            f"{path} is no workbook that can be read ({error}): save it as CSV."
-        ) from error
-    rows = [
-        ["" if x is None else as_name(str(x)) for x in row]
-        for row in sheet.iter_rows(values_only=True)
-    ]
-    for merged in sheet.merged_cells.ranges:
-        for row, column in merged.cells:
-            rows[row - 1][column - 1] = rows[merged.min_row - 1][merged.min_col - 1]
-    top = next((n for n, row in enumerate(rows) if len(set(filter(None, row))) > 1), 0)
-    if any(
-        merged.min_row == top + 1 and merged.size["columns"] > 1
-        for merged in sheet.merged_cells.ranges
-    ):
-        # A heading that spans several columns has their own names in the row under it.
-        rows[top] = [
-            a if b in ("", a) else f"{a} {b}" for a, b in zip(*rows[top : top + 2], strict=True)
-        ]
-        rows[top + 1] = []
-    filled = [n for n, cell in enumerate(rows[top] if rows else []) if cell] or [0]
-    end = next((n for n in range(filled[0], filled[-1]) if n not in filled), filled[-1] + 1)
-    text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
-        row[filled[0] : end] if n >= top else [] for n, row in enumerate(rows)
-    )
-    return iter(text.getvalue().splitlines(keepends=True))

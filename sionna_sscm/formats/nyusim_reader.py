@@ -15,7 +15,8 @@ from .. import _checks
 from . import matlab, nyusim_folder
 from .nyusim_folder import File, files_in
 from .path_list import Options, PathList
-from .text import Table, is_numbers
+from .tables import tables_in
+from .text import is_numbers
 
 NAME = "NYUSIM's output"
 DIRECTIONAL_HEADER = (
@@ -176,15 +177,21 @@ def _matrix(file: File, decimal: str | None = None) -> np.ndarray:
     def is_start(cells: list[str]) -> bool:
         return is_numbers(cells) or set(names) <= {cell.lower() for cell in cells}
 
-    table = Table(file.path, is_start, decimal)
+    table = tables_in(file.path, is_start, decimal)[0]
     if not table.header:
-        if any(table.preamble):
-            raise ValueError(f"{file.path} has no rows of numbers, as NYUSIM's {file.kind} does.")
+        if not table.is_empty:
+            raise ValueError(
+                f"{file.path} has no rows of numbers, as NYUSIM's {file.kind} does: copy it again."
+            )
         return np.zeros((0, 0))  # an empty lobe
     header = [cell.lower() for cell in table.header]
     filled = [column for column, cell in enumerate(header) if cell]
-    columns = range(filled[0], filled[-1] + 1) if is_numbers(header) else map(header.index, names)
+    columns = (
+        range(filled[0], filled[-1] + 1) if is_numbers(header) else [*map(header.index, names)]
+    )
     values = np.column_stack(list(table.columns({str(c): c for c in columns}).values()))
+    table.warn_of_unread(columns, {})
+    table.warn_of_repeats()
     if is_numbers(header):
         _check_columns(values, file)
     return values
@@ -219,7 +226,8 @@ def _named(values: np.ndarray, names: tuple[str, ...], path: Path) -> Rows:
     values = values if values.size else np.zeros((0, len(names)))
     if values.ndim != 2 or values.shape[1] != len(names):
         raise ValueError(
-            f"{path} has {values.shape[-1]} columns, where NYUSIM writes {len(names)}."
+            f"{path} has {values.shape[-1]} columns, where NYUSIM writes {len(names)}: restore its "
+            "own file."
         )
     return dict(zip(names, values.T, strict=True))
 

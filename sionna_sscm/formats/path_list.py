@@ -93,7 +93,8 @@ def joined(parts: list[PathList], source: Any) -> PathList:
         for name in set().union(*(part.rows for part in parts))
     }
     names = {
-        key: [x for part in parts for x in (part.names or {})[key]] for key in parts[0].names or {}
+        key: [x for part in parts for x in (part.names or {}).get(key, [""] * part.shape[0])]
+        for key in dict.fromkeys(key for part in parts for key in part.names or {})
     }
     return PathList(
         rows,

@@ -13,9 +13,9 @@ from .. import _checks
 from .._files import replacing
 from ..propagation.rays import Rays
 from . import link_names, quantities
-from .path_list import Options, PathList, flat_links, path_gains_db
+from .path_list import Options, PathList, flat_links, joined, path_gains_db
 from .quantities import PATHS, Column
-from .text import Labels, Table
+from .tables import Labels, Table, columns_for, tables_in
 
 COLUMNS = (
     *("link", "delay_ns", "power_db", "phase_rad"),
@@ -30,7 +30,23 @@ _OF_A_PATH = re.compile(
 
 def read(path: Path, options: Options, others: str) -> PathList:
     """`others` names the formats that the file is not in."""
-    table = Table(path, PATHS.header_test(options.columns, ", ".join(COLUMNS)), options.decimal)
+    is_header = PATHS.header_test(options.columns, ", ".join(COLUMNS))
+    tables = tables_in(path, is_header, options.decimal)
+    parts = [
+        _paths(table, options._replace(columns=columns_for(table, tables, options.columns)), others)
+        for table in tables
+    ]
+    if len(parts) == 1:
+        return parts[0]
+    named = [
+        part._replace(names={"sheet": [table.sheet] * part.shape[0], **(part.names or {})})
+        for table, part in zip(tables, parts, strict=True)
+    ]
+    return joined(named, path)
+
+
+def _paths(table: Table, options: Options, others: str) -> PathList:
+    path = table.path
     if table.is_empty:
         raise ValueError(f"{path} is empty: give a header, and a row for each path.")
     if not table.header:
@@ -52,6 +68,8 @@ def read(path: Path, options: Options, others: str) -> PathList:
     }
     wanted = {**{name: column.position for name, column in found.items()}, **suspects}
     rows = table.columns(wanted, ("los",), (*parts, *suspects), tentative=tuple(suspects))
+    table.warn_of_unread([column.position for column in found.values()], options.columns)
+    table.warn_of_repeats()
     suspected = {name[1:]: rows.pop(name) for name in suspects if name in rows}
     labels = {found[field].name: rows.pop(field) for field in parts}
     _refuse_totals(table, labels, rows["delay"])
@@ -73,7 +91,7 @@ def read(path: Path, options: Options, others: str) -> PathList:
         _warn_of_merging(path, rows["link"], suspected)
     else:
         _checks.warn(f"{path} has no column link, so all its paths are one link's. {hint}".rstrip())
-    return PathList(rows, (int(rows["link"].max()) + 1, 1, 1), str(path), where, hint, names)
+    return PathList(rows, (int(rows["link"].max()) + 1, 1, 1), path, where, hint, names)
 
 
 def _refuse_totals(table: Table, labels: dict[str, Labels], delays: np.ndarray) -> None:
@@ -115,7 +133,7 @@ def _convert_bearings(table: Table, found: dict[str, Column], rows: dict[str, np
         )
 
 
-def _warn_of_merging(path: Path, link: np.ndarray, unknown: dict[str, Labels]) -> None:
+def _warn_of_merging(path: str, link: np.ndarray, unknown: dict[str, Labels]) -> None:
     """Of what suggests that rows with one name are of several links."""
     count, runs = link.max() + 1, 1 + np.count_nonzero(np.diff(link))
     for name, own in unknown.items():

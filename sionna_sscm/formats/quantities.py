@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .text import Table
+from .tables import Table
 
 ANGLE = {"deg": math.pi / 180, "rad": 1.0}
 DELAY = {"ns": 1e-9, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ps": 1e-12}
@@ -22,6 +22,8 @@ _UNIT_SPELLINGS = {
     "m": "meter|meters|metre|metres",
     "lin": "linear",
 }
+_WIDEST_HEADER = 200  # cells that are looked at to tell a header
+_WORD = r"[^\W\d_eE]"  # has a letter, and not only that of an exponent
 _RECEIVED = {"dbm": 0.0, "dbw": 30.0, "mw": 0.0, "w": 30.0}  # dB to add, to reach dBm
 
 
@@ -34,6 +36,8 @@ class Column(NamedTuple):
 
 def _compact(name: str) -> str:
     name = unicodedata.normalize("NFKC", name.replace("°", "deg")).lower()
+    # HFSS writes the unit in front, and the settings behind: dB(GainTotal) [] - Freq='28GHz'.
+    name = re.sub(r"^db(?:10|20)?(?:normalize)?\((\w+)\).*", r"\1db", name)
     for letter, word in (("μ", "u"), ("θ", "theta"), ("φ", "phi")):
         name = name.replace(letter, word)
     return re.sub(r"[^a-z0-9]", "", name)
@@ -70,9 +74,8 @@ class Vocabulary(NamedTuple):
                 raise ValueError(f"columns maps to {alias!r}: give a name such as {examples}.")
 
         def is_header(cells: list[str]) -> bool:
-            meanings = (
-                self.meaning(renamed.get(cell.lower()) or cell) for cell in cells if len(cell) < 99
-            )
+            names = {renamed.get(cell.lower()) or cell for cell in cells[:_WIDEST_HEADER]}
+            meanings = (self.meaning(x) for x in names if len(x) < 200 and re.search(_WORD, x))
             return len({meant[0] for meant in meanings if meant}) >= fewest
 
         return is_header

@@ -44,7 +44,7 @@ def test_all_columns_name_a_link_together(table):
 
 
 def test_a_merge_is_never_silent(table):
-    with pytest.warns(UserWarning, match="differ in 'floor'"):
+    with pytest.warns(match="'floor' are left out"), pytest.warns(match="differ in 'floor'"):
         read_rays(table("floor,rx", ["a,1", "b,1", "a,2", "b,2"]))
     with pytest.warns(UserWarning, match="start again.*2 links"):
         read_rays(table("run", [1, 2, 1, 2]))

@@ -196,7 +196,7 @@ def test_written_files_have_nyusims_layout_and_read_back(tmp_path):
 
 def test_runs_that_start_again_are_links_of_their_own(folder):
     save(folder, "DirPDPInfo", np.vstack([directional()] * 3), "txt")
-    with pytest.warns(UserWarning, match="start again.*6 links"):
+    with pytest.warns(match="count twice"), pytest.warns(match="start again.*6 links"):
         assert read_rays(folder).valid.sum(-1).ravel().tolist() == [2, 1] * 3
 
 
@@ -219,6 +219,6 @@ def test_columns_that_cannot_be_nyusims_are_refused(folder, one, other):
 def test_a_table_with_nyusims_headings_keeps_its_bearings(tmp_path):
     write_rays(NYUSSCM(FC, los=False).sample_rays(2), tmp_path, carrier_frequency=FC)
     path, options = tmp_path / "DirPDPInfo.txt", {"tx_power_dbm": 30, "los": False}
-    with pytest.warns(UserWarning, match="bearings"):
+    with pytest.warns(match="Path Loss.*left out"), pytest.warns(match="bearings"):
         rays = read_rays(path, columns={"RMS Delay Spread (ns)": None}, **options)
     np.testing.assert_allclose(rays.aoa, read_rays(path).aoa, atol=1e-12)

@@ -76,7 +76,7 @@ def test_other_units_elevations_orders_and_names(read):
     rows = ((-110.5, 5, 10.5, 1.5), (-120, 10, 200, 0.25), (-100.5, 10, 30, 0.5))
     values = [(10 ** (p / 10 + 2), *np.radians([e, a]), np.degrees(f)) for p, e, a, f in rows]
     assert_is_the_table(
-        read(text.format(*np.ravel(values)), columns={"T": "delay_us"}, tx_power_dbm=20)
+        read(text.format(*np.ravel(values)), columns={"T": "delay_us", "x": None}, tx_power_dbm=20)
     )
 
 

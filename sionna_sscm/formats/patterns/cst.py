@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..text import number_rows
-from .far_field import FarField, on_grid
+from .far_field import FarField, from_ludwig, on_grid
 
 NAME = "CST text"
 _HEADER = re.compile(r"^.*abs\s*\(.*abs\s*\(.*phase\s*\(.*$", re.M)
@@ -45,7 +45,7 @@ def read(path: Path, text: str, frequency: float | None) -> FarField:
             return size * np.exp(1j * np.radians(phase))
 
     named = {first[:3]: field(*parts[:2]), second[:3]: field(*parts[2:])}
-    cos, sin, assumed = np.cos(np.radians(phi)), np.sin(np.radians(phi)), []
+    assumed = []
     if named.keys() == {"the", "phi"}:
         fields = named["the"], named["phi"]
     elif named.keys() == {"lef", "rig"}:
@@ -53,8 +53,10 @@ def read(path: Path, text: str, frequency: float | None) -> FarField:
         assumed.append("its circular components are (Eθ ∓ jEφ)/√2 for left and right")
     elif named.keys() in ({"hor", "ver"}, {"cro", "cop"}):
         x, y = (named[name] for name in sorted(named, key=("hor", "cro", "ver", "cop").index))
-        fields = x * cos + y * sin, y * cos - x * sin
+        fields = from_ludwig(x, y, phi)
         assumed.append("its components follow Ludwig's third definition, along x and along y")
     else:
         raise ValueError(f"{path} has the components {first} and {second}: export Theta and Phi.")
+    if quantity == "h":  # E = η H × r
+        fields = fields[1], -fields[0]
     return on_grid(path, theta, phi, fields, "gain" if is_gain else "field", *assumed)

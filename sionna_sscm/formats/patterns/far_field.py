@@ -40,9 +40,11 @@ class FarField(NamedTuple):
     slant: float = 0.0  # rad from the vertical, of a field without `e_phi`
 
 
-def chosen(path: Path, frequencies: Sequence[float], wanted: float | None) -> int:
+def chosen(path: Any, frequencies: Sequence[float], wanted: float | None) -> int:
     """Which of a file's frequencies, in Hz, is meant."""
     listed = ", ".join(f"{each / 1e9:.6g}e9" for each in dict.fromkeys(frequencies))
+    if len(set(frequencies)) < len(frequencies):
+        _checks.warn(f"{path} has several patterns at one frequency, and only the first is read.")
     if wanted is None:
         if len(set(frequencies)) > 1:
             ghz = ", ".join(f"{each / 1e9:.6g}" for each in dict.fromkeys(frequencies))
@@ -76,6 +78,30 @@ def folded(theta: np.ndarray, phi: np.ndarray) -> tuple[np.ndarray, ...]:
     return rows, np.abs(theta[rows]).round(_DECIMALS), azimuth, np.where(is_far, -1, 1)
 
 
+def from_ludwig(x: np.ndarray, y: np.ndarray, phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Eθ and Eφ from the components along x and y of Ludwig's third definition. φ is in degrees."""
+    cos, sin = np.cos(np.radians(phi)), np.sin(np.radians(phi))
+    return x * cos + y * sin, y * cos - x * sin
+
+
+def repeats(
+    path: Any, theta: np.ndarray, phi: np.ndarray, fields: np.ndarray, fix: str
+) -> list[str]:
+    """What is assumed of directions that come again with other `fields`, `[parts, rows]`.
+
+    A few are measurements that were taken again, and many are another pattern.
+    """
+    _, first, place = np.unique((theta + 1j * phi).round(_DECIMALS), True, True)
+    differs = (np.abs(fields - fields[:, first[place]]) > 1e-6 * np.abs(fields).max()).any(0)
+    count = len(np.unique(place[differs]))
+    if count > len(first) / 4:
+        raise ValueError(
+            f"{path} holds several patterns, as {count:,} of its {len(first):,} directions are "
+            f"repeated with other values: {fix}."
+        )
+    return [f"one row is meant of each of its {count:,} repeated directions"] * bool(count)
+
+
 def on_grid(
     path: Path,
     theta: np.ndarray,
@@ -90,6 +116,7 @@ def on_grid(
         or max(np.abs(theta).max(), np.abs(phi).max()) > 720
     ):
         raise ValueError(f"{path} holds angles or fields that no antenna has: export it again.")
+    assumed += tuple(repeats(path, theta, phi, np.array(fields), "export one of them"))
     rows, zenith, azimuth, sign = folded(theta, phi)
     (zeniths, row), (azimuths, column) = (
         np.unique(x, return_inverse=True) for x in (zenith, azimuth)

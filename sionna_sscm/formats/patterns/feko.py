@@ -42,7 +42,8 @@ def read(path: Path, text: str, frequency: float | None) -> FarField:
         )
 
     frequencies = [value(head, "frequency") for head in heads]
-    wanted = frequencies[chosen(path, frequencies, frequency)]
+    distinct = list(dict.fromkeys(frequencies))
+    wanted = distinct[chosen(path, distinct, frequency)]
     requests = [head for head, each in zip(heads, frequencies, strict=True) if each == wanted]
     head = max(requests, key=rank)
     assumed = [f"the fullest of its {len(requests)} requests is meant"] * (len(requests) > 1)

@@ -1,22 +1,30 @@
 """From samples in any directions to a grid."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
-from .far_field import folded
+from .far_field import folded, repeats
 
 _MOST_SCATTERED = 300_000
 
 
 def gridded(
-    path: Path, parts: Sequence[tuple[np.ndarray, ...]], assumed: list[str]
+    path: str, parts: Sequence[tuple[np.ndarray, ...]], assumed: list[str], fix: str
 ) -> tuple[np.ndarray, ...]:
-    """Zeniths, azimuths and `[parts, zeniths, azimuths]`. Rows need not fill a grid."""
+    """Zeniths, azimuths and `[parts, zeniths, azimuths]`. Rows need not fill a grid.
+
+    `fix` tells how to choose one of several patterns.
+    """
     is_polarized, samples = len(parts) > 1, []
     for theta, phi, values in parts:
         own = np.isfinite(values)
+        if not own.any():
+            raise ValueError(
+                f"{path} has an empty column of levels or phases: fill it, or remove it."
+            )
+        assumed += repeats(path, theta[own], phi[own], values[None, own], fix)
+        _refuse_cut_off(path, theta, phi)
         rows, zenith, azimuth, sign = folded(theta[own], phi[own])
         samples.append((zenith, azimuth, values[own][rows] * (sign if is_polarized else 1)))
     zenith, azimuth, _ = samples[0]
@@ -51,6 +59,20 @@ def gridded(
             assumed += ["directions without a row lie between their neighbours"] * (not tables)
         tables.append(table)
     return *axes, np.array(tables)
+
+
+def _refuse_cut_off(path: str, theta: np.ndarray, phi: np.ndarray) -> None:
+    """Rows that run over one angle again and again, and stop in the middle of a run."""
+    for held, running in ((theta, phi), (phi, theta)):
+        length = int(np.argmax(held != held[0]))
+        if length > 1 and np.array_equal(running[length:], running[:-length]):
+            left = len(held) % length
+            is_a_pole = left == 1 and held is theta and np.isclose(held[-1] % 180, 0)
+            if left and not is_a_pole:
+                raise ValueError(
+                    f"{path} ends after {left} of the {length} rows at {held[-1]:g}°, so it is cut "
+                    "off: export it again, or remove those rows."
+                )
 
 
 def _between(

@@ -13,9 +13,9 @@ NAME = "HFSS .ffd"
 _NUMBER, _GAP = r'"?[-+]?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?"?', r"[ \t,;|]"
 _RANGE = rf"[\s,;]*{_NUMBER}{_GAP}+{_NUMBER}{_GAP}+{_NUMBER}{_GAP}*\n"
 _START = re.compile(
-    rf"({_RANGE}{_RANGE})(?=\W*frequenc|\s*(?:{_NUMBER}{_GAP}+){{3}}{_NUMBER}{_GAP}*\n)"
+    rf"({_RANGE}{_RANGE})(?=\W*freq|\s*(?:{_NUMBER}{_GAP}+){{3}}{_NUMBER}{_GAP}*\n)"
 )
-_FREQUENCY = re.compile(r"^\W*frequency\b(.*)$", re.M)
+_FREQUENCY = re.compile(r"^[^\w\n]*frequency\b(.*)$", re.M)
 
 
 def recognises(text: str) -> bool:
@@ -25,14 +25,17 @@ def recognises(text: str) -> bool:
 def read(path: Path, text: str, frequency: float | None) -> FarField:
     start = next(_START.finditer(text[:1000])).end()
     spans, marks = number_rows(path, text, 0, start, 3, 2), list(_FREQUENCY.finditer(text))
-    stated = re.search(r"frequencies\W+(\d+)", text[:1000])
+    stated = re.search(r"freq(?:uencies|s)?\W+(\d+)", text[:1000])
     if stated and int(stated[1]) != len(marks):
         raise ValueError(
-            f"{path} has {len(marks)} of its {stated[1]} frequencies, so it is cut off."
+            f"{path} has {len(marks)} of its {stated[1]} frequencies, so it is cut off: export it "
+            "again."
         )
     starts = [mark.end() for mark in marks] or [start]
     blocks = list(zip(starts, [*(mark.start() for mark in marks[1:]), len(text)], strict=True))
     listed = [x for mark in marks for x in numbers(path, text, *mark.span(1), alone=True)]
+    if len(listed) != len(marks):
+        raise ValueError(f"{path} has a line 'Frequency' without one number: export it again.")
     number, size = chosen(path, listed, frequency) if listed else 0, spans[:, 2].prod()
     rows = {
         each: number_rows(path, text, *blocks[each], 4, size) for each in {number, len(blocks) - 1}

@@ -2,16 +2,19 @@
 
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from ... import _checks
 from ..._files import existing
 from ...antennas.pattern import Pattern
-from ..text import decoded
-from . import cst, feko, ffs, hfss, msi, table
-from .far_field import as_pattern, checked_axis
+from ..text import decoded, warn_if_cut
+from ..workbook import is_workbook
+from . import cst, feko, ffs, grasp, hfss, msi, table
+from .far_field import FarField, as_pattern, checked_axis
 
-_FORMATS: tuple[Any, ...] = (feko, ffs, cst, hfss, msi)
+_FORMATS: tuple[Any, ...] = (feko, ffs, cst, hfss, grasp, msi)
+_UAN_HEADER = "theta_deg phi_deg gain_theta_dbi gain_phi_dbi phase_theta_deg phase_phi_deg"
 _LARGEST_FILE = 2**28  # bytes; a sphere at 0.25° has a third of that
 
 
@@ -24,8 +27,9 @@ def read_pattern(
     peak_gain_db: float | None = None,
     columns: Mapping[str, str | None] | None = None,
     decimal: str | None = None,
+    select: Mapping[str, Any] | None = None,
 ) -> Pattern:
-    """A pattern from an MSI, CST (text or .ffs), HFSS .ffd or FEKO .ffe file, or a table.
+    """A pattern from an MSI, CST, HFSS, FEKO or GRASP file, or a table.
 
     The level is the realised gain where the file tells it, else the gain, else the directivity.
     One warning says all that had to be assumed.
@@ -39,9 +43,12 @@ def read_pattern(
         columns: for a plain table, its own column names mapped to ours, as in
             `{"Pan": "azimuth_deg"}`. None leaves a column out.
         decimal: "." or ",", where a plain table's numbers leave that open.
+        select: chooses one of a table's patterns by its rows' values, as in `{"beam": 2}`, or by
+            its `{"sheet": "A"}`; or one of GRASP's sets of cuts, as in `{"set": 2}`.
     """
     path, axes = existing(path), (checked_axis("boresight", boresight), checked_axis("up", up))
     _checks.instance("columns", columns, Mapping | None, "a dict from the file's names to ours")
+    _checks.instance("select", select, Mapping | None, "a dict from a column's name to a value")
     if frequency is not None:
         frequency = _checks.number(
             "frequency", frequency, 1e3, 1e13, "Hz", "For 28 GHz write 28e9."
@@ -55,14 +62,24 @@ def read_pattern(
             f"path={str(path)!r} is a folder or too large: name one pattern's file of up to "
             f"{_LARGEST_FILE // 2**20} MiB, with fewer frequencies or a coarser grid."
         )
-    text = (
-        decoded(path).lower().replace("\r\n", "\n").replace("\r", "\n").replace("\u2212", "-")
-        + "\n"
-    )
+    return as_pattern(path, _read(path, frequency, columns, decimal, select), *axes, peak_gain_db)
+
+
+def _read(path: Path, frequency: float | None, columns: Any, decimal: Any, select: Any) -> FarField:
+    saved = "" if is_workbook(path) else decoded(path)
+    text = saved.lower().replace("\r\n", "\n").replace("\r", "\n").replace("\u2212", "-") + "\n"
+    if "begin_<parameters>" in text[:1000]:
+        raise ValueError(
+            f"{path} is Remcom's .uan, which is read as a table: replace its lines up to "
+            f"end_<parameters> by '{_UAN_HEADER}', if it is in dB and degrees."
+        )
     own = None if columns else next((each for each in _FORMATS if each.recognises(text)), None)
-    if own is not None:
-        field = own.read(path, text, frequency)
-    else:
+    if own is None:
         others = ", ".join(each.NAME for each in _FORMATS)
-        field = table.read(path, columns or {}, frequency, decimal, others)
-    return as_pattern(path, field, *axes, peak_gain_db)
+        return table.read(path, columns or {}, frequency, decimal, select, others)
+    warn_if_cut(path, saved)
+    if own is grasp:
+        return grasp.read(path, text, frequency, select)
+    if select:
+        raise ValueError(f"select is for a table, and {path} is {own.NAME}: leave it out.")
+    return own.read(path, text, frequency)

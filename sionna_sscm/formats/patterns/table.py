@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..quantities import ANGLE, Column, Vocabulary
-from ..text import Labels, Table
+from ..tables import Labels, Table, tables_in
 from .far_field import FarField, chosen
 from .gridding import gridded
 
 _LEVELS = dict.fromkeys(("dbi", "dbd", "db", "dbm", "lin"), 1.0)
+_VOLTS = {"": 1.0, "v": 1.0, "mv": 1e-3, "uv": 1e-6}
+_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _GAIN = "(reali[sz]ed|total)?(gain|dir|directivity)(total)?"
 _VOCABULARY = Vocabulary(
     {
@@ -29,24 +31,34 @@ _VOCABULARY = Vocabulary(
         **{f"gain_{x}": (f"{_GAIN}{x}", _LEVELS) for x in ("theta", "phi")},
         **{f"phase_{x}": (f"phasee?{x}", ANGLE) for x in ("theta", "phi")},
         **{
-            f"{part}_{x}": (f"{part}(al|ag)?e?{x}|e{x}{part}(al|ag)?", {"": 1.0, "v": 1.0})
+            f"{part}_{x}": (f"{part}(al|ag)?(r?e)?{x}|e{x}{part}(al|ag)?", _VOLTS)
             for x in ("theta", "phi")
             for part in ("re", "im")
         },
         **{f"cut{n}": (rf"[a-z]*(phi|cut){n}(deg)?", _LEVELS) for n in (0, 90)},
         "polarization": ("pol(ari[sz]ation)?", {"": 1.0}),
-        "frequency": ("freq(uency)?", {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}),
+        "frequency": ("freq(uency)?|f(?=[kmg]?hz)", _HERTZ),
     },
     {"elevation": "zenith", "level": "gain"},
 )
 _EXAMPLE = "zenith_deg (or elevation_deg), azimuth_deg and gain_dbi"
+# The columns that make a field, best first.
+_FIELDS = (
+    ("cut0", "cut90"),
+    ("re_theta", "im_theta", "re_phi", "im_phi"),
+    ("gain_theta", "gain_phi"),
+    ("gain",),
+)
+# HFSS's rectangular report has a column for each cut, which its heading names.
+_CUT = re.compile(r"db\(\w+total\).*\b(phi|theta)='(-?\d+\.?\d*)deg'", re.I)
+_CUT_FREQUENCY = re.compile(r"freq='(\d+\.?\d*)([kmg]?hz)'", re.I)
 _NO_REFERENCE = "A level that is not in dBi needs peak_gain_db too."
 
 
 class _Rows(NamedTuple):
     """Those of one pattern, by what each column gives. Angles are in rad."""
 
-    path: Path
+    path: str
     found: dict[str, Column]
     values: dict[str, np.ndarray]
     polarization: Labels | None
@@ -57,15 +69,28 @@ def read(
     columns: Mapping[str, str | None],
     frequency: float | None,
     decimal: str | None,
+    select: Mapping[str, Any] | None,
     others: str,
 ) -> FarField:
     """`others` names the formats that the file is not in."""
-    table = Table(path, _VOCABULARY.header_test(columns, _EXAMPLE, 1), decimal)
-    rows = _rows(table, _identified(table, columns, others), frequency)
+    table, *more = tables_in(path, _VOCABULARY.header_test(columns, _EXAMPLE, 1), decimal, select)
+    if more:
+        raise ValueError(
+            f"{path} has patterns on the sheets {[each.sheet for each in (table, *more)]}: choose "
+            f"one, as in select={{'sheet': {table.sheet!r}}}."
+        )
+    waived = {name.strip().lower() for name, alias in columns.items() if not alias}
+    cuts = [name for name in table.header if _CUT.match(name) and name.lower() not in waived]
+    if len(cuts) > 1:
+        rows = _rows_of_cuts(table, cuts, columns, frequency)
+    else:
+        rows = _rows(table, _identified(table, columns, others), columns, frequency)
     has_phase = any(name.startswith(("phase", "im_")) for name in rows.values)
     assumed = [] if has_phase else ["the phase is the same everywhere"]
     column, parts = _samples(rows)
-    zenith, azimuth, fields = gridded(path, parts, assumed)
+    groups = table.groupings([each.position for each in rows.found.values()])
+    fix = f"choose one, as in select={groups}" if groups else "keep only one of them in the file"
+    zenith, azimuth, fields = gridded(table.path, parts, assumed, fix)
     level = _level(column, float(np.linalg.norm(fields, axis=0).max()))
     fields = fields if fields.imag.any() else fields.real
     e_phi = fields[1] if len(fields) > 1 else None
@@ -97,30 +122,83 @@ def _identified(table: Table, columns: Mapping[str, str | None], others: str) ->
             )
     if not _levels(found):
         raise ValueError(f"{path} has no level: give a column gain_dbi, or level_db.{hint}")
-    return found
+    used: Any = next((names for names in _FIELDS if set(names) <= found.keys()), None)
+    if used is None:
+        raise ValueError(
+            f"{path} has only a part of the field, {found[_levels(found)[0]].name!r}: give both "
+            "polarisations, both cuts, or gain_dbi."
+        )
+    used += (*(name.replace("gain", "phase") for name in used), "zenith", "azimuth")
+    return {name: x for name, x in found.items() if name in (*used, "polarization", "frequency")}
 
 
 def _levels(found: dict[str, Column]) -> list[str]:
     return [name for name in found if re.match("gain|re_|cut", name)]
 
 
-def _rows(table: Table, found: dict[str, Column], frequency: float | None) -> _Rows:
+def _rows_of_cuts(
+    table: Table, cuts: list[str], columns: Mapping[str, str | None], frequency: float | None
+) -> _Rows:
+    """A row for each cell of the columns `cuts`."""
+    named = [_CUT_FREQUENCY.search(name) for name in cuts]
+    hertz = [float(x[1]) * _HERTZ[x[2].lower()] if x else frequency or 0.0 for x in named]
+    wanted = (listed := sorted(set(hertz)))[chosen(table.path, listed, frequency)]
+    others = {**columns, **dict.fromkeys(cuts)}
+    found, _ = _VOCABULARY.in_table(table, others)
+    marks = [_CUT.match(x) for x, own in zip(cuts, hertz, strict=True) if own == wanted]
+    held = {x.string: float(x[2]) for x in marks if x}
+    fixed, running = ("azimuth", "zenith") if "phi='" in cuts[0].lower() else ("zenith", "azimuth")
+    if running not in found:
+        raise ValueError(f"{table.path} has cuts, and no column {running}_deg: export it again.")
+    along = found[running]
+    rows = table.columns({running: along.position, **{x: table.header.index(x) for x in held}})
+    table.warn_of_unread([along.position], others)
+    angles = rows.pop(running) * _VOCABULARY.factor(along)
+    _check_angles(table, along, angles, np.ones(len(angles), bool))
+    values = {
+        running: np.tile(angles, len(held)),
+        fixed: np.radians(np.repeat(list(held.values()), len(angles))),
+        "gain": np.concatenate(list(rows.values())),
+    }
+    found = {running: along, fixed: Column(-1, fixed, fixed, "deg")}
+    return _Rows(table.path, {**found, "gain": Column(-1, cuts[0], "gain", "db")}, values, None)
+
+
+def _rows(
+    table: Table,
+    found: dict[str, Column],
+    columns: Mapping[str, str | None],
+    frequency: float | None,
+) -> _Rows:
     rows = table.columns({name: c.position for name, c in found.items()}, labels=("polarization",))
+    table.warn_of_unread([column.position for column in found.values()], columns)
     labels = rows.pop("polarization", None)
     rows = {name: x * _VOCABULARY.factor(found[name]) for name, x in rows.items()}
     keep = ~np.isnan([rows[name] for name in _levels(found)]).all(0)
-    if "frequency" in rows:
+    if "frequency" in rows and keep.any():
+        if (blank := keep & np.isnan(rows["frequency"])).any():
+            place = table.cell(table.lines[blank.argmax()], found["frequency"].position)
+            raise ValueError(f"{place} is empty: give the frequency in every row.")
         listed = np.unique(rows["frequency"][keep]).tolist()
         keep &= rows["frequency"] == listed[chosen(table.path, listed, frequency)]
     if not keep.any():
         raise ValueError(f"{table.path} has no row with a level: give one for each direction.")
     for name in rows.keys() & {"zenith", "azimuth"}:
-        bound = math.pi / 2 if found[name].quantity == "elevation" else 2 * math.pi
-        if (wrong := keep & ~(np.abs(rows[name]) <= 2.02 * bound)).any():
-            place = table.cell(table.lines[wrong.argmax()], found[name].position)
-            raise ValueError(f"{place} is no {found[name].quantity}: check the unit in the name.")
+        _check_angles(table, found[name], rows[name], keep)
     labels = None if labels is None else labels._replace(codes=labels.codes[keep])
     return _Rows(table.path, found, {name: x[keep] for name, x in rows.items()}, labels)
+
+
+def _check_angles(table: Table, column: Column, angles: np.ndarray, keep: Any) -> None:
+    is_elevation = column.quantity == "elevation"
+    if (wrong := keep & ~(np.abs(angles) <= (1.01 if is_elevation else 4.04) * math.pi)).any():
+        place = table.cell(table.lines[wrong.argmax()], column.position)
+        raise ValueError(f"{place} is no {column.quantity}: check it, and the unit in the name.")
+    if is_elevation and angles[keep].min() > -0.1 and angles[keep].max() > math.pi / 2 + 0.1:
+        raise ValueError(
+            f"In {table.path}, {column.name!r} runs from 0 to over 90°, as a zenith does: give "
+            f"columns={{{column.name!r}: 'zenith_{column.unit}'}}."
+        )
 
 
 def _samples(rows: _Rows) -> tuple[Column, list[tuple[np.ndarray, ...]]]:
@@ -128,25 +206,18 @@ def _samples(rows: _Rows) -> tuple[Column, list[tuple[np.ndarray, ...]]]:
     found, values = rows.found, rows.values
     theta, phi = np.degrees([values["zenith"], values.get("azimuth", 0 * values["zenith"])])
     theta = 90 - theta if found["zenith"].quantity == "elevation" else theta
-    if {"cut0", "cut90"} <= values.keys():
+    if "cut0" in values:
         fields = np.append(_field(rows, "cut0"), _field(rows, "cut90"))
         return found["cut0"], [(np.tile(theta, 2), np.repeat([0.0, 90.0], len(theta)), fields)]
-    if {"re_theta", "im_theta", "re_phi", "im_phi"} <= values.keys():
+    if "re_theta" in values:
         parts = (values[f"re_{x}"] + 1j * values[f"im_{x}"] for x in ("theta", "phi"))
         return found["re_theta"], [(theta, phi, part) for part in parts]
-    if {"gain_theta", "gain_phi"} <= values.keys():
+    if "gain_theta" in values:
         return found["gain_theta"], [
             (theta, phi, _field(rows, f"gain_{x}")) for x in ("theta", "phi")
         ]
-    if "gain" in values:
-        fields = _field(rows, "gain")
-        return found["gain"], [
-            (theta[own], phi[own], fields[own]) for own in _by_polarization(rows)
-        ]
-    raise ValueError(
-        f"{rows.path} has only a part of the field, {found[_levels(found)[0]].name!r}: give both "
-        "polarisations, both cuts, or gain_dbi."
-    )
+    fields = _field(rows, "gain")
+    return found["gain"], [(theta[own], phi[own], fields[own]) for own in _by_polarization(rows)]
 
 
 def _field(rows: _Rows, name: str) -> np.ndarray:
