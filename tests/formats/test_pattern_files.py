@@ -1,8 +1,21 @@
-"""One antenna, written here in each format: a beam along +z, polarised along x."""
-
 import numpy as np
 import pytest
 from helpers import python
+from pattern_files import (
+    DIRECTIVITY_DB,
+    FILES,
+    THETA,
+    cst,
+    decibels,
+    ffd,
+    ffe,
+    ffs,
+    grasp,
+    msi,
+    report,
+    rows,
+    samples,
+)
 from reference import frame
 
 from sionna_sscm.cli import main
@@ -10,113 +23,6 @@ from sionna_sscm.formats import read_pattern
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-THETA, PHI = np.arange(0, 181, 5.0), np.arange(0, 361, 10.0)
-VOLTS = np.sqrt(376.73 / (2 * np.pi))  # of a field of unit gain, from 1 W
-DIRECTIVITY_DB = 10 * np.log10(5)  # of ((1 + cos θ) / 2)⁴
-
-
-def samples(theta=THETA, phi=PHI, theta_first=True):
-    """θ, φ, Eθ and Eφ, whose power is the directivity."""
-    t, p = (x.ravel() for x in np.meshgrid(theta, phi, indexing="xy" if theta_first else "ij"))
-    size = np.sqrt(5) * np.cos(np.radians(t / 2)) ** 4 * np.exp(0.5j)
-    return t, p, size * np.cos(np.radians(p)), -size * np.sin(np.radians(p))
-
-
-def rows(*columns):
-    return "".join("  ".join(f"{x:.6e}" for x in row) + "\n" for row in zip(*columns, strict=True))
-
-
-def parts(scale, *fields):
-    return [scale * part for field in fields for part in (field.real, field.imag)]
-
-
-def decibels(field):
-    return 20 * np.log10(np.abs(field) + 1e-20)
-
-
-def cst(title="Abs(Grlz)[dBi   ]", names=("Theta", "Phi  "), **grid):
-    t, p, a, b = samples(**{"phi": PHI[:-1], **grid})
-    if names[0] == "Left ":
-        a, b = (a - 1j * b) / 2**0.5, (a + 1j * b) / 2**0.5
-    if names[0] == "Horiz":
-        cos, sin = np.cos(np.radians(p)), np.sin(np.radians(p))
-        a, b = a * cos - b * sin, a * sin + b * cos
-    level, unit = (
-        (decibels if "dB" in title else lambda x: 7 * np.abs(x)),
-        title[title.index("[") :],
-    )
-    own = "".join(f"Abs({name}){unit} Phase({name})[deg.] " for name in names)
-    columns = (
-        level(np.hypot(abs(a), abs(b))),
-        level(a),
-        np.angle(a, True),
-        level(b),
-        np.angle(b, True),
-    )
-    return f"Theta [deg.] Phi [deg.] {title} {own}Ax.Ratio[dB]\n{'-' * 40}\n" + rows(
-        t, p, *columns, 0 * t
-    )
-
-
-def ffs():
-    t, p, a, b = samples()
-    text = "// CST Farfield Source File\n// #Frequencies\n2\n"
-    text += "// Radiated/Accepted/Stimulated Power , Frequency\n"
-    text += "0.3\n0.4\n0.5\n27e9\n \n0.4\n0.45\n0.5\n28e9\n"
-    block = "// >> Total #phi samples, total #theta samples\n37 37\n// >> Phi, Theta, Re(E_Theta)\n"
-    return text + "".join(block + rows(p, t, *parts(x * VOLTS / 2**0.5, a, b)) for x in (0.1, 1))
-
-
-def ffd(head="Frequencies 1\nFrequency 2.8e10\n"):
-    return f"0 180 37\n0 360 37\n{head}" + rows(*parts(VOLTS, *samples(theta_first=False)[2:]))
-
-
-def ffe(theta=THETA):
-    t, p, a, b = samples(theta)
-    names = (
-        "Re(Etheta)",
-        "Im(Etheta)",
-        "Re(Ephi)",
-        "Im(Ephi)",
-        "Gain(Theta)",
-        "Gain(Phi)",
-        "Gain(Total)",
-    )
-    head = "##File Type: Far field\n** A comment\n\n#Frequency: 2.8E+010\n#Result Type: Gain\n"
-    head += f'#No. of Theta Samples: {len(theta)}\n#No. of Phi Samples: 37\n# "Theta" "Phi" '
-    levels = decibels(a), decibels(b), decibels(np.hypot(abs(a), abs(b)))
-    return (
-        head + "".join(f'"{name}"' for name in names) + "\n" + rows(t, p, *parts(3, a, b), *levels)
-    )
-
-
-def table():
-    t, p, a, b = samples()
-    return "phi_deg theta_deg re_etheta im_etheta re_ephi im_ephi\n" + rows(p, t, *parts(9, a, b))
-
-
-def msi():
-    angles = np.arange(360.0)
-    offsets = [(angles - peak + 180) % 360 - 180 for peak in (20, 6)]
-    level, upright = (
-        np.minimum(3.0103 * (2 * x / w) ** 2, 30) for x, w in zip(offsets, (60, 10), strict=True)
-    )
-    head = "NAME Ours\nFREQUENCY 28000\nGAIN 12.85 dBd\nTILT ELECTRICAL\n"
-    return f"{head}HORIZONTAL 360\n{rows(angles, level)}VERTICAL 360\n{rows(angles, upright)}"
-
-
-FILES = {
-    "cst": cst(),
-    "cst, linear": cst("Abs(E   )[V/m   ]"),
-    "cst, circular": cst(names=("Left ", "Right")),
-    "cst, Ludwig": cst(names=("Horiz", "Verti")),
-    "cst, far sides": cst(theta=np.arange(-180, 180, 5.0), phi=PHI[:18]),
-    "ffs": ffs(),
-    "ffd": ffd(),
-    "ffd, no frequency": ffd(""),
-    "ffe": ffe(),
-    "table": table(),
-}
 SAVED_AS = {
     "plain": lambda text: text.encode(),
     "Windows": lambda text: text.upper().replace("\n", "\r\n").encode("utf-16"),
@@ -206,14 +112,97 @@ def test_a_file_that_is_cut_off_is_refused(read, name):
         (ffd().replace("e+01", "e+0l", 1), {}, "line 5: .* is not a number"),
         ("theta,phi,gain\n0,0,1\n", {}, "'theta' has no unit"),
         (ffe(), {"boresight": "+z", "up": "-z"}, "one axis"),
+        (grasp(5), {}, "ICOMP=5: export"),
+        (report().rsplit("\n", 9)[0], {}, "ends after 29 of the 37 rows at 360°, so it is cut off"),
+        (ffd(), {"select": {"beam": 1}}, "select is for a table"),
+        (cst() + cst("Abs(E)[V/m]").split("\n", 2)[2], {}, "several patterns"),
         ("", {}, "MSI or Planet"),
         (b"\0\1\2\3" * 99, {}, "not text|no pattern"),
     ],
-    ids=range(11),
+    ids=range(15),
 )
 def test_what_is_missing_is_named(read, text, options, message):
     with pytest.raises(ValueError, match=message):
         read(text, **options)
+
+
+def test_a_magnetic_field_is_turned_into_the_electric(read):
+    electric, magnetic = read(cst("Abs(E)[V/m]")), read(cst("Abs(H)[A/m]"))
+    np.testing.assert_allclose(
+        [magnetic.e_theta, magnetic.e_phi], [electric.e_phi, -electric.e_theta]
+    )
+
+
+def test_grasps_right_hand_lags_along_y(read):
+    lines = [line.split("  ") for line in grasp(2).split("\n")]
+    pattern = read("\n".join("  ".join(x[:2] + ["0", "0"] if len(x) == 4 else x) for x in lines))
+    np.testing.assert_allclose(pattern.e_phi[:9] / pattern.e_theta[:9], -1j, atol=1e-5)
+
+
+def test_grasps_sets_are_chosen_by_frequency_or_by_number(read):
+    named = grasp(title="27 GHz") + grasp(title="28.0 GHz", scale=0.1)
+    unnamed = grasp() + grasp(scale=0.1)
+    for text, options in ((named, {"frequency": 28e9}), (unnamed, {"select": {"set": 2}})):
+        with pytest.raises(ValueError, match=f"give {next(iter(options))}"):
+            read(text)
+        assert read(text, **options).peak_gain_db == pytest.approx(DIRECTIVITY_DB - 20)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Phi[deg],Theta[deg],dB(GainTotal)",
+        '''"Phi [deg]","Theta [deg]","dB(RealizedGainTotal) [] - Freq='28GHz'"''',
+    ],
+)
+def test_an_hfss_report(read, header):
+    assert read(report(header)).gain(0.0) == pytest.approx(5 / 16)
+
+
+def test_an_hfss_report_with_a_column_for_each_cut(read):
+    cuts = [(ghz, phi) for ghz in (27, 28) for phi in range(0, 360, 30)]
+    header = ",".join(f"\"dB(GainTotal) [] - Freq='{f}GHz' Phi='{phi}deg'\"" for f, phi in cuts)
+    gains = [f - 20 - THETA / 10 - phi / 100 for f, phi in cuts]
+    pattern = read(f'"Theta [deg]",{header}\n' + rows(THETA, *gains).replace("  ", ","), 28e9)
+    assert 10 * np.log10(pattern.gain(np.pi / 3)) == pytest.approx(8 - 9 - 0.6)
+
+
+@pytest.mark.parametrize("heading", ["beam", "h [mm]"])
+def test_a_table_of_several_patterns_is_refused_until_one_is_selected(read, heading):
+    t, p, a, b = samples()
+    gain = decibels(np.hypot(abs(a), abs(b)))
+    body = "".join(rows(0 * t + tag, t, p, gain - tag) for tag in (1, 2)).replace("  ", ",")
+    text = f"{heading},theta_deg,phi_deg,gain_dbi\n{body}"
+    with pytest.raises(ValueError, match="several patterns.*select=") as refusal:
+        read(text)
+    assert heading in str(refusal.value)
+    for tag in (1, 2):
+        assert read(text, select={heading: tag}).peak_gain_db == pytest.approx(DIRECTIVITY_DB - tag)
+
+
+def test_the_advice_for_an_elevation_and_for_a_uan_works(read):
+    text = report("Azimuth (deg),Elevation (deg),Gain (dBi)")
+    with pytest.raises(ValueError, match=r"columns={'Elevation \(deg\)': 'zenith_deg'}"):
+        read(text)
+    assert read(text, columns={"Elevation (deg)": "zenith_deg"}).gain(0.0) == pytest.approx(5 / 16)
+
+    t, p, a, b = samples()
+    body = rows(t, p, decibels(a), decibels(b), np.angle(a, True), np.angle(b, True))
+    with pytest.raises(ValueError, match="uan") as refusal:
+        read(f"begin_<parameters>\nphi_min 0\nend_<parameters>\n{body}")
+    header = str(refusal.value).split("'")[2]
+    assert read(f"{header}\n{body}").gain(0.0) == pytest.approx(5 / 16)
+
+
+def test_a_back_lobe_keeps_both_cuts_around_a_narrow_null(read):
+    angles = np.arange(360.0)
+    signed, null = (angles + 180) % 360 - 180, 20 * np.maximum(1 - np.abs(angles - 180) / 3, 0)
+    level, upright = (np.minimum(12 * (x / 80) ** 2, 20) + null for x in (signed, signed - 2))
+    cuts = f"HORIZONTAL 360\n{rows(angles, level)}VERTICAL 360\n{rows(angles, upright)}"
+    pattern, turn = read(f"GAIN 0 dBi\n{cuts}"), -np.radians(angles)
+    np.testing.assert_allclose(-10 * np.log10(pattern.gain(0.0, turn)), upright, atol=0.05)
+    np.testing.assert_allclose(-10 * np.log10(pattern.gain(turn)), level, atol=0.5)
+    assert pattern.gain(turn[150:210], turn[:40, None]).max() < 10**-1.4  # no lobe is made up
 
 
 def test_the_command_prints_and_draws_without_a_framework(tmp_path):

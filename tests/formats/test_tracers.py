@@ -1,5 +1,3 @@
-"""Three receivers, the second without paths, written here in each ray tracer's format."""
-
 import json
 import sys
 import types
@@ -7,7 +5,9 @@ import types
 import numpy as np
 import pytest
 from scipy.io import savemat
+from tracer_files import DISTANCES, LINKS, p2m, qd_json, qd_text
 
+from sionna_sscm.cli import main
 from sionna_sscm.formats import (
     rays_from_deepmimo,
     read_carrier_frequency,
@@ -16,14 +16,6 @@ from sionna_sscm.formats import (
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
-# Phase (°), delay (s), gain (dB), then azimuth and zenith at the receiver and at the transmitter.
-LINKS = [
-    np.array([[40, 2.3e-7, -80, 300, 93, 90, 85], [-20, 2e-7, -70, 180, 80, 0, 100.0]]),
-    np.zeros((0, 7)),
-    np.array([[170, 3e-7, -90, -10, 70, 45, 90.0]]),
-]
-DISTANCES = (60.0, 75.0, 80.0)
 
 
 def assert_are_the_links(rays, has_places=True):
@@ -38,35 +30,10 @@ def assert_are_the_links(rays, has_places=True):
         np.testing.assert_allclose(rays.distance.ravel()[::2], DISTANCES[::2])
 
 
-def p2m(kind):
-    lines = ["# <Receiver Set: Rx: 2 grid >", " 3"]
-    for receiver, link in enumerate(LINKS, 1):
-        lines += [
-            f"{receiver} {len(link)}",
-            *["-70 2e-7 1e-8"] * (kind == "paths" and len(link) > 0),
-        ]
-        for number, (phase, delay, gain, aoa, zoa, aod, zod) in enumerate(link, 1):
-            bounces, power = int(delay != 2e-7), gain + 10
-            fields = {
-                "paths": (bounces, power, phase, delay, zoa, aoa, zod, aod),
-                "cir": (phase, delay, power),
-                "doa": (aoa, zoa, power),
-                "dod": (aod, zod, power),
-            }
-            lines.append(" ".join(map(str, (number, *fields[kind]))))
-            if kind == "paths":
-                lines += [
-                    f"Tx{'-R' * bounces}-Rx ",
-                    "0 0 6",
-                    *["9 9 3"] * bounces,
-                    f"{DISTANCES[receiver - 1]} 0 6",
-                ]
-    return "\r\n".join(lines) + "\r\n"
-
-
 def test_insite(tmp_path):
     for kind in ("cir", "doa", "dod"):
         (tmp_path / f"site.{kind}.t001_01.r002.p2m").write_text(p2m(kind))
+    (tmp_path / "._site.paths.t001_01.r002.p2m").write_bytes(bytes(99))  # macOS leaves these
     for path in (tmp_path, tmp_path / "site.dod.t001_01.r002.p2m"):
         assert_are_the_links(read_rays(path, tx_power_dbm=10), has_places=False)
     (tmp_path / "renamed.txt").write_text(p2m("paths"))
@@ -94,6 +61,17 @@ def test_deepmimo_3(tmp_path):
     assert_are_the_links(read_rays(tmp_path))
     assert read_carrier_frequency(tmp_path / "BS2_UE_5-8.mat") == 3.5e9
     assert read_link_names(tmp_path) == {"bs": ["2"] * 3, "user": ["5", "6", "7"]}
+
+
+def test_a_dual_polarised_deepmimo_3(tmp_path):
+    content = {}
+    for pair, gain in (("VV", -80), ("VH", -100), ("HH", -81), ("HV", -101)):
+        content[f"channels_{pair}"] = users = np.empty((1, 1), object)
+        users[0, 0] = {"p": np.array([[10, 1e-7, gain, 180, 90, 0, 90, 1.0]]).T}
+    savemat(file := tmp_path / "BS1_UE_0-1.mat", content)
+    with pytest.warns(UserWarning, match="VH.*VV is read"):
+        assert read_rays(file, tx_power_dbm=0).path_loss_db.item() == 80
+    assert read_rays(file, tx_power_dbm=0, polarization="hv").path_loss_db.item() == 101
 
 
 def deepmimo_matrices():
@@ -131,34 +109,90 @@ def test_a_deepmimo_4_folder(tmp_path, monkeypatch):
         patch.setitem(sys.modules, "deepmimo", None)
         read_rays(folder)
     pytest.importorskip("deepmimo")
+    monkeypatch.delattr("os.symlink")
     assert_are_the_links(read_rays(folder))
 
 
-def qd_rows(link):
-    phase, delay, gain, aoa, zoa, aod, zod = link.T
-    return [x.tolist() for x in (delay, gain, np.radians(phase), zod, aod, zoa, aoa)]
-
-
 def test_nist_qd(tmp_path):
-    keys = ("Delay", "Gain", "Phase", "AODEL", "AODAZ", "AOAEL", "AOAAZ")
-    pair = {"TX": 0, "RX": 1, "PAA_TX": 0, "PAA_RX": 0}
-    pair.update(zip(keys, zip(*map(qd_rows, LINKS), strict=True), strict=True))
     folder = tmp_path / "Output" / "Ns3" / "QdFiles"
     folder.mkdir(parents=True)
     (tmp_path / "Input").mkdir()
     (tmp_path / "Input" / "paraCfgCurrent.txt").write_text("Name\tValue\ncarrierFrequency\t60e9\n")
-    (folder / "qdOutput.json").write_text(json.dumps(pair) + "\n")
-    lines = [[[len(link)], *(qd_rows(link) if len(link) else [])] for link in LINKS]
-    text = "".join(",".join(map(str, line)) + "\n" for step in lines for line in step)
-    (folder / "renamed.txt").write_text(text)
-    for path in (tmp_path, folder / "renamed.txt"):
+    (folder / "qdOutput.json").write_text(qd_json())
+    (folder / "renamed.txt").write_text(qd_text())
+    (folder / "small.json").write_text(qd_json().lower().replace("paa_", "paa"))
+    for path in (tmp_path, folder / "renamed.txt", folder / "small.json"):
         assert_are_the_links(read_rays(path), has_places=False)
         assert read_carrier_frequency(path) == 60e9
     assert read_link_names(tmp_path)["step"] == ["0", "1", "2"]
-    for name, cut in (("cut.json", json.dumps(pair)[:-9]), ("cut.txt", text[:-9])):
+    for name, cut in (("cut.json", qd_json()[:-9]), ("cut.txt", qd_text()[:-9])):
         (folder / name).write_text(cut)
         with pytest.raises(ValueError, match="not a whole output file of NIST"):
             read_rays(folder / name)
+
+
+CARRIER, LIGHT = 60e9, 299792458.0
+# A walk over flat ground: the lengths of the direct path and of the bounce, which loses 1 dB.
+LENGTHS = np.hypot(np.linspace(10.0, 30.0, 40)[:, None], [4.5, 7.5])
+GAINS_DB = 20 * np.log10(LIGHT / CARRIER / (4 * np.pi * LENGTHS)) - [0, 1]
+FLIGHT, BOUNCE = -2 * np.pi * CARRIER * LENGTHS / LIGHT, np.array([0, np.pi])
+
+
+def two_rays(phases):
+    columns = (np.degrees(phases), LENGTHS / LIGHT, GAINS_DB, 180, [80, 110], 0, [100, 110])
+    return np.stack(np.broadcast_arrays(*columns), -1)
+
+
+def assert_phases(rays, expected):
+    np.testing.assert_allclose(
+        np.exp(1j * rays.phases[:, 0, 0, :, 0, 0]), np.exp(1j * expected), atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("written", [qd_json, qd_text])
+@pytest.mark.parametrize("sign", [0, 1, -1], ids=["left out", "as ours", "opposite"])
+@pytest.mark.parametrize("has_settings", [True, False])
+def test_qd_phases_hold_the_flight_once(tmp_path, written, sign, has_settings):
+    phases = (sign * FLIGHT + BOUNCE) % (2 * np.pi)
+    (file := tmp_path / "walk.txt").write_text(written(two_rays(phases)))
+    if has_settings:
+        (tmp_path / "paraCfgCurrent.txt").write_text("carrierFrequency\t60e9\n")
+    assert_phases(read_rays(file), FLIGHT + BOUNCE)
+    assert_phases(read_rays(file, add_flight_phase=False), phases)
+    assert_phases(
+        read_rays(file, add_flight_phase=True, carrier_frequency=CARRIER), phases + FLIGHT
+    )
+
+
+def test_qd_phases_without_a_carrier_or_a_direct_path(tmp_path):
+    (file := tmp_path / "walk.json").write_text(qd_json(two_rays(BOUNCE)[:, 1:]))
+    with pytest.warns(UserWarning, match="lack the carrier's turn.*give carrier_frequency"):
+        read_rays(file)
+    assert main(["convert", str(file), str(tmp_path / "walk.csv"), "--carrier=60GHz"]) == 0
+    assert_phases(read_rays(tmp_path / "walk.csv"), (FLIGHT + BOUNCE)[:, 1:])
+
+
+def test_other_tracers_phases_are_whole(tmp_path):
+    links, users = two_rays(FLIGHT + BOUNCE), np.empty((1, len(LENGTHS)), object)
+    users[0] = [{"p": link.T} for link in links]
+    savemat(tmp_path / "BS1_UE_0-40.mat", {"channels": users})
+    cir = [
+        f"{n} 2\n" + "".join(f"{m} {a} {b} {c}\n" for m, (a, b, c) in enumerate(x[:, :3], 1))
+        for n, x in enumerate(links, 1)
+    ]
+    (tmp_path / "walk.cir.t001_01.r002.p2m").write_text(f"{len(links)}\n{''.join(cir)}")
+    for file in tmp_path.iterdir():
+        assert_phases(read_rays(file, tx_power_dbm=0), FLIGHT + BOUNCE)
+
+
+def test_a_qd_list_of_lone_paths_is_one_for_each_step(tmp_path):
+    pair = {
+        key: np.ravel(x).tolist() if key[0] in "ADG" or key == "Phase" else x
+        for key, x in json.loads(qd_json(two_rays(BOUNCE)[:, :1])).items()
+    }
+    (tmp_path / "qdOutput.json").write_text(json.dumps(pair))
+    (tmp_path / "paraCfgCurrent.txt").write_text("numberOfTimeDivisions\t40\n")
+    assert read_rays(tmp_path).delays.shape == (40, 1, 1, 1)
 
 
 def test_an_unknown_file_gets_the_list_of_formats(tmp_path):
