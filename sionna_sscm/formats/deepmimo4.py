@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._files import contents
 from ..propagation.rays import Rays
 from .path_list import Options, PathList, as_rays, joined, solver_rows
 
@@ -68,8 +69,7 @@ def read(path: Path, options: Options) -> PathList:
     # DeepMIMO finds a scenario only by a name in lower case, within one folder of its choice.
     folder, usual = path if path.is_dir() else path.parent, deepmimo.config.get("scenarios_folder")
     with tempfile.TemporaryDirectory() as home, contextlib.redirect_stdout(io.StringIO()):
-        unused = shutil.ignore_patterns("._*", "inter_pos*")
-        shutil.copytree(folder, Path(home, "scenario"), ignore=unused, copy_function=_mirror)
+        _mirror(folder, Path(home, "scenario"))
         deepmimo.config.set("scenarios_folder", home)
         try:
             matrices = [*_MATRICES, "inter", "rx_pos", "tx_pos"]
@@ -83,12 +83,17 @@ def read(path: Path, options: Options) -> PathList:
     return _listed(dataset, path)
 
 
-def _mirror(source: str, target: str) -> None:
+def _mirror(folder: Path, target: Path) -> None:
     """A hard link costs nothing and, unlike a symbolic one, needs no rights on Windows."""
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copyfile(source, target)
+    target.mkdir()
+    for source in contents(folder):
+        if source.is_dir():
+            _mirror(source, target / source.name)
+        elif not source.name.startswith("inter_pos"):  # the largest, and not needed
+            try:
+                os.link(source, target / source.name)
+            except OSError:
+                shutil.copyfile(source, target / source.name)
 
 
 def _listed(dataset: Any, source: Any) -> PathList:
