@@ -171,6 +171,8 @@ def _losses(losses: Any) -> tuple[Loss, ...]:
     listed = isinstance(losses, Iterable) and not isinstance(losses, str)
     losses = tuple(losses) if listed else (losses,)
     for loss in losses:
-        wanted = "any of Atmosphere, Foliage, Penetration, HumanBlockage, SelfBlockage or Screens"
+        wanted = (
+            "instances of Atmosphere, Foliage, Penetration, HumanBlockage, SelfBlockage or Screens"
+        )
         _checks.instance("losses", loss, Loss, wanted)
     return losses
