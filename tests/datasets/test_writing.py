@@ -238,6 +238,12 @@ def first_release(name, tmp_path):
     return folder, lambda: write(folder, model, 2, shard_size=1, topology=topology)
 
 
+def test_the_side_files_of_desktops_are_passed_over(tmp_path):
+    for name in ("._manifest.json", "desktop.ini", ".DS_Store"):
+        (tmp_path / name).write_bytes(bytes(9))
+    assert len(create_dataset(tmp_path, NYUSSCM(FC), 2, progress=False)) == 2
+
+
 def test_an_older_set_resumes_with_the_same_draws(tmp_path):
     folder, again = first_release("umi", tmp_path)
     expected = next(Dataset(folder).batches(2))

@@ -13,7 +13,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from openpyxl.styles import PatternFill
 from pattern_files import FILES, msi, report
-from tracer_files import p2m, qd_json, qd_text
+from scipy.io import savemat
+from tracer_files import LINKS, p2m, qd_json, qd_text
 
 from sionna_sscm.cli import main
 from sionna_sscm.formats import read_link_names, read_pattern, read_rays
@@ -154,6 +155,19 @@ def test_a_damaged_file_reads_the_same_or_is_told_of(tmp_path, name):
             assert is_same(result, expected) or said - usual
 
     check()
+
+
+@pytest.mark.parametrize("name", ["BS1_UE_0-3.mat", "DirPDPInfo.mat"])
+def test_a_mat_file_that_is_cut_off_is_told_of(tmp_path, name):
+    users = np.empty((1, 3), object)
+    users[0] = [{"p": link.T} for link in LINKS]
+    variables = {"channels": users, "rx_locs": np.ones((3, 5))}
+    savemat(path := tmp_path / name, variables if "BS" in name else {"DirPDPInfo": NYUSIM[1:]})
+    content = path.read_bytes()
+    expected, usual = outcome(paths, path, content)
+    for end in range(0, len(content), 8):
+        result, said = outcome(paths, path, content[:end])
+        assert result is None or is_same(result, expected) or said - usual
 
 
 @pytest.mark.filterwarnings("ignore:.* has no zod", "ignore:.* are pooled")
