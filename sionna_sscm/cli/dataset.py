@@ -2,7 +2,7 @@
 
 import functools
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option, Typer
 
@@ -49,25 +49,10 @@ def create(
         raise ValueError(f"--sectors={sectors} is not valid: give 1 or 3.")
     if shard_size is None:
         shard_size = max(_SHARD_LINKS // (points * sectors), 1)
-    counts = {
-        "--num-samples": num_samples,
-        "--shard-size": shard_size,
-        "--workers": workers,
-        "--symbols": symbols,
-        "--subcarriers": 1 if subcarriers is None else subcarriers,
-    }
-    for name, value in counts.items():
-        _checks.integer(name, value)
-    spacing = parse_frequency("--subcarrier-spacing", subcarrier_spacing)
-    _checks.number("--subcarrier-spacing", spacing, 1e3, 1e10, "Hz", "Write 120e3 or 120kHz.")
-    if subcarriers is None:
-        unused = {
-            "--normalize": normalize,
-            "--symbols": symbols != _SYMBOLS,
-            "--subcarrier-spacing": subcarrier_spacing != _SPACING,
-        }
-        for name in filter(unused.get, unused):
-            _checks.warn(f"{name} has no effect, as only rays are stored: give --subcarriers too.")
+    _checks.integer("--num-samples", num_samples)
+    _checks.integer("--shard-size", shard_size)
+    _checks.integer("--workers", workers)
+    spacing = _checked_spacing(subcarriers, subcarrier_spacing, symbols, normalize)
     walks = {
         "interval": _checks.positive("--interval", interval, unit="s"),
         "min_speed": _checks.number(
@@ -85,14 +70,8 @@ def create(
         area = {"scenario": model.scenario, "distance": model.distance, "max_speed": flags.speed}
         topology = functools.partial(gen_tracks, num_points=tracks, **walks, **area)
     if subcarriers is not None:  # before Sionna builds a grid of this size
-        synthesizer, rays = (
-            model.synthesizer,
-            [min(shard_size, num_samples), sectors, points, model.ray_source.sampler.num_paths],
-        )
-        shape = [*synthesizer.pair_shape(rays), symbols, subcarriers]
-        reduce = "--shard-size, --symbols, --subcarriers or the antennas"
-        synthesizer.limit.check("A shard's responses", shape, 2, reduce)
-        synthesizer.check_response_size(rays, symbols, subcarriers)
+        links = [min(shard_size, num_samples), sectors, points]
+        _check_size(model, links, symbols, subcarriers)
     from sionna.phy.ofdm import ResourceGrid
 
     from ..datasets import create_dataset
@@ -110,6 +89,32 @@ def create(
         normalize_channel=normalize and subcarriers is not None,
     )
     print(dataset.summary())
+
+
+def _checked_spacing(subcarriers: int | None, text: str, symbols: int, normalize: bool) -> float:
+    """In Hz. The grid's other flags are checked too."""
+    _checks.integer("--symbols", symbols)
+    spacing = parse_frequency("--subcarrier-spacing", text)
+    _checks.number("--subcarrier-spacing", spacing, 1e3, 1e10, "Hz", "Write 120e3 or 120kHz.")
+    if subcarriers is not None:
+        _checks.integer("--subcarriers", subcarriers)
+        return spacing
+    unused = {
+        "--normalize": normalize,
+        "--symbols": symbols != _SYMBOLS,
+        "--subcarrier-spacing": text != _SPACING,
+    }
+    for name in filter(unused.get, unused):
+        _checks.warn(f"{name} has no effect, as only rays are stored: give --subcarriers too.")
+    return spacing
+
+
+def _check_size(model: Any, links: list[int], symbols: int, subcarriers: int) -> None:
+    synthesizer, rays = model.synthesizer, [*links, model.ray_source.sampler.num_paths]
+    shape = [*synthesizer.pair_shape(rays), symbols, subcarriers]
+    reduce = "--shard-size, --symbols, --subcarriers or the antennas"
+    synthesizer.limit.check("A shard's responses", shape, 2, reduce)
+    synthesizer.check_response_size(rays, symbols, subcarriers)
 
 
 @app.command()
