@@ -21,9 +21,9 @@ def examples(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for example in examples(page):
-        exec(compile(example, page.name, "exec"), namespace)
+    script = tmp_path / "page.py"  # AutoGraph needs a function's source
+    script.write_text("\n".join(examples(page)), "utf-8")
+    runpy.run_path(str(script))
     plt.close("all")
 
 

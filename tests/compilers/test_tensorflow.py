@@ -244,7 +244,8 @@ def test_a_system_level_simulator_in_one_compiled_loop(jit):
 @both_modes
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_a_traced_function_follows_new_speeds_and_new_sites(jit):
-    model, (ut, bs) = NYUSSCM(FC, scenario="rma", **NO_LOSS), positions(2, 2, 3)
+    model = NYUSSCM(FC, scenario="rma", follow_geometry=False, **NO_LOSS)
+    ut, bs = positions(2, 2, 3)
     generate = sionna_sscm.GenerateOFDMChannel(model, ResourceGrid(14, 4, 120e3))
 
     @tf.function(jit_compile=jit)

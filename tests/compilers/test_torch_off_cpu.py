@@ -209,8 +209,9 @@ def test_a_forked_worker_that_meets_a_gpu_says_what_to_do():
         return positions(count, 1, 1)
 
     source = stream(sscm.NYUSSCM(FC, scenario="rma"), 1, topology=on_a_gpu)
+    batches = iter(torch.utils.data.DataLoader(source, None, num_workers=1, timeout=60))
     with pytest.raises(RuntimeError, match="num_workers=0"):
-        next(iter(torch.utils.data.DataLoader(source, None, num_workers=1, timeout=60)))
+        next(batches), next(batches)  # the first one's places were drawn before the fork
 
 
 def test_a_set_is_not_finished_with_another_devices_generator(tmp_path):
