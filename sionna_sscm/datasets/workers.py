@@ -83,7 +83,7 @@ def _processes(workers: int) -> Iterator[Executor]:
 
 
 def _follow_parent(parent: int) -> None:
-    """Transceiver this worker when a killed parent can no longer do so."""
+    """End this worker when a killed parent can no longer do so."""
 
     def watch() -> None:
         while os.getppid() == parent:
