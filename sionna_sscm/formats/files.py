@@ -78,12 +78,15 @@ def read_rays(
 
 
 def mend_phases(paths: PathList, path: Path, add: bool | None, carrier: float | None) -> None:
-    is_open = add is None and _format_of(path) is nist_qd
-    if is_open or add is not None and _checks.flag("add_flight_phase", add):
-        known = (
-            read_carrier_frequency(path) if carrier is None else _checks.carrier_frequency(carrier)
-        )
-        (flight.settle if is_open else flight.add)(paths, known)
+    """Without a user's `add`, only a Q-D file's phases are in doubt."""
+    if add is None and _format_of(path) is nist_qd:
+        flight.settle(paths, _carrier(path, carrier))
+    elif add is not None and _checks.flag("add_flight_phase", add):
+        flight.add(paths, _carrier(path, carrier))
+
+
+def _carrier(path: Path, given: float | None) -> float | None:
+    return read_carrier_frequency(path) if given is None else _checks.carrier_frequency(given)
 
 
 def read_link_names(
