@@ -181,13 +181,13 @@ def _cases(
     table.warn_of_unread(positions.values(), columns)
     table.warn_of_repeats()
 
-    keep = np.ones(len(table.lines), bool)
-    if "distance" in found and (stray := keep & np.isnan(rows["distance"])).any():
+    stray = np.isnan(rows["distance"]) if "distance" in found else np.zeros(len(table.lines), bool)
+    if stray.any():
         _checks.warn(
             f"{path} has {stray.sum()} rows without a distance, the first on line "
             f"{table.lines[stray.argmax()]}. They are no links, and are left out."
         )
-        keep &= ~stray
+    keep = ~stray
     carriers = _carriers(
         table, found.get("frequency"), rows.get("frequency"), carrier_frequency, keep
     )
