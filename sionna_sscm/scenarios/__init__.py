@@ -9,9 +9,11 @@ from .counts import DiscreteUniform, FlooredExponential, Poisson, RoundedExponen
 from .laws import Exponential, Gamma, Laplace, Normal, SpacedDelays
 from .los import ExponentialLos, OfficeLos, UrbanLos
 from .records import Scenario, StateParameters
+from .standard import DelaySpreadLaw
 
 __all__ = [
     "SCENARIOS",
+    "DelaySpreadLaw",
     "DiscreteUniform",
     "Exponential",
     "ExponentialLos",

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from . import nyc
+from . import nyc, standard
 from .carrier import Ramp, Switch
 from .counts import DiscreteUniform, FlooredExponential, Poisson, RoundedExponential
 from .laws import Exponential, Gamma, Laplace, Normal, SpacedDelays
 from .los import ExponentialLos, OfficeLos, UrbanLos
-from .records import NLOS_LOG10_DELAYS, Scenario, StateParameters
+from .records import Scenario, StateParameters
 
 _SUB_THZ = 100e9
 
@@ -81,7 +81,7 @@ UMA = replace(
     los_probability=UrbanLos(20.0, 160.0, tall_users=True),
     description="Urban macrocell",
     shadow_correlation_distances=(37.0, 50.0),
-    nlos_log10_delay=NLOS_LOG10_DELAYS["uma"],
+    **standard.UMA,
 )
 
 
@@ -109,7 +109,7 @@ RMA = replace(
     description="Rural macrocell",
     los_correlation_distance=60.0,
     shadow_correlation_distances=(37.0, 120.0),
-    nlos_log10_delay=NLOS_LOG10_DELAYS["rma"],
+    **standard.RMA,
 )
 
 _OFFICE_WEIGHT = _ramp(0.7, 1.0)
@@ -176,7 +176,7 @@ INH = replace(
     tile_overlap=0.6,
     los_correlation_distance=10.0,
     shadow_correlation_distances=(10.0, 6.0),
-    nlos_log10_delay=NLOS_LOG10_DELAYS["inh"],
+    **standard.INH,
 )
 
 _FACTORY_LOS = StateParameters(
@@ -230,7 +230,6 @@ _FACTORY_NLOS = replace(
 INF = replace(
     INH,
     name="inf",
-    nlos_log10_delay=NLOS_LOG10_DELAYS["umi"],  # we have no source for a factory
     los=_FACTORY_LOS,
     nlos=_FACTORY_NLOS,
     los_probability=ExponentialLos(44.8),  # NYU has none: TR 38.901's sparse clutter, low BS
@@ -238,6 +237,7 @@ INF = replace(
     source=UMI.source,
     los_correlation_distance=5.0,
     shadow_correlation_distances=(10.0, 10.0),
+    **standard.INF,
 )
 
 TABLES = (UMI, UMA, RMA, INH, INF)

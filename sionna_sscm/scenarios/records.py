@@ -8,23 +8,20 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from . import counts, storage
+from . import counts, standard, storage
 from .carrier import Ramp, Switch, added_field, at_carrier, check_field
 from .counts import Count
 from .laws import Exponential, Gamma, Laplace, Law, Normal, SpacedDelays
 from .los import ExponentialLos, LosLaw, OfficeLos, UrbanLos
+from .standard import DelaySpreadLaw
 
 _LARGEST_STD_DB = 30.0  # keeps every draw of a power within single precision
 MAST_HEIGHTS = (10.0, 150.0)  # m; where NYUSIM lets the exponent follow the BS's height
-_IN_WORLDS, _FOLLOWING = "enable_spatial_consistency", "follow_geometry"
-
-# log10(Δτ / 1 s), from TR 38.901, Table 7.6.9-1. Other scenarios take the microcell's.
-NLOS_LOG10_DELAYS = {
-    "umi": Normal(0.5, mean=-7.5),
-    "uma": Normal(0.2, mean=-7.4),
-    "rma": Normal(0.26, mean=-8.33),
-    "inh": Normal(0.1, mean=-8.6),
-}
+# The settings without which a field has no effect.
+_IN_WORLDS = "enable_spatial_consistency"
+_FOLLOWING = "follow_geometry"
+_STRETCHED = "delay_spread"
+_WALLED = "standard_walls"
 
 
 @dataclass(frozen=True)
@@ -119,6 +116,9 @@ class Scenario:
         nlos_aoa_offset_deg: likewise, of that at which it arrives, from the BS's bearing.
         nlos_log10_delay: likewise, of log10(Δτ / 1 s). All of an NLOS link's paths are Δτ late.
         street_length: m; in a world, how far those directions and Δτ last.
+        los_delay_spread: the law that `delay_spread="38.901"` takes with line of sight.
+        nlos_delay_spread: and without.
+        deepest_indoors: m; with 3GPP's walls, the greatest depth that is drawn for a user.
     """
 
     name: str
@@ -139,8 +139,11 @@ class Scenario:
     # The offsets and the street's length are our calibration: see docs/geometry.md.
     nlos_aod_offset_deg: Law | Switch = added_field(Laplace(60.0), _FOLLOWING)
     nlos_aoa_offset_deg: Law | Switch = added_field(Laplace(85.0), _FOLLOWING)
-    nlos_log10_delay: Law | Switch = added_field(NLOS_LOG10_DELAYS["umi"], _FOLLOWING)
+    nlos_log10_delay: Law | Switch = added_field(standard.UMI["nlos_log10_delay"], _FOLLOWING)
     street_length: float = added_field(40.0, _FOLLOWING)
+    los_delay_spread: DelaySpreadLaw = added_field(standard.UMI["los_delay_spread"], _STRETCHED)
+    nlos_delay_spread: DelaySpreadLaw = added_field(standard.UMI["nlos_delay_spread"], _STRETCHED)
+    deepest_indoors: float = added_field(standard.UMI["deepest_indoors"], _WALLED)
 
     def __post_init__(self) -> None:
         for name in ("los", "nlos"):
@@ -166,10 +169,18 @@ class Scenario:
         for name in ("nlos_aod_offset_deg", "nlos_aoa_offset_deg", "nlos_log10_delay"):
             check_field(self, name, Law, "a law such as Normal(std=0.5)", check=_checks.instance)
         check_field(self, "street_length", 1.0)
+        for name in ("los_delay_spread", "nlos_delay_spread"):
+            check_field(self, name, DelaySpreadLaw, "a DelaySpreadLaw", check=_checks.instance)
+        check_field(self, "deepest_indoors", 0.0)
         for name in ("name", "description", "source"):
             _checks.instance(f"Scenario.{name}", getattr(self, name), str, "text")
         if len(self.band) != 2 or not 0 < self.band[0] <= self.band[1]:
             raise ValueError(f"Scenario.band={self.band!r} is not valid: give (min, max) in Hz.")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an earlier release lacks the later fields."""
+        later = standard.fields_for(state.get("shadow_correlation_distances", ()))
+        vars(self).update(later | state)
 
     def at(self, carrier_frequency: float) -> "Scenario":
         """This scenario with every parameter fixed at a carrier (Hz)."""
@@ -182,10 +193,9 @@ class Scenario:
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Scenario":
         """Read what `save` wrote. Every value is checked, and no code is run."""
-        scenario, version = storage.load(Path(path), _KINDS)
-        # Format 1 has no laws for `follow_geometry`, so a built-in scenario gets its own.
-        delay = NLOS_LOG10_DELAYS.get(scenario.name.removesuffix("-fr3"))
-        return replace(scenario, nlos_log10_delay=delay) if version == 1 and delay else scenario
+        scenario, stored = storage.load(Path(path), _KINDS)
+        later = standard.fields_for(scenario.shadow_correlation_distances)
+        return replace(scenario, **{name: x for name, x in later.items() if name not in stored})
 
 
 _KINDS = {
@@ -195,7 +205,7 @@ _KINDS = {
         *(counts.DiscreteUniform, counts.Poisson, counts.Tabulated),
         *(counts.RoundedExponential, counts.FlooredExponential),
         *(Normal, Laplace, Exponential, Gamma, SpacedDelays),
-        *(UrbanLos, ExponentialLos, OfficeLos),
+        *(UrbanLos, ExponentialLos, OfficeLos, DelaySpreadLaw),
     )
 }
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._files import replacing
 
-FORMAT, VERSION = "sionna-sscm scenario", 2
+FORMAT, VERSION = "sionna-sscm scenario", 3
 _LARGEST_FILE = 10**7  # bytes
 
 Kinds = Mapping[str, type]  # the records that a file may name
@@ -26,8 +26,8 @@ def save(scenario: Any, path: Path, kinds: Kinds) -> None:
         draft.write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", "utf-8")
 
 
-def load(path: Path, kinds: Kinds) -> tuple[Any, int]:
-    """The scenario, and its file's format version."""
+def load(path: Path, kinds: Kinds) -> tuple[Any, set[str]]:
+    """The scenario, and which of its fields the file has. An earlier format lacks some."""
     if not path.is_file() or path.stat().st_size > _LARGEST_FILE:
         raise ValueError(
             f"path={str(path)!r} is not a scenario's file: name one from Scenario.save."
@@ -51,7 +51,7 @@ def load(path: Path, kinds: Kinds) -> tuple[Any, int]:
             raise ValueError("scenario: it is not a Scenario.")
     except ValueError as error:
         raise ValueError(f"In {path}, at {error}") from None
-    return scenario, int(content["format_version"])
+    return scenario, set(content["scenario"])
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import pytest
 from helpers import DATA, FC
 
 from sionna_sscm import NYUSSCM, Scenario, get_scenario
-from sionna_sscm.scenarios import SCENARIOS, Normal, Tabulated
+from sionna_sscm.scenarios import SCENARIOS, DelaySpreadLaw, Normal, Tabulated, standard
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
@@ -39,10 +39,26 @@ def test_format_2_opens():
     assert Scenario.load(DATA / "scenario-format-2.json") == replace(get_scenario("rma"), **laws)
 
 
+def test_format_3_opens():
+    laws = {"nlos_delay_spread": DelaySpreadLaw(-7.0, 0.3, 12.0), "deepest_indoors": 8.0}
+    assert Scenario.load(DATA / "scenario-format-3.json") == replace(get_scenario("uma"), **laws)
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_an_earlier_format_gets_the_later_laws_whatever_its_name(name, tmp_path):
+    scenario, path = replace(get_scenario(name), name="my site"), tmp_path / "site.json"
+    scenario.save(path)
+    content = json.loads(path.read_text())
+    for field in standard.UMI:
+        del content["scenario"][field]
+    path.write_text(json.dumps(content | {"format_version": 1}))
+    assert Scenario.load(path) == scenario
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 3', "format_version=3.*upgrade"),
+        ('"format_version": 1', '"format_version": 4', "format_version=4.*upgrade"),
         ('"type": "UrbanLos"', '"type": "os.system"', "scenario.los_probability: type='os.system'"),
         ('"void_ns": 25.0', '"void_ns": -1', "scenario.los: .*void_ns=-1"),
         ('"void_ns": 25.0', '"void_ns": NaN', "void_ns=nan"),
