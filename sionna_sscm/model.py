@@ -61,6 +61,8 @@ class NYUSSCM(RayChannel):
             warning where a site has several sectors.
         k_factor_db: the direct path's power over that of all the others, on LOS links: dB, or
             (mean, deviation). None keeps NYU's powers.
+        delay_spread: stretch each link's delays to this RMS spread: s; (min, max), for a
+            log-uniform draw; or "38.901", for that standard's law. None keeps NYU's delays.
         enable_spatial_consistency: make the channel a function of the world's seed, the positions
             and the time. It needs a topology, and triples the path slots.
         tile_size: m between the centres of neighbouring tiles; None for the scenario's.
@@ -101,6 +103,7 @@ class NYUSSCM(RayChannel):
         nlos_follows_bearing: bool = False,
         follow_geometry: bool | None = None,
         k_factor_db: float | tuple[float, float] | None = None,
+        delay_spread: float | tuple[float, float] | str | None = None,
         enable_spatial_consistency: bool = False,
         tile_size: float | None = None,
         tile_overlap: float | None = None,
@@ -131,6 +134,7 @@ class NYUSSCM(RayChannel):
             drifting_delays=drifting_delays,
             follow_geometry=False if follow_geometry is None else follow_geometry,
             k_factor_db=k_factor_db,
+            delay_spread=delay_spread,
         )
         super().__init__(
             settings.carrier_frequency,
@@ -175,7 +179,9 @@ class NYUSSCM(RayChannel):
             screens=screens,
         )
         readable = {**vars(settings), "scenario": scenario, "distance": distance}
-        readable.update(follow_geometry=follow_geometry, k_factor_db=k_factor_db)
+        readable.update(
+            follow_geometry=follow_geometry, k_factor_db=k_factor_db, delay_spread=delay_spread
+        )
         readable["tile_size"], readable["tile_overlap"] = readable.pop("tiling") or (None, None)
         self._fix(**readable, ut_velocity=ut_velocity)
 
@@ -229,11 +235,11 @@ class NYUSSCM(RayChannel):
                 In a world, the id names the site in place of its position.
             spatial_consistency_track_ids: `[num_ut]` or `[batch, num_ut]`. Only its shape is
                 checked: all points of a world already agree.
-            distance_2d_in: `[batch, num_ut]` or `[batch, num_bs, num_ut]`. Only its shape is
-                checked: NYU's wall loss has no depth.
+            distance_2d_in: `[batch, num_ut]` or `[batch, num_bs, num_ut]`, in m: each UT's
+                depth in its building, for `Penetration(standard="38.901")`. Else it is drawn.
             ut_spatial_region_ids: `[num_ut]` or `[batch, num_ut]`. In a world, UTs with unequal
                 ids, such as floors, are independent.
-            in_car: `[batch, num_ut]`. There is no loss for a car, and a True draws a warning.
+            in_car: `[batch, num_ut]`. True in a car, for `Penetration("car", standard="38.901")`.
             world_seed: an integer from 0 to 2⁶³ − 1, one for each example, or "random": a new
                 world for each example at each draw, as when none was given. It needs
                 `enable_spatial_consistency`.

@@ -10,12 +10,15 @@ from . import _checks
 from ._units import SPEED_OF_LIGHT
 from .scenarios import Scenario, SpacedDelays, get_scenario, midband
 from .scenarios.carrier import added_field
-from .scenarios.losses import Loss
+from .scenarios.losses import STANDARD, Loss, Penetration
 from .scenarios.records import MAST_HEIGHTS, check_tiling
 
 _FAR_FROM_BAND = 1.5  # as a ratio to the band's nearer edge
 # Between these, in Hz, Step 5 keeps the median delay spread within a tenth of the measured one's.
 _FAITHFUL_BANDWIDTHS = (320e6, 500e6)
+_STANDARDS_HIGHEST = 100e9  # Hz
+_MANY_LONE_PATHS = 0.1  # as a share of the links
+_LONGEST_SPREAD = 1e-4  # s
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,12 @@ class Settings:
     drifting_delays: bool = added_field(False)
     follow_geometry: bool = added_field(False)
     k_factor_db: Any = added_field(None)  # a mean and a standard deviation
+    delay_spread: Any = added_field(None)  # the least and the greatest in s, or "38.901"
+
+    @property
+    def standard_walls(self) -> list[Penetration]:
+        """3GPP's walls and cars."""
+        return [x for x in self.losses if isinstance(x, Penetration) and x.standard == STANDARD]
 
     def warn_if_unusual(self) -> None:
         scenario = self.scenario
@@ -73,6 +82,26 @@ class Settings:
             )
         if warning := self.mast_warning("Scenario.bs_height", np.asarray(scenario.bs_height)):
             _checks.warn(warning)
+        if self.delay_spread is not None:
+            self._warn_of_stretch()
+
+    def _warn_of_stretch(self) -> None:
+        scenario = self.scenario
+        if self.delay_spread == STANDARD and self.carrier_frequency > _STANDARDS_HIGHEST:
+            _checks.warn(
+                f'delay_spread="{STANDARD}" is extrapolated at carrier_frequency='
+                f"{self.carrier_frequency:g}, as TR 38.901 ends at 100 GHz: leave it out for "
+                "NYU's spreads, which were measured at 142 GHz."
+            )
+        state = scenario.los if self.los else scenario.nlos
+        subpaths: Any = state.lone_cluster_subpaths or state.num_subpaths
+        clusters: Any = state.num_clusters
+        share = 1.0 if self.max_paths == 1 else clusters.cdf[0] * subpaths.cdf[0]
+        if share > _MANY_LONE_PATHS:
+            _checks.warn(
+                f"delay_spread has no effect on a link of one path, as {share:.0%} of these in "
+                f'{scenario.name!r} are: for a spread on every link, take a scenario such as "uma".'
+            )
 
     def uses_mast_height(self) -> bool:
         states = (self.scenario.los, self.scenario.nlos)
@@ -105,6 +134,7 @@ def check_settings(
     tile_size: Any,
     tile_overlap: Any,
     k_factor_db: Any,
+    delay_spread: Any,
     **flags: Any,
 ) -> Settings:
     carrier = _checks.carrier_frequency(carrier_frequency)
@@ -147,6 +177,7 @@ def check_settings(
         losses=_losses(losses),
         tiling=tiling,
         k_factor_db=None if k_factor_db is None else k_factor("k_factor_db", k_factor_db),
+        delay_spread=None if delay_spread is None else spread_range("delay_spread", delay_spread),
         **flags,
     )
 
@@ -161,6 +192,23 @@ def k_factor(name: str, value: Any) -> tuple[float, float]:
         )
     mean = _checks.number(name, parts[0], -60, 60, "dB")
     return mean, _checks.number(f"{name}'s deviation", parts[1], 0, 15, "dB")
+
+
+def spread_range(name: str, value: Any) -> Any:
+    """A number or (min, max) in s, as a pair; or "38.901"."""
+    hint = f'For 100 ns write 100e-9. It may also be (min, max) or "{STANDARD}".'
+    if isinstance(value, str) and value == STANDARD:
+        return value
+    is_sequence = isinstance(value, tuple | list) or len(getattr(value, "shape", ()))
+    ends = tuple(value) if is_sequence else (value, value)
+    if len(ends) != 2:
+        raise ValueError(f"{name}={_checks.shown(value)} is not valid: give s. {hint}")
+    low, high = (_checks.number(name, end, 0, _LONGEST_SPREAD, "s", hint) for end in ends)
+    if low > high or low == 0 < high:
+        raise ValueError(
+            f"{name}={_checks.shown(value)} is not valid: give (min, max) with 0 < min ≤ max."
+        )
+    return low, high
 
 
 def _speed(name: str, value: Any) -> float:

@@ -11,7 +11,7 @@ from .._environment import BACKEND
 
 _NOT_OURS = {
     "return_rays": "call sample_rays, then cir",
-    "delay_spread": "each link draws its own, so scale rays.delays or change the scenario",
+    "delay_spread": "build a new NYUSSCM with delay_spread",
     "o2i_model": "build a new model with losses=[Penetration(...)]",
 }
 

@@ -57,10 +57,9 @@ def describe_grid(generator: Any) -> dict[str, Any] | None:
 
 
 def describe_topology(topology: Topology) -> dict[str, Any]:
-    fields = [x for x in topology._asdict().items() if x[0] not in ("sharing", "speed")]
     return {
         name: plain(value)
-        for position, (name, value) in enumerate(fields)
+        for position, (name, value) in enumerate(topology.inputs().items())
         if position < _FIRST_TOPOLOGY_FIELDS or value is not None
     }
 

@@ -28,8 +28,9 @@ _UNITS = {
     **dict.fromkeys(("places/ut_orientations", "places/bs_orientations"), "rad"),
     "places/ut_velocities": "m/s",
     "places/time": "s",
+    "places/distance_2d_in": "m",
 }
-_MASKS = ("los", "places/los", "places/in_state")
+_MASKS = ("los", "places/los", "places/in_state", "places/in_car")
 _STORED_TYPES = {**dict.fromkeys(_MASKS, np.uint8), **dict.fromkeys(INDEX_FIELDS, np.int16)}
 _LOADED_TYPES = {**dict.fromkeys(_MASKS, np.bool_), **dict.fromkeys(INDEX_FIELDS, np.int32)}
 

@@ -78,10 +78,9 @@ def measure_geometry(topology: Topology, default_los: bool | None) -> Geometry:
     )
 
 
-def _velocities(u: Tensor, settings: Settings, shape: list[Any]) -> Tensor:
+def _velocities(u: Tensor, settings: Settings) -> Tensor:
     """`[batch, num_ut, 3]`: a uniform speed in a uniform horizontal direction."""
-    # A UT has one velocity for all BSs.
-    pace, turn = xp.unstack(xp.squeeze(xp.narrow(xp.reshape(u, [*shape, 2]), 1, 0, 1), 1), 2)
+    pace, turn = xp.unstack(xp.squeeze(u, 1), 2)
     speed = xp.affine(pace, settings.max_speed - settings.min_speed, settings.min_speed)
     heading = 2 * math.pi * turn
     return xp.stack([speed * xp.cos(heading), speed * xp.sin(heading), 0 * speed], -1)
@@ -92,11 +91,11 @@ def motion_and_orientation(
 ) -> dict[str, Tensor]:
     """The `Rays` fields that belong to a device and not to a link, `[*shape, 3]`.
 
-    `draw` gives two uniforms for each link, and is called only if they are needed.
+    `draw` gives uniforms `[batch, 1, num_ut, 2]`, and is called only if they are needed.
     """
     velocity = topology.ut_velocities
     if velocity is None:
-        velocity = _velocities(draw(), settings, shape)
+        velocity = _velocities(draw(), settings)
     ut, bs = topology.ut_orientations, topology.bs_orientations
     fields = {
         "velocity": xp.expand(velocity, 1),

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from .. import backend as xp
 from ..backend import Tensor
-from ..scenarios.losses import Atmosphere, Foliage, Penetration
+from ..scenarios.losses import STANDARD, Atmosphere, Foliage, Penetration
 from ..settings import Settings
 
 
@@ -20,10 +20,13 @@ class LinkLosses:
             float(loss.db_per_m * loss.depth) for loss in losses if isinstance(loss, Foliage)
         )
         self._asked = [
-            loss.mean_and_std_db(carrier) for loss in losses if isinstance(loss, Penetration)
+            loss.mean_and_std_db(carrier)
+            for loss in losses
+            if isinstance(loss, Penetration) and loss.standard != STANDARD
         ]
         # Unasked, it is a part of the path loss as in Sionna, and is switched off with that.
         has_wall = settings.enable_pathloss and not settings.scenario.indoor
+        has_wall = has_wall and all(loss.building == "car" for loss in settings.standard_walls)
         self._unasked = [Penetration().mean_and_std_db(carrier)] if has_wall else []
 
     def walls(self, has_in_state: bool) -> list[tuple[float, float]]:

@@ -4,14 +4,16 @@ from typing import Any
 
 from .. import backend as xp
 from ..backend import Tensor
+from ..scenarios import Normal
 from ..settings import Settings
-from . import direct_path, following, path_loss, time_clusters
+from . import direct_path, following, path_loss, stretch, time_clusters
 from .blockage import draw_blockage_db
 from .draws import Draws, KeptPool, StateDraws, UniformPool, open_unit
 from .drop import Drop, as_rays, blocked_beamwidths, draw_drop, keep_strongest, prepared_sizes
 from .geometry import Geometry, draw_geometry, measure_geometry, motion_and_orientation
 from .link_losses import LinkLosses
 from .rays import Rays, with_padding
+from .standard_walls import StandardWalls
 from .topology import Topology
 
 
@@ -21,11 +23,18 @@ class Sampler:
         self.sizes = prepared_sizes(settings)
         self.num_paths = min(settings.max_paths or self.sizes.paths, self.sizes.paths)
         self._link_losses = LinkLosses(settings)
+        self._walls = StandardWalls(settings)
+        self._spreads = stretch.SpreadLaw(settings)
         self._like = like
         self._num_added_draws = 3 * settings.follow_geometry + (settings.k_factor_db is not None)
+        self._num_added_draws += (settings.delay_spread is not None) + self._walls.num_draws
         # About what a link needs: 13 draws for each path, and a few for each cluster and lobe.
         clusters, paths, aod_lobes, aoa_lobes = self.sizes
         self._block = 13 * paths + 5 * clusters + 2 * (aod_lobes + aoa_lobes) + 16
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Built anew, as a pickle from an earlier release lacks the later parts."""
+        Sampler.__init__(self, state["settings"], state["_like"])
 
     def draws_to_keep(self, topology: Topology) -> Tensor:
         """Each link's uniforms for its state, its shadowing, its walls and `_with_our_rules`."""
@@ -64,8 +73,7 @@ class Sampler:
         )
 
         def velocity_draws() -> Tensor:
-            u, sharing = fresh.uniform(2), placed.sharing
-            return u if sharing is None else xp.take(u, sharing.source, 0)
+            return _for_each_ut(fresh.uniform(2), placed, shape)
 
         devices = motion_and_orientation(velocity_draws, settings, placed, shape)
         drop = self._with_our_rules(drop, StateDraws(slow, settings.scenario, los), geometry)
@@ -74,7 +82,11 @@ class Sampler:
         if self.num_paths < self.sizes.paths:
             paths = keep_strongest(paths, self.num_paths)
         fields = {**with_padding(paths, xp), **{name: xp.squeeze(x, 1) for name, x in link.items()}}
-        return as_rays(fields, devices, placed, shape)
+        rays = as_rays(fields, devices, placed, shape)
+        if not self._walls.num_draws:
+            return rays
+        normals = _for_each_ut(slow.normal(self._walls.num_draws), placed, shape)
+        return self._walls.applied(rays, placed, normals)
 
     def _draw_link(self, draws: StateDraws, geometry: Geometry) -> dict[str, Tensor]:
         settings = self.settings
@@ -104,9 +116,26 @@ class Sampler:
             drop = following.followed(
                 nlos, drop, geometry.line, geometry.distance, azimuths, delay_ns
             )
+        k_normal = None
         if settings.k_factor_db is not None and draws.los is not False:
-            k_db = draws.normal(1, mean=settings.k_factor_db[0], std=settings.k_factor_db[1])
+            u = draws.uniform(1)
+            mean_db, std_db = settings.k_factor_db
+            k_db = Normal.scaled(u, std_db, mean_db, xp)
+            k_normal = Normal.scaled(u, 1.0, 0.0, xp) if settings.delay_spread else None
             drop = drop._replace(
                 powers=direct_path.with_k_factor(draws.los_mask(), drop.powers, k_db)
             )
+        if settings.delay_spread is not None:
+            wanted_ns = self._spreads.wanted_ns(draws.los_mask(), draws.normal(1), k_normal)
+            excess_ns = stretch.stretched(
+                drop.excess_ns, drop.powers, wanted_ns, settings.max_paths
+            )
+            drop = drop._replace(excess_ns=excess_ns)
         return drop
+
+
+def _for_each_ut(draws: Tensor, topology: Topology, shape: list[Any]) -> Tensor:
+    """`[batch, 1, num_ut, n]`: of the drawn links' `[links, n]`, those toward the first BS."""
+    if topology.sharing is not None:
+        draws = xp.take(draws, topology.sharing.source, 0)
+    return xp.narrow(xp.reshape(draws, [*shape, draws.shape[1]]), 1, 0, 1)

@@ -126,6 +126,7 @@ class ScenarioSource(NamedTuple):
         place_like = xp.asdouble(like, like) if in_world else like
         earlier = self.topologies.visible() or Topology()
         topology, seen = merged(earlier, given, like, place_like, self.limit.most_bytes)
+        topology = topology._replace(**dict.fromkeys(topology_advice.unused_by_walls(settings)))
         if xp.runs_python():
             if in_world:
                 topology_advice.check_precision(

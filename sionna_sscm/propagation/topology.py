@@ -75,20 +75,29 @@ class Topology(NamedTuple):
     kept_draws: Tensor = None  # the uniforms that `always_generate_lsp=False` holds still
     sharing: Sharing | None = None
     speed: Speed = Speed()
+    # Arguments again, which come last so that earlier pickles load:
+    distance_2d_in: Tensor = None
+    in_car: Tensor = None
+
+    def inputs(self) -> dict[str, Any]:
+        """The fields that are not worked out from the others."""
+        return {name: getattr(self, name) for name in _INPUTS}
 
     def signature(self) -> tuple[Any, ...] | None:
         """All that a graph fixes as it is traced. None if it leaves a length open."""
-        fields = [tuple(x.shape) if _checks.is_tensor(x) else x for x in self[:-2]]
+        fields = [tuple(x.shape) if _checks.is_tensor(x) else x for x in self.inputs().values()]
         return None if any(isinstance(x, tuple) and None in x for x in fields) else tuple(fields)
 
     def needs_gradient(self) -> bool:
         return any(
-            _checks.is_tensor(x) and xp.kind(x) == "f" and xp.needs_gradient(x) for x in self[:-2]
+            _checks.is_tensor(x) and xp.kind(x) == "f" and xp.needs_gradient(x)
+            for x in self.inputs().values()
         )
 
     def tensors(self) -> list[Tensor]:
         """All that may change within a `signature`."""
-        tensors, sharing = [x for x in self[:-2] if _checks.is_tensor(x)], self.sharing
+        tensors = [x for x in self.inputs().values() if _checks.is_tensor(x)]
+        sharing = self.sharing
         if self.bs_loc.shape[1] == 1:
             return tensors
         if sharing is None:
@@ -102,10 +111,10 @@ class Topology(NamedTuple):
     def with_tensors(self, tensors: list[Tensor]) -> "Topology":
         """With others in place of `tensors()`. What was known of the values is now only likely."""
         new = iter(tensors)
-        fields = [next(new) if _checks.is_tensor(x) else x for x in self[:-2]]
+        fields = {name: next(new) for name, x in self.inputs().items() if _checks.is_tensor(x)}
         count = None if self.sharing is None else self.sharing.usual_count
         sharing = None if (source := next(new, None)) is None else Sharing(None, source, count)
-        return Topology(*fields)._replace(sharing=sharing, speed=Speed(self.speed.usual))
+        return self._replace(**fields, sharing=sharing, speed=Speed(self.speed.usual))
 
     def arguments(self) -> dict[str, Any]:
         """Those of `set_topology` that have been given."""
@@ -119,9 +128,8 @@ class Topology(NamedTuple):
         for name, value in {**self.arguments(), "ut_velocities": velocities[:, 0]}.items():
             if not isinstance(value, str):
                 value = xp.asbool(value, self.ut_loc) if isinstance(value, bool) else value
-                places[name] = xp.copy(
-                    xp.broadcast_to(value, [lengths[x] for x in _SHAPES[name][0]])
-                )
+                axes = max(_SHAPES[name][0], *_of_rank(name, len(value.shape)), key=len)
+                places[name] = xp.copy(xp.broadcast_to(value, [lengths[x] for x in axes]))
         return places
 
     def link_shape(self) -> list[Any]:
@@ -138,6 +146,9 @@ class Topology(NamedTuple):
         x = xp.reshape(xp.broadcast_to(x, self.link_shape()), [-1, 1])
         leaders = None if self.sharing is None else self.sharing.leaders
         return x if leaders is None else xp.take(x, leaders, 0)
+
+
+_INPUTS = tuple(name for name in Topology._fields if name not in ("sharing", "speed"))
 
 
 def merged(
@@ -190,7 +201,7 @@ def merged(
 
 def has_batch_axis(name: str, value: Any) -> bool:
     """Of an argument of `set_topology`."""
-    return name in _SHAPES and len(_shape_of(value)) == len(_SHAPES[name][0])
+    return name in _SHAPES and len(_shape_of(value)) >= len(_SHAPES[name][0])
 
 
 def fits_devices(name: str, value: Any, num_bs: int, num_ut: int) -> bool:
@@ -201,6 +212,10 @@ def fits_devices(name: str, value: Any, num_bs: int, num_ut: int) -> bool:
         and all(x == _BATCH or lengths.get(x, x) == n for x, n in zip(axes, shape, strict=True))
         for axes in _SHAPES[name]
     )
+
+
+def _of_rank(name: str, rank: int) -> list[tuple[Any, ...]]:
+    return [axes for axes in _SHAPES[name] if len(axes) == rank]
 
 
 def _shape_of(value: Any) -> tuple[int, ...]:
@@ -257,6 +272,8 @@ def _check_values(name: str, values: np.ndarray) -> None:
         wrong = (values if values.dtype.kind == "f" else values.astype(np.int64)) < 0
     elif name in _INTEGERS:
         wrong = values % 1 != 0
+    elif name == "distance_2d_in":
+        wrong, fix = values < 0, "give depths of at least 0 m"
     else:
         largest = 1e10 if name == "time" else _checks.FARTHEST
         wrong, fix = np.abs(values) > largest, f"keep it within ±{largest:g}"

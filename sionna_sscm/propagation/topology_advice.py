@@ -32,6 +32,17 @@ def check_precision(seen: dict[str, np.ndarray], ut_type: Any, wavelength: float
             )
 
 
+def unused_by_walls(settings: Settings) -> dict[str, str]:
+    """The arguments of `set_topology` that this model has no loss for, and that loss."""
+    kinds = {loss.building for loss in settings.standard_walls}
+    unused = {}
+    if "car" not in kinds:
+        unused["in_car"] = 'Penetration("car", standard="38.901")'
+    if not kinds - {"car"}:
+        unused["distance_2d_in"] = 'Penetration(standard="38.901")'
+    return unused
+
+
 def warnings_for(
     topology: Topology, seen: dict[str, np.ndarray], settings: Settings, eps: float
 ) -> Iterator[tuple[str, str]]:
@@ -46,8 +57,9 @@ def warnings_for(
                 "follow_geometry=True, or False to keep NYU's model without this warning."
             ),
         )
-    if (in_car := seen.get("in_car")) is not None and in_car.any():
-        yield "in_car", "in_car has no effect: NYU's model has no loss for a car."
+    for name, loss in unused_by_walls(settings).items():
+        if name in seen and seen[name].any():
+            yield name, f"{name} has no effect: build the model with losses=[{loss}]."
     for name in ("ut_orientations", "bs_orientations"):
         angles = seen.get(name)
         if angles is not None and (warning := _checks.degrees_warning(name, angles)):

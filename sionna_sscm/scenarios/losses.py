@@ -7,9 +7,15 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .carrier import added_field
+
+STANDARD = "38.901"
 
 # Building type: (constant, factor of the squared carrier in GHz, standard deviation in dB)
 _BUILDINGS = {"low": (5.0, 0.03, 4.0), "high": (10.0, 5.0, 6.0)}
+# TR 38.901, Tables 7.4.3-1 and -2: (the share of glass, its dB and dB/GHz, the deviation in dB)
+_STANDARD_BUILDINGS = {"low": (0.3, 2.0, 0.2, 4.4), "high": (0.7, 25.4, 0.11, 6.5)}
+_CAR_DB = (9.0, 5.0)  # clause 7.4.3.2: the mean and the standard deviation
 _GRIPS = {"portrait": (260.0, 120.0, 100.0, 80.0), "landscape": (40.0, 160.0, 110.0, 75.0)}
 
 
@@ -62,21 +68,42 @@ class Foliage:
 
 @dataclass(frozen=True)
 class Penetration:
-    """Loss into a `building` of "low" or "high" loss.
+    """Loss into a `building` of "low" or "high" loss, or into a "car".
 
-    It applies to the UTs that a topology's `in_state` marks, and without that to every link.
+    A building's applies to the UTs that a topology's `in_state` marks, and without that to all.
+    A car's applies to those that `in_car` marks, and without that to all that are not indoors.
+
+    Args:
+        building: "low" or "high", or with 3GPP's laws "car".
+        standard: "nyu" draws a loss for each link. "38.901" is that standard's clause 7.4.3: each
+            UT has one loss toward all BSs, and in a building 0.5 dB more for each metre of depth.
     """
 
     building: str = "low"
+    standard: str = added_field("nyu")
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "building", _checks.choice("building", self.building, _BUILDINGS))
+        building = _checks.choice("building", self.building, (*_BUILDINGS, "car"))
+        standard = _checks.choice("standard", self.standard, ("nyu", STANDARD))
+        if building == "car" and standard != STANDARD:
+            raise ValueError(
+                f"building='car' is not in NYU's model: give standard=\"{STANDARD}\" too."
+            )
+        object.__setattr__(self, "building", building)
+        object.__setattr__(self, "standard", standard)
 
     def mean_and_std_db(self, carrier_frequency: float) -> tuple[float, float]:
-        """The loss's mean and standard deviation at a carrier (Hz), in dB."""
-        constant, factor, std_db = _BUILDINGS[self.building]
+        """The mean and standard deviation at a carrier (Hz), in dB, without the loss for depth."""
         ghz = _checks.carrier_frequency(carrier_frequency) / 1e9
-        return 10 * math.log10(constant + factor * ghz**2), std_db
+        if self.building == "car":
+            return _CAR_DB
+        if self.standard != STANDARD:
+            constant, factor, std_db = _BUILDINGS[self.building]
+            return 10 * math.log10(constant + factor * ghz**2), std_db
+        glass_share, glass_db, glass_db_per_ghz, std_db = _STANDARD_BUILDINGS[self.building]
+        through_glass = glass_share * 10 ** (-(glass_db + glass_db_per_ghz * ghz) / 10)
+        through_concrete = (1 - glass_share) * 10 ** (-(5 + 4 * ghz) / 10)
+        return 5 - 10 * math.log10(through_glass + through_concrete), std_db
 
 
 @dataclass(frozen=True)

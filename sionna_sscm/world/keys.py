@@ -10,7 +10,7 @@ from .hashing import Key
 
 # What is folded into a site's key, and into a tile's.
 GRID, STATE, LOS_SHADOWING, NLOS_SHADOWING, DIRECT_PATH, TILE = range(6)
-STREETS, EXCESS_DELAY, K_FACTOR = range(6, 9)
+STREETS, EXCESS_DELAY, K_FACTOR, DELAY_SPREAD, STANDARD_WALLS = range(6, 11)
 WALL, BLOCKERS = 1, 2
 
 _STEPS_PER_METRE = 128
@@ -59,11 +59,20 @@ def site_keys(topology: Topology, seed: list[Tensor], single: Tensor) -> Key:
         words += xp.unstack(steps[:, :, None], 3)
     else:
         words.append(xp.asindex(topology.bs_site_ids, single)[..., None])
-    regions = topology.ut_spatial_region_ids
-    words.append(
-        xp.asindex(0, single) if regions is None else xp.asindex(regions, single)[..., None, :]
-    )
-    a, b = fold(
-        (xp.asindex(hashing.ORIGIN[0], single), xp.asindex(hashing.ORIGIN[1], single)), *words
-    )
+    a, b = _folded_with_regions(words, topology, single)
     return topology.per_link(a), topology.per_link(b)
+
+
+def ut_keys(topology: Topology, seed: list[Tensor], single: Tensor) -> Key:
+    """`[batch · num_ut, 1]`, for what a UT has toward all sites."""
+    batch_size, _, num_ut = topology.link_shape()
+    key = _folded_with_regions([word[..., None, None] for word in seed], topology, single)
+    a, b = (xp.reshape(xp.broadcast_to(x, [batch_size, 1, num_ut]), [-1, 1]) for x in key)
+    return a, b
+
+
+def _folded_with_regions(words: list[Tensor], topology: Topology, single: Tensor) -> Key:
+    regions = topology.ut_spatial_region_ids
+    region = xp.asindex(0, single) if regions is None else xp.asindex(regions, single)[..., None, :]
+    origin = xp.asindex(hashing.ORIGIN[0], single), xp.asindex(hashing.ORIGIN[1], single)
+    return fold(origin, *words, region)

@@ -11,7 +11,7 @@ from .. import _checks
 from .. import backend as xp
 from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
-from ..propagation import direct_path, following, path_loss, polarization
+from ..propagation import direct_path, following, path_loss, polarization, standard_walls, stretch
 from ..propagation.blockage import draw_blockers, loss_of_paths_db
 from ..propagation.direct_path import Line
 from ..propagation.draws import Draws, StateDraws
@@ -66,6 +66,12 @@ class World:
         self._like = like
         self._streets = Streets(settings.scenario, like) if settings.follow_geometry else None
         self._single = xp.scalar("single", like.device)
+        self._walls = standard_walls.StandardWalls(settings)
+        self._spreads = stretch.SpreadLaw(settings)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Built anew, as a pickle from an earlier release lacks the later parts."""
+        World.__init__(self, state["settings"], state["_like"])
 
     def draws_to_keep(self, topology: Topology, generator: Any = None) -> Tensor:
         """The two uniforms that make each example's seed."""
@@ -81,13 +87,32 @@ class World:
             return [fields[name] for name in _DRAWN_FIELDS]
 
         def velocity_draws() -> Tensor:
-            return xp.uniform([shape[0] * shape[1] * shape[2], 2], self._like, generator)
+            u = xp.uniform([shape[0] * shape[1] * shape[2], 2], self._like, generator)
+            return xp.narrow(xp.reshape(u, [*shape, 2]), 1, 0, 1)
 
         slots = _SLAB_SLOTS * (1 if xp.on_cpu(self._like) else 8)
-        places, size = self._places(topology, generator), max(slots // (3 * self.sizes.paths), 1)
+        size = max(slots // (3 * self.sizes.paths), 1)
+        seed = keys.seed_words(self.seeded(topology, generator).world_seed)
+        places = self._places(topology, seed)
         fields = dict(zip(_DRAWN_FIELDS, xp.in_slabs(draw, places, size), strict=True))
         devices = motion_and_orientation(velocity_draws, self.settings, topology, shape)
-        return as_rays(fields, devices, topology, shape)
+        rays = as_rays(fields, devices, topology, shape)
+        if not self._walls.num_draws:
+            return rays
+        return self._walls.applied(rays, topology, self._wall_normals(topology, seed))
+
+    def _wall_normals(self, topology: Topology, seed: list[Tensor]) -> Tensor:
+        """`[batch, 1, num_ut, n]`: fields over the ground, which no site has to itself."""
+        batch_size, _, num_ut = topology.link_shape()
+        key = fold(keys.ut_keys(topology, seed, self._single), keys.STANDARD_WALLS)
+        x, y, _ = xp.split(xp.reshape(topology.ut_loc, [-1, 3]), 3, 1)
+        distances = standard_walls.CORRELATION_DISTANCES
+        normals = [
+            normal_field(fold(key, number), x, y, distances[number % len(distances)], SMOOTH)
+            for number in range(self._walls.num_draws)
+        ]
+        normals = xp.asarray(xp.concatenate(normals, 1), self._like)
+        return xp.reshape(normals, [batch_size, 1, num_ut, self._walls.num_draws])
 
     def seeded(self, topology: Topology, generator: Any) -> Topology:
         """With each example's seed, which is drawn if it was not given."""
@@ -98,8 +123,7 @@ class World:
         low, high = xp.unstack(xp.asint64(xp.floor(2**hashing.FRACTION_BITS * u), u), 1)
         return topology._replace(world_seed=low + high * 2**32)
 
-    def _places(self, topology: Topology, generator: Any) -> Places:
-        seed = keys.seed_words(self.seeded(topology, generator).world_seed)
+    def _places(self, topology: Topology, seed: list[Tensor]) -> Places:
         bs, ut = topology.bs_positions(), topology.ut_loc[:, None]
         time = xp.asarray(0.0, ut) if topology.time is None else topology.time
         los, indoor = given_states(topology, self.settings.los), topology.in_state
@@ -222,11 +246,11 @@ class World:
                 nlos, drop, line, lengths, (at_bs, at_ut), per_tile(delay_ns[:, :3])
             )
             drift_ns = xp.where(nlos, per_tile(delay_ns[:, 3:] - delay_ns[:, :3]), 0.0)
+        if settings.delay_spread is not None:
+            drop = self._stretched(drop, site, tiles, _flat(los))
         if settings.k_factor_db is not None:
-            powers = direct_path.with_k_factor(
-                _flat(los), drop.powers, per_tile(self._k_factor_db(places))
-            )
-            drop = drop._replace(powers=powers)
+            k_db = per_tile(self._k_factor_db(self._k_normal(site, places.x, places.y)))
+            drop = drop._replace(powers=direct_path.with_k_factor(_flat(los), drop.powers, k_db))
 
         paths, lag = drop.fields(), 1e-9 * drop.excess_ns
         step = (
@@ -244,13 +268,33 @@ class World:
             lag = lag + 1e-9 * drift_ns
         return drop, {**paths, **changed, "lag": lag}
 
-    def _k_factor_db(self, places: Places) -> Tensor:
-        (mean, deviation), scenario = self.settings.k_factor_db, self.settings.scenario
-        key, distance = (
-            fold((places.key_a, places.key_b), keys.K_FACTOR),
-            scenario.shadow_correlation_distances[0],
+    def _k_normal(self, site: Key, x: Tensor, y: Tensor) -> Tensor:
+        distance = self.settings.scenario.shadow_correlation_distances[0]
+        return normal_field(fold(site, keys.K_FACTOR), x, y, distance, SMOOTH)
+
+    def _k_factor_db(self, normal: Tensor) -> Tensor:
+        mean, deviation = self.settings.k_factor_db
+        return mean + deviation * normal
+
+    def _stretched(self, drop: Drop, site: Key, tiles: Tiles, los: Tensor) -> Drop:
+        """As at each tile's centre, so that its image sources stand still."""
+        settings, like = self.settings, self._like
+        key = fold(site, keys.DELAY_SPREAD)
+        in_los, in_nlos = (
+            _flat(normal_field(fold(key, n), tiles.x, tiles.y, law.correlation_distance, SMOOTH))
+            for n, law in enumerate(
+                (settings.scenario.los_delay_spread, settings.scenario.nlos_delay_spread)
+            )
         )
-        return mean + deviation * normal_field(key, places.x, places.y, distance, SMOOTH)
+        normal = xp.asarray(xp.where(los, in_los, in_nlos), like)
+        powers, k_normal = drop.powers, None
+        if settings.k_factor_db is not None:
+            k_normal = xp.asarray(_flat(self._k_normal(site, tiles.x, tiles.y)), like)
+            powers = direct_path.with_k_factor(los, powers, self._k_factor_db(k_normal))
+        wanted_ns = self._spreads.wanted_ns(los, normal, k_normal)
+        return drop._replace(
+            excess_ns=stretch.stretched(drop.excess_ns, powers, wanted_ns, settings.max_paths)
+        )
 
     def _blockage_db(
         self, drop: Drop, tile_keys: Key, time: Tensor, los_weights: Tensor, ut_beamwidth_deg: Any
