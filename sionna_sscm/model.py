@@ -1,12 +1,13 @@
 """`NYUSSCM`: checks the arguments and joins the parts."""
 
 import copy
+import inspect
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from . import _checks
+from . import _checks, idle_arguments, switching
 from . import backend as xp
 from .antennas.transceiver import Transceiver
 from .channels.ray_channel import RayChannel
@@ -37,9 +38,9 @@ class NYUSSCM(RayChannel):
             overrides it.
         baseband_bandwidth: Hz. It is the measurements', which spaces the subpaths of a cluster
             (Step 5), and not your signal's. Leave it alone.
-        ut_orientation: (α, β, γ) in rad, of shape `[3]` or `[batch, num_ut, 3]`; or "strongest",
-            for boresight on each link's strongest path. None takes the topology's, or else CDL's
-            (π, 0, 0).
+        ut_orientation: (α, β, γ) in rad, of shape `[3]`, `[batch, 3]` or `[batch, num_ut, 3]`; or
+            "strongest", for boresight on each link's strongest path. None takes the topology's, or
+            else CDL's (π, 0, 0).
         bs_orientation: likewise, with `num_bs`. The last resort is zeros.
         ut_velocity: m/s, of shape `[3]`, `[batch, 3]` or `[batch, num_ut, 3]`, in place of the two
             speeds below, as in Sionna 2's CDL. A topology's velocities override it.
@@ -71,7 +72,11 @@ class NYUSSCM(RayChannel):
         spherical_wavefronts: use the exact distances between elements, for the near field.
         beam_squint: give each element its own delay, so that an array's response follows the
             frequency, and beams turn away toward the edges of a wide band.
-        bs_velocity: m/s, of shape `[3]` or `[batch, num_bs, 3]`. It adds the BS's own Doppler.
+        bs_velocity: m/s, shaped like `bs_orientation`. It adds the BS's own Doppler.
+        num_taps: the length of the path axis of `(a, tau)`, which then has the paths that are
+            strongest through the antennas, rescaled to the same power. The rays keep all paths.
+        signal_bandwidth: Hz. The other paths are folded into the taps, so that the response within
+            this band around the carrier stays. Alone, it implies 24 taps.
         precision: "single", "double", or None for Sionna's setting.
         device: on Sionna 2 only; None for Sionna's setting.
     """
@@ -111,6 +116,8 @@ class NYUSSCM(RayChannel):
         spherical_wavefronts: bool = False,
         beam_squint: bool = False,
         bs_velocity: Any = None,
+        num_taps: int | None = None,
+        signal_bandwidth: float | None = None,
         precision: str | None = None,
         device: str | None = None,
     ) -> None:
@@ -148,10 +155,16 @@ class NYUSSCM(RayChannel):
             beam_squint=beam_squint,
             ut_velocity=ut_velocity,
             bs_velocity=bs_velocity,
+            num_taps=num_taps,
+            signal_bandwidth=signal_bandwidth,
             precision=precision,
             device=device,
         )
         settings.warn_if_unusual()
+        for _, warning in idle_arguments.when_built(
+            settings, self._synthesizer.ut, self._synthesizer.bs
+        ):
+            _checks.warn(warning)
         if settings.enable_spatial_consistency and self._synthesizer.bs.speed != (0, True):
             _checks.warn(
                 "A world is fixed to its BS. bs_velocity gives the right Doppler shift within each "
@@ -174,9 +187,10 @@ class NYUSSCM(RayChannel):
             topologies=xp.TopologyStore(),
             like=like,
             limit=limit,
-            warned={"sectors"} if is_decided else set(),
+            warned={"sectors", "facing"} if is_decided else set(),
             ut=self._synthesizer.ut,
             screens=screens,
+            bs=self._synthesizer.bs,
         )
         readable = {**vars(settings), "scenario": scenario, "distance": distance}
         readable.update(
@@ -184,6 +198,24 @@ class NYUSSCM(RayChannel):
         )
         readable["tile_size"], readable["tile_overlap"] = readable.pop("tiling") or (None, None)
         self._fix(**readable, ut_velocity=ut_velocity)
+
+    @classmethod
+    def like(cls, sionna_class: type, /, *args: Any, **kwargs: Any) -> "NYUSSCM":
+        """A model in place of `sionna_class(*args, **kwargs)`, for a script written for that one.
+
+        What the script states is kept, and what it leaves to 3GPP's tables becomes NYU's. An
+        argument that cannot be honoured is named in a warning.
+
+        Args:
+            sionna_class: Sionna's `CDL`, `TDL`, `UMi`, `UMa`, `RMa`, `InH` or `InF`.
+            args: that class's arguments.
+            kwargs: likewise, and any keyword of `NYUSSCM`, which overrules what this would choose.
+        """
+        ours = inspect.signature(NYUSSCM.__init__).parameters
+        options, needs_topology = switching.translated(sionna_class, args, kwargs, ours)
+        model = cls(**options)
+        model._ray_source = model._ray_source._replace(needs_topology=needs_topology)
+        return model
 
     def __copy__(self) -> "NYUSSCM":
         """A copy has a topology of its own."""

@@ -174,7 +174,7 @@ def check_settings(
         min_speed=slowest,
         max_speed=fastest,
         max_paths=None if max_paths is None else _checks.integer("max_paths", max_paths),
-        losses=_losses(losses),
+        losses=listed_losses(losses),
         tiling=tiling,
         k_factor_db=None if k_factor_db is None else k_factor("k_factor_db", k_factor_db),
         delay_spread=None if delay_spread is None else spread_range("delay_spread", delay_spread),
@@ -215,7 +215,7 @@ def _speed(name: str, value: Any) -> float:
     return _checks.number(name, value, 0, SPEED_OF_LIGHT, "m/s")
 
 
-def _losses(losses: Any) -> tuple[Loss, ...]:
+def listed_losses(losses: Any) -> tuple[Loss, ...]:
     listed = isinstance(losses, Iterable) and not isinstance(losses, str)
     losses = tuple(losses) if listed else (losses,)
     for loss in losses:

@@ -74,7 +74,8 @@ class Side(NamedTuple):
     delays: np.ndarray  # likewise
 
 
-def side(antenna, orientation, zenith, azimuth, strongest, device, carrier):
+def side(antenna, orientation, zenith, azimuth, device, carrier, strongest, heard):
+    """The device points at the path numbered `strongest`, and its beams at the one `heard`."""
     if isinstance(orientation, str):
         orientation = azimuth[strongest], zenith[strongest] - np.pi / 2, 0.0
     world, rotation = frame(zenith, azimuth), turned(orientation)
@@ -92,7 +93,7 @@ def side(antenna, orientation, zenith, azimuth, strongest, device, carrier):
     if isinstance(antenna, Beams) and isinstance(antenna.weights, str):
         kinds = np.array([row[3] for row in rows], int)
         masks = kinds == np.unique(kinds)[:, None]
-        phase = 2 * np.pi * carrier / C * offsets[:, strongest, 0]
+        phase = 2 * np.pi * carrier / C * offsets[:, heard, 0]
         weights = masks * np.exp(-1j * phase) / np.sqrt(masks.sum(1, keepdims=True))
     elif isinstance(antenna, Beams):
         weights, delays = host(antenna.weights), antenna.delays
@@ -118,7 +119,7 @@ def link_terms(model, rays, index, times):
     """One link's coefficients `[UT ports, BS ports, m, n, paths, times]` and their delays."""
     link = Rays(*(np.asarray(field[index], float) for field in rays))
     amplitude = np.sqrt(link.powers * 10 ** (-(link.link_loss_db + link.blockage_loss_db) / 10))
-    carrier, sides = model.carrier_frequency, []
+    carrier, ends = model.carrier_frequency, []
     for name, angles, device in (
         ("ut", (link.zoa, link.aoa), (index[0], index[2])),
         ("bs", (link.zod, link.aod), index[:2]),
@@ -128,8 +129,9 @@ def link_terms(model, rays, index, times):
             orientation = getattr(link, f"{name}_orientation")
         orientation = orientation if isinstance(orientation, str) else host(orientation)
         antenna = getattr(model, f"{name}_array")
-        sides.append(side(antenna, orientation, *angles, amplitude.argmax(), device, carrier))
-    ut, bs = sides
+        ends.append((antenna, orientation, *angles, device, carrier, amplitude.argmax()))
+    ut_gain, bs_gain = ((np.abs(side(*end, 0).fields) ** 2).sum(-1).mean(0) for end in ends)
+    ut, bs = (side(*end, (amplitude**2 * ut_gain * bs_gain).argmax()) for end in ends)
     arrival, departure = frame(link.zoa, link.aoa)[:, 0], frame(link.zod, link.aod)[:, 0]
     straight = (arrival * departure).sum(-1) < -0.999999
     straight |= link.powers == 0

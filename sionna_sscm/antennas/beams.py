@@ -23,8 +23,8 @@ class Beams:
         weights: complex `[num_ports, num_ant]`, or `[batch, num_ut or num_bs, num_ports,
             num_ant]`, in the array's element order. A `tf.Variable` or `torch.nn.Parameter` is
             read at each call and gets gradients. "strongest" gives one unit-norm port for each
-            polarisation, steered at each link's strongest path, so with many users each link sees
-            a beam of its own.
+            polarisation, steered at the path that is strongest through both ends' elements. So
+            with many users, each link sees a beam of its own.
         delays: true time delays in s, shaped like the weights. At an offset f from the carrier, a
             weight is then turned by exp(−j2πf · delay). They need `beam_squint=True`, and may be a
             variable too.

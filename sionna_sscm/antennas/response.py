@@ -105,6 +105,11 @@ class Array:
         fields, _ = self._kinds(state, axes, bearing)
         return Response([self._for_each_antenna(x) for x in fields], None)
 
+    def mean_gains(self, state: ArrayState, axes: Tensor, bearing: Bearing) -> Tensor:
+        """`[links, paths]`: the power gain, as a mean over the kinds of antenna."""
+        fields = [_pairs.widened(x) for x in self._kinds(state, axes, bearing)[0]]
+        return xp.mean(_pairs.total([x.real * x.real + x.imag * x.imag for x in fields]), 1)
+
     def offsets(self, state: ArrayState, axes: Tensor) -> Tensor:
         """`[links, antennas, 3]`: each antenna's place in the global frame, in rad of phase."""
         places = xp.table((0.0,) * 3, axes)[None] if state.places is None else state.places

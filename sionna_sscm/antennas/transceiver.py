@@ -12,7 +12,7 @@ from ..backend import Tensor
 from ..propagation.rays import Speed
 from . import arrays
 from .beams import Beams
-from .frames import own_axes
+from .frames import Bearing, own_axes
 from .horn import Horn
 from .pattern import Pattern
 from .response import Array
@@ -20,6 +20,7 @@ from .state import AntennaState, Pose
 from .tunables import Tunable, Vector
 
 _ROOM_TO_GROW = 2.0  # for the aperture of an array whose positions or delays are variables
+_DEAF = 0.1  # of the greatest power gain
 
 
 class Transceiver:
@@ -114,15 +115,11 @@ class Transceiver:
         self, shape: list[Any], angles: Tensor, amplitudes: Tensor, recorded: Tensor, velocity: Any
     ) -> Pose:
         """`recorded` is the rays' own orientation of this end, and `velocity` any they hold."""
-        aim = axes = number = None
-        is_steered = isinstance(self.weights.get(), str)
-        if self.orientation.is_strongest or is_steered:
-            strongest = xp.argmax(amplitudes, 1)[:, None]
-            aim = xp.take_per_row(xp.transpose(angles, [0, 2, 1]), strongest)[:, 0]
+        axes = number = None
         if self.antenna is not None:
             orientation = self.per_link(self.orientation, shape)
             if self.orientation.is_strongest:
-                zenith, azimuth = xp.unstack(aim, 1)
+                zenith, azimuth = xp.unstack(_strongest(angles, amplitudes), 1)
                 orientation = xp.stack([azimuth, zenith - math.pi / 2, 0 * zenith], 1)
             axes = own_axes(xp.reshape(recorded, [-1, 3]) if orientation is None else orientation)
         if any(len(getattr(x.get(), "shape", ())) == 4 for x in (self.weights, self.delays)):
@@ -132,9 +129,37 @@ class Transceiver:
             angles=angles,
             axes=axes,
             velocity=None if velocity is None else xp.reshape(velocity, [-1, 1, 3]),
-            aim=xp.expand(aim, 2) if is_steered else None,
+            aim=None,
             number=number,
         )
+
+    @property
+    def is_steered(self) -> bool:
+        """Whether its beams follow each link's strongest path."""
+        return isinstance(self.weights.get(), str)
+
+    def element_gains(self, pose: Pose) -> Any:
+        """`[links, paths]`: the power gain of its elements, as their mean."""
+        if self.antenna is None:
+            return 1.0
+        return self.array.mean_gains(self.array.read(), pose.axes, Bearing.of(pose.angles))
+
+    def steered(self, pose: Pose, powers: Tensor) -> Pose:
+        """With any such beams aimed, by the paths' `powers` through both ends' elements."""
+        if not self.is_steered:
+            return pose
+        return pose._replace(aim=xp.expand(_strongest(pose.angles, powers), 2))
+
+    def has_a_back(self) -> bool:
+        """Whether it is all but deaf in some level direction."""
+        if self.antenna is None:
+            return False
+        around = np.linspace(-np.pi, np.pi, 8, endpoint=False)
+        with xp.outside_graphs():
+            angles = xp.asarray([[np.full(8, np.pi / 2), around]], self.like)
+            upright = own_axes(xp.asarray([[0.0, 0.0, 0.0]], self.like))
+            gains = _checks.to_numpy(self.element_gains(Pose(angles, upright, None, None, None)))
+        return bool(gains.min() < _DEAF * gains.max())
 
     def numbers(self, shape: list[Any]) -> Tensor:
         """`[links]`: which of the `[batch, devices]` at this end each link has, counted flat."""
@@ -157,6 +182,12 @@ class Transceiver:
                 f"{wanted}."
             )
         return x
+
+
+def _strongest(angles: Tensor, strengths: Tensor) -> Tensor:
+    """`[links, 2]`: the zenith and the azimuth of each link's strongest path."""
+    strongest = xp.argmax(strengths, 1)[:, None]
+    return xp.take_per_row(xp.transpose(angles, [0, 2, 1]), strongest)[:, 0]
 
 
 def _checked_geometry(

@@ -195,6 +195,9 @@ class Operations(Protocol):
     def full_matmul(self, a: Tensor, b: Tensor, /) -> Tensor:
         """`matmul` that no GPU rounds to TF32's 10 bits: it is taken in double precision."""
 
+    def solve_upper(self, triangle: Tensor, x: Tensor, /) -> Tensor:
+        """The inverse of each matrix's upper triangle, times `x`."""
+
     def searchsorted(self, edges: Tensor, x: Tensor, /) -> Tensor:
         """How many of the rising `edges` are at most each value."""
 
@@ -224,6 +227,9 @@ class Operations(Protocol):
 
         A compiler may not fuse their making into each user, and so repeat it.
         """
+
+    def ready_to_sum(self, x: Tensor, axis: int, /) -> Tensor:
+        """`computed_once`, in the form in which a compiler sums products over `axis` fastest."""
 
     def cos_sin(self, angle: Tensor, /) -> Sequence[Tensor]:
         """Both, in the form that the mode computes fastest."""
@@ -314,6 +320,9 @@ class Runtime(Protocol):
     def hold(self, owner: Any, name: str, x: Tensor, /) -> None:
         """As an attribute that goes along if the owner is moved, and is not saved with it."""
 
+    def hold_part(self, owner: Any, name: str, part: Any, /) -> None:
+        """As an attribute that is saved with the owner, and may lie on another device."""
+
     def accept_older_states(
         self,
         owner: Any,
@@ -323,7 +332,7 @@ class Runtime(Protocol):
     ) -> None:
         """Let the owner load saved states that lack entries, have more, or have an old prefix.
 
-        Sionna 1 saves none.
+        Entries are named by how they begin. Sionna 1 saves none.
         """
 
     def as_graph(self, function: Callable[..., Any], /) -> Callable[..., Any]:

@@ -13,6 +13,7 @@ from .split import Split, times
 Tensor = Any
 
 WORK_PER_CALL = 1_600_000
+_LONGEST_FUSED_SUM = 32  # terms; XLA writes out the products of a longer one
 
 _ops = tf.raw_ops  # eagerly, these take a fraction of the operators' time
 
@@ -243,6 +244,10 @@ def full_matmul(a: Tensor, b: Tensor) -> Tensor:
     return tf.cast(tf.matmul(tf.cast(a, wide), tf.cast(b, wide)), a.dtype)
 
 
+def solve_upper(triangle: Tensor, x: Tensor) -> Tensor:
+    return tf.linalg.triangular_solve(triangle, x, lower=False)
+
+
 def searchsorted(edges: Tensor, x: Tensor) -> Tensor:
     return tf.reshape(tf.searchsorted(edges, tf.reshape(x, [-1]), "right"), tf.shape(x))
 
@@ -278,6 +283,14 @@ def ifft(x: Tensor) -> Tensor:
 
 def computed_once(*tensors: Tensor) -> Sequence[Tensor]:
     return _barrier(*tensors) if under_xla() else tensors
+
+
+def ready_to_sum(x: Tensor, axis: int) -> Tensor:
+    length = x.shape[axis]
+    if not under_xla() or length is None or not 1 < length <= _LONGEST_FUSED_SUM:
+        return computed_once(x)[0]
+    # With its first term apart, XLA's loop over the others runs twice as fast on a CPU.
+    return tf.concat(_barrier(*tf.split(x, [1, length - 1], axis)), axis)
 
 
 def cos_sin(angle: Tensor) -> Sequence[Tensor]:

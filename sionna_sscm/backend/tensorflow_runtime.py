@@ -94,6 +94,9 @@ def hold(owner: Any, name: str, x: Tensor) -> None:
     setattr(owner, name, x)
 
 
+hold_part = hold
+
+
 def accept_older_states(
     owner: Any,
     added: Sequence[str] = (),

@@ -170,6 +170,10 @@ def split(x: Tensor, parts: int, axis: int) -> Sequence[Tensor]:
     return x.chunk(parts, axis)
 
 
+def solve_upper(triangle: Tensor, x: Tensor) -> Tensor:
+    return torch.linalg.solve_triangular(triangle, x, upper=True)
+
+
 def searchsorted(edges: Tensor, x: Tensor) -> Tensor:
     return torch.bucketize(x.contiguous(), edges, right=True, out_int32=True)
 
@@ -287,6 +291,10 @@ def computed_once(*tensors: Tensor) -> Sequence[Tensor]:
     # To give a strided view, Inductor has to store the tensor.
     packed = [x.contiguous() for x in tensors]
     return [x.as_strided(x.shape, x.stride()) for x in packed]
+
+
+def ready_to_sum(x: Tensor, axis: int) -> Tensor:
+    return computed_once(x)[0]
 
 
 def cos_sin(angle: Tensor) -> Sequence[Tensor]:

@@ -84,6 +84,13 @@ def hold(owner: Any, name: str, x: Tensor) -> None:
     owner.register_buffer(name, x, persistent=False)
 
 
+def hold_part(owner: Any, name: str, part: Any) -> None:
+    if isinstance(part, torch.nn.Module):
+        owner.add_module(name, part)
+    else:
+        setattr(owner, name, part)
+
+
 def accept_older_states(
     owner: Any,
     added: Sequence[str] = (),
@@ -104,14 +111,15 @@ def _updated(
     prefix: str,
     *_: Any,
 ) -> None:
-    for name in added:
-        state.setdefault(prefix + name, module.state_dict(keep_vars=True)[name])
     for key in [key for key in state if key.startswith(tuple(prefix + x for x in dropped))]:
         del state[key]
     if renamed is not None:
         old, new = (prefix + x for x in renamed)
         for key in [key for key in state if key.startswith(old)]:
             state[new + key.removeprefix(old)] = state.pop(key)
+    for name, value in module.state_dict(keep_vars=True).items() if added else ():
+        if name.startswith(tuple(added)):
+            state.setdefault(prefix + name, value)
 
 
 def is_eager() -> bool:

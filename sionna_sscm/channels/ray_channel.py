@@ -17,6 +17,7 @@ from ..backend import Tensor
 from ..propagation.rays import Guarantees, Rays
 from ..synthesis.columns import subcarriers_at
 from ..synthesis.conversions import cir_to_ofdm_channel
+from ..synthesis.short_axis import ShortAxis
 from ..synthesis.sums import Sampling
 from ..synthesis.synthesizer import Synthesizer
 from ..synthesis.time_grid import every_step
@@ -88,6 +89,8 @@ class RayChannel(FixedSettings, ChannelModel):
         beam_squint: bool,
         ut_velocity: Any = None,
         bs_velocity: Any,
+        num_taps: int | None,
+        signal_bandwidth: float | None,
         precision: str | None,
         device: str | None,
     ) -> None:
@@ -104,6 +107,7 @@ class RayChannel(FixedSettings, ChannelModel):
                     f"{end.name}_array has delays, which act only on a wide band: give "
                     "beam_squint=True, or leave them out."
                 )
+        short_axis = ShortAxis.checked(num_taps, signal_bandwidth)
         self._synthesizer = Synthesizer(
             ut=ut,
             bs=bs,
@@ -114,6 +118,7 @@ class RayChannel(FixedSettings, ChannelModel):
             beam_squint=beam_squint,
             like=like,
             limit=SizeLimit.at(self.precision),
+            short_axis=short_axis,
         )
         self._warned: set[str] = set()
         xp.hold(self, "_device_marker", like)
@@ -131,6 +136,8 @@ class RayChannel(FixedSettings, ChannelModel):
             spherical_wavefronts=self._synthesizer.spherical_wavefronts,
             beam_squint=beam_squint,
             bs_velocity=bs_velocity,
+            num_taps=short_axis and short_axis.num_taps,
+            signal_bandwidth=short_axis and short_axis.signal_bandwidth,
             return_rays=False,
         )
 
@@ -181,7 +188,7 @@ class RayChannel(FixedSettings, ChannelModel):
         return synthesizer.planned(sampling, speed)
 
     def warn_once(self, key: str, warning: str | None) -> None:
-        if warning is not None and key not in self._warned:
+        if warning is not None and xp.runs_python() and key not in self._warned:
             self._warned.add(key)
             _checks.warn(warning)
 
@@ -238,6 +245,7 @@ class RayChannel(FixedSettings, ChannelModel):
 
         Returns:
             a: complex `[batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_paths, num_time_steps]`.
+                Where the model has `num_taps`, that is the number of paths.
             tau: `[batch, num_rx, num_tx, num_paths]`, in s. With `beam_squint`, each pair of
                 antennas has its own, so it has the first six axes of `a`.
         """
@@ -268,7 +276,7 @@ class RayChannel(FixedSettings, ChannelModel):
         normalize: bool = False,
         start_time: Any = 0.0,
     ) -> Tensor:
-        """`cir_to_ofdm_channel` of `cir`, without forming `a`.
+        """The sum over all paths: `cir_to_ofdm_channel` of `cir`, without forming `a`.
 
         Args:
             rays: as in `cir`, and so are the three arguments about time.

@@ -90,6 +90,8 @@ class ReplayChannel(RayChannel):
         spherical_wavefronts: bool = False,
         beam_squint: bool = False,
         bs_velocity: Any = None,
+        num_taps: int | None = None,
+        signal_bandwidth: float | None = None,
         precision: str | None = None,
         device: str | None = None,
     ) -> None:
@@ -108,6 +110,8 @@ class ReplayChannel(RayChannel):
             spherical_wavefronts=spherical_wavefronts,
             beam_squint=beam_squint,
             bs_velocity=_stored_velocity(stored) if bs_velocity is None else bs_velocity,
+            num_taps=num_taps,
+            signal_bandwidth=signal_bandwidth,
             precision=precision or stored.get("precision"),
             device=device,
         )

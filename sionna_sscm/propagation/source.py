@@ -1,8 +1,9 @@
 """A scenario as a source of rays, with or without a topology."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from .. import _arguments, _checks
+from .. import _arguments, _checks, idle_arguments
 from .. import backend as xp
 from .._checks import SizeLimit
 from .._units import SPEED_OF_LIGHT
@@ -12,6 +13,7 @@ from ..scenarios.losses import SelfBlockage
 from ..settings import Settings
 from . import topology_advice
 from .blockage import with_self_blockage
+from .geometry import given_states
 from .rays import REALS_PER_PATH, Guarantees, Rays, Speed
 from .screens import ScreenSet
 from .topology import Topology, merged
@@ -32,6 +34,8 @@ class ScenarioSource(NamedTuple):
     ut: Transceiver  # blockers see its beamwidth, and its user's hand its frame
     screens: list[ScreenSet]
     generator: Any = None
+    needs_topology: bool = False  # as Sionna's system-level models do
+    bs: Transceiver | None = None  # only for advice
 
     def guarantees(self) -> Guarantees:
         return Guarantees(self._speed(), has_absolute_delays=True)
@@ -62,6 +66,12 @@ class ScenarioSource(NamedTuple):
         if self.settings.enable_spatial_consistency or self.screens:
             culprit = "Screens" if self.screens else "enable_spatial_consistency=True"
             raise ValueError(f"{culprit} needs positions: call set_topology first.")
+        if self.needs_topology:
+            raise ValueError(
+                "This model stands in for one of Sionna's system-level models, which need "
+                "positions: call set_topology first. If the script does so only after an "
+                "isinstance test, add NYUSSCM to that test."
+            )
         if batch_size is None:
             raise ValueError(
                 "batch_size=None needs a topology: call set_topology first, or give a batch "
@@ -83,6 +93,8 @@ class ScenarioSource(NamedTuple):
         self.limit.check("The rays", [*shape, slots], REALS_PER_PATH, "batch_size")
         topology = pinned or self.topologies.current()
         beamwidth_deg = self.ut.beamwidth_deg
+        if xp.runs_python():
+            self._advise(topology)
 
         def sample(placed: Topology | None) -> Rays:
             return self.sampler.sample(shape, placed, self.generator, beamwidth_deg)
@@ -109,6 +121,20 @@ class ScenarioSource(NamedTuple):
             rays = screens.applied(rays, topology)
         return rays
 
+    def _advise(self, topology: Topology | None) -> None:
+        los = given_states(topology or Topology(), self.settings.los)
+        self._warn(idle_arguments.when_drawn(self.settings, topology, los))
+        if topology is None and los is True and "facing" not in self.warned:
+            self.warned.add("facing")
+            self._warn(topology_advice.unaimed_antennas([self.ut, self.bs or self.ut]))
+
+    def _warn(self, findings: Iterable[tuple[str, str]]) -> None:
+        """Each only once."""
+        for key, warning in findings:
+            if key not in self.warned:
+                self.warned.add(key)
+                _checks.warn(warning)
+
     def place(self, arguments: dict[str, Any]) -> None:
         """Takes the arguments of `NYUSSCM.set_topology`."""
         settings, like = self.settings, self.like
@@ -134,12 +160,8 @@ class ScenarioSource(NamedTuple):
                     getattr(given.get("ut_loc"), "dtype", None),
                     SPEED_OF_LIGHT / settings.carrier_frequency,
                 )
-            for key, warning in topology_advice.warnings_for(
-                topology, seen, settings, xp.eps(place_like)
-            ):
-                if key not in self.warned:
-                    self.warned.add(key)
-                    _checks.warn(warning)
+            self._warn(topology_advice.warnings_for(topology, seen, settings, xp.eps(place_like)))
+            self._warn(idle_arguments.when_placed(settings, self.ut, given))
         if not settings.always_generate_lsp:
             is_kept = all(name in _LEAVE_KEPT_DRAWS for name in given)
             draws = earlier.kept_draws if is_kept else self.sampler.draws_to_keep(topology)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from ..antennas.transceiver import Transceiver
 from ..settings import Settings
 from .geometry import given_states
 from .topology import LOCATIONS, Topology
@@ -29,6 +30,19 @@ def check_precision(seen: dict[str, np.ndarray], ut_type: Any, wavelength: float
                 f"{name} reaches {farthest:g} m in float{32 if is_single else 64}, too far out "
                 f"to hold the phase of a {1e3 * wavelength:.3g} mm wave: move the origin nearer, "
                 f"or give float64 within {_WORLD_EXTENT:g} m."
+            )
+
+
+def unaimed_antennas(ends: list[Transceiver]) -> Iterator[tuple[str, str]]:
+    """For LOS links that have no positions."""
+    for end in ends:
+        if not end.orientation.is_strongest and end.has_a_back():
+            yield (
+                "unaimed",
+                f"Without a topology, NYU's direct path takes any direction, so on many links it "
+                f"lies behind {end.name}_array. Give follow_geometry=True to put it in front, as "
+                f'in CDL-D, or {end.name}_orientation="strongest"; follow_geometry=False keeps '
+                "NYU's model without this warning.",
             )
 
 
@@ -58,7 +72,9 @@ def warnings_for(
             ),
         )
     for name, loss in unused_by_walls(settings).items():
-        if name in seen and seen[name].any():
+        # As in Sionna, a depth means nothing where there is no wall at all.
+        is_meant = name == "in_car" or (settings.enable_pathloss and not settings.scenario.indoor)
+        if name in seen and seen[name].any() and is_meant:
             yield name, f"{name} has no effect: build the model with losses=[{loss}]."
     for name in ("ut_orientations", "bs_orientations"):
         angles = seen.get(name)

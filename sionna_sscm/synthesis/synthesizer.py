@@ -13,11 +13,12 @@ from .._pairs import Pair
 from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
 from ..propagation.rays import Guarantees, Rays, Speed, as_tensors, require_usable
-from . import grouping, signals, squint
+from . import grouping, short_axis, signals, squint
 from .columns import Columns, UniformGrid, unit_power_scale
 from .inspection import Inspected, inspected
 from .links import Links, advanced, links_of
-from .paths import AntennaPair
+from .paths import AntennaPair, Paths
+from .short_axis import ShortAxis
 from .squint import SquintTaps
 from .sums import Sampling, covering, sum_over_paths
 from .time_grid import TimeGrid, TimeSteps
@@ -37,6 +38,7 @@ class Synthesizer(NamedTuple):
     beam_squint: bool
     like: Tensor
     limit: SizeLimit
+    short_axis: ShortAxis | None = None  # of `(a, tau)` alone
 
     @property
     def num_pairs(self) -> int:
@@ -64,8 +66,9 @@ class Synthesizer(NamedTuple):
                 "is no cir: use frequency_response, or this package's OFDMChannel, TimeChannel, "
                 "GenerateOFDMChannel or GenerateTimeChannel."
             )
-        shape = [*self.pair_shape(ray_shape), ray_shape[3], num_steps]
-        reduce = "batch_size, num_time_steps, max_paths or the antennas"
+        num_taps = ray_shape[3] if self.short_axis is None else self.short_axis.num_taps
+        shape = [*self.pair_shape(ray_shape), num_taps, num_steps]
+        reduce = "batch_size, num_time_steps, num_taps or the antennas"
         self.limit.check("The path coefficients", shape, 2, reduce)
         self._check_link(ray_shape[3], 1)
 
@@ -142,26 +145,42 @@ class Synthesizer(NamedTuple):
         )
         shape = xp.shape(rays.delays)
 
-        def at_carrier(group: Links) -> list[Tensor]:
-            gains, doppler, delays, _ = antennas.trace(group)
-            if self.beam_squint:
-                delays = delays[:, None, None] + antennas.pair_delays(group)
-            return [doppler, delays, *xp.parts(gains)]
+        axis = self.short_axis
+
+        def traced(group: Links) -> Paths:
+            paths = antennas.trace(group)
+            if not self.beam_squint:
+                return paths
+            delays = paths.delays[:, None, None] + antennas.pair_delays(group)
+            return paths._replace(delays=xp.reshape(delays, xp.shape(paths.gains)))
+
+        def kept(group: Links) -> list[Tensor]:
+            paths = traced(group)
+            paths = paths if axis is None else short_axis.strongest(paths, axis.num_taps)
+            return [paths.doppler, paths.delays, *xp.parts(paths.gains)]
+
+        def folded(group: Links) -> list[Tensor]:
+            a, delays = short_axis.folded(traced(group), axis, times)
+            return [delays, *xp.parts(a)]
 
         values = 3 * self.values_per_path() * shape[3]
-        doppler, delays, *gains = grouping.in_slabs(at_carrier, links, values)
-        rotation = _pairs.phasor(doppler[:, :, None] * times)
-        a = _pairs.stored(xp.from_parts(gains))[..., None] * rotation[:, None]
-        pairs = self.pair_shape(shape)
-        a = xp.reshape(xp.joined(self._by_antenna(a, shape)), [*pairs, *xp.shape(rotation)[1:]])
-        if self.beam_squint:
-            tau = xp.reshape(self._by_antenna(delays, shape), [*pairs, shape[3]])
+        if axis is None or axis.signal_bandwidth is None:
+            doppler, delays, *gains = grouping.in_slabs(kept, links, values)
+            rotation = _pairs.phasor(doppler[:, :, None] * times)
+            a = _pairs.stored(xp.from_parts(gains))[..., None] * rotation[:, None]
         else:
-            tau = xp.reshape(delays, shape)
+            values += (2 * self.num_pairs * axis.num_taps + xp.shape(times)[0]) * shape[3]
+            delays, *parts = grouping.in_slabs(folded, links, values)
+            a = xp.from_parts(parts)
+        pairs, (num_taps, num_steps) = self.pair_shape(shape), xp.shape(a)[2:]
+        a = xp.reshape(xp.joined(self._by_antenna(a, shape)), [*pairs, num_taps, num_steps])
+        if self.beam_squint:
+            tau = xp.reshape(self._by_antenna(delays, shape), [*pairs, num_taps])
+        else:
+            tau = xp.reshape(delays, [*shape[:3], num_taps])
             tau = tau if self.uplink else xp.transpose(tau, [0, 2, 1, 3])
         # Or XLA fuses the making of `a` into Sionna's sum, and repeats it for each subcarrier.
-        a, tau = xp.computed_once(a, tau)
-        return a, tau
+        return xp.ready_to_sum(a, 5), xp.computed_once(tau)[0]
 
     @xp.entry_point
     def response(

@@ -76,13 +76,12 @@ def test_strongest_adds_the_elements_in_phase(kind):
     panel, turned = ARRAYS[kind](), {"bs_orientation": (0.4, 0.2, -0.3), **DOUBLE}
     beams = Beams(panel, "strongest")
     rays = NYUSSCM(FC, **DOUBLE).sample_rays(20)
-    strongest = host(rays.powers).argmax(-1).ravel()
     ports, elements = (
-        np.abs(host(NYUSSCM(FC, None, end, **turned).cir(rays, 1, 1.0)[0]))[
-            range(20), 0, 0, 0, :, strongest, 0
-        ]
+        np.abs(host(NYUSSCM(FC, None, end, **turned).cir(rays, 1, 1.0)[0]))[:, 0, 0, 0, :, :, 0]
         for end in (beams, panel)
     )
+    aimed = (ports.sum(1) / np.maximum(elements.sum(1), 1e-300) * (elements.sum(1) > 0)).argmax(1)
+    ports, elements = (x[range(20), :, aimed] for x in (ports, elements))
     firsts = [host(getattr(panel, f"ant_ind_pol{k + 1}"))[0] for k in range(beams.num_ant)]
     assert_close(ports, elements[:, firsts] * np.sqrt(panel.num_ant / beams.num_ant), 1e-10)
 

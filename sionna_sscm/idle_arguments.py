@@ -1,0 +1,58 @@
+"""Arguments that are valid, and have nothing to act on. Each finding is a key and a warning."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from . import _checks
+from .antennas.transceiver import Transceiver
+from .scenarios.losses import Screens, SelfBlockage
+from .settings import Settings
+
+Findings = Iterator[tuple[str, str]]
+
+
+def when_built(settings: Settings, ut: Transceiver, bs: Transceiver) -> Findings:
+    has_body = any(isinstance(loss, SelfBlockage) for loss in settings.losses)
+    for end in (bs,) if has_body else (ut, bs):
+        if end.antenna is None and end.orientation.tensor() is not None:
+            yield _idle(end.orientation.name, f"on an isotropic antenna: give {end.name}_array too")
+    if ut.velocity.given() is not None and settings.max_speed:
+        yield _idle("min_speed or max_speed", "beside ut_velocity: leave one of them out")
+
+
+def when_placed(settings: Settings, ut: Transceiver, given: dict[str, Any]) -> Findings:
+    """`given` are the arguments of a call of `set_topology`."""
+    if settings.distance is not None:
+        yield _idle("distance", "beside a topology, whose places decide it: leave it out")
+    if "ut_velocities" in given and (settings.max_speed or ut.velocity.given() is not None):
+        name = "min_speed or max_speed" if settings.max_speed else "ut_velocity"
+        yield _idle(name, "beside the topology's ut_velocities: set the speeds there")
+    for name in ("spatial_consistency_track_ids", "ut_spatial_region_ids"):
+        if name in given and not settings.enable_spatial_consistency:
+            yield _idle(name, "on independent drops: give enable_spatial_consistency=True")
+
+
+def when_drawn(settings: Settings, topology: Any, los: Any) -> Findings:
+    """`los` is a bool where all links have that state."""
+    if topology is None and not settings.always_generate_lsp:
+        yield _idle(
+            "always_generate_lsp=False",
+            "without a topology, and each example has one link: call set_topology first",
+        )
+    if los is False and settings.k_factor_db is not None:
+        yield _idle("k_factor_db", "without line of sight: leave it out, or give los=True")
+    if los is True and settings.nlos_follows_bearing:
+        yield _idle("nlos_follows_bearing", "with line of sight: give follow_geometry=True")
+    screens = [loss for loss in settings.losses if isinstance(loss, Screens)]
+    if topology is not None and topology.time is None and any(map(_moves, screens)):
+        yield _idle("Screens.velocities", "while no time passes: give set_topology a time")
+
+
+def _moves(screens: Screens) -> bool:
+    return _checks.is_tensor(screens.velocities) or bool(np.any(screens.velocities))
+
+
+def _idle(name: str, reason: str) -> tuple[str, str]:
+    return name, f"{name} has no effect {reason}."
