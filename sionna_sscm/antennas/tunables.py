@@ -8,7 +8,7 @@ from .. import _checks
 from .. import backend as xp
 from ..backend import Tensor
 
-_SHAPES = "of shape [3] or [batch_size, number of devices, 3]"
+_SHAPES = "of shape [3], [batch_size, 3] or [batch_size, number of devices, 3]"
 _WANTED = {
     "orientation": f'give (α, β, γ) in rad, {_SHAPES}, or "strongest"',
     "velocity": f"give m/s, {_SHAPES}",
@@ -61,8 +61,7 @@ class Vector:
             self._check(kind, tensor, value)
 
     def _check(self, kind: str, tensor: Tensor, given: Any) -> None:
-        ranks = (1, 2, 3) if self.name == "ut_velocity" else (1, 3)  # CDL has one for each example
-        if len(tensor.shape) not in ranks or tensor.shape[-1] != 3:
+        if len(tensor.shape) not in (1, 2, 3) or tensor.shape[-1] != 3:
             raise ValueError(f"{self.name} has shape {list(tensor.shape)}: {_WANTED[kind]}.")
         known = xp.known(tensor) if self.tunables else np.asarray(given, float)
         if known is not None and not np.isfinite(known).all():

@@ -10,7 +10,8 @@ from .. import backend as xp
 from ..backend import Tensor
 from ..propagation.rays import Rays, require_usable
 from .fixed_settings import FixedSettings
-from .ray_channel import checked_start
+from .generator import sharing_warning
+from .ray_channel import RayChannel, checked_start
 
 # Noise is out of place if it is this far over the strongest signal received, and yet, unlike
 # thermal noise, not far under the signal sent.
@@ -21,6 +22,8 @@ _PATH_LOSS = 1e-4  # a gain under this is not that of a normalised channel
 class ChannelBlock(FixedSettings, Block):
     """To be listed before one of Sionna's channel blocks, whose fields it has too."""
 
+    _SIGNAL_RANK: int
+
     def _join(self, generator: Any, applier: Block, return_channel: Any) -> None:
         self._generate_channel, self._apply_channel = generator, applier
         self._own_generator, self._own_applier = type(generator), type(applier)
@@ -28,12 +31,11 @@ class ChannelBlock(FixedSettings, Block):
         self._awgn = AWGN(**_arguments.placement(self.precision, getattr(self, "device", None)))
         self._has_seen_noise = False
         xp.accept_older_states(
-            self, dropped=("_apply_taps.",), renamed=("_generate.", "_generate_channel.")
+            self,
+            added=("_cir_sampler.", "_rg."),
+            dropped=("_apply_taps.", "_apply_channel._g"),  # a table that only Sionna's block needs
+            renamed=("_generate.", "_generate_channel."),
         )
-
-    def _keep(self, **fields: Any) -> None:
-        """As plain attributes, which a saved state leaves out."""
-        self.__dict__.update(fields)
 
     def __call__(self, *args: Any, rays: Any = None, start_time: Any = 0.0, **kwargs: Any) -> Any:
         return super().__call__(*args, **kwargs, **self._own_keywords(rays, start_time))
@@ -64,7 +66,8 @@ class ChannelBlock(FixedSettings, Block):
         model, start = generator.cir_sampler, checked_start(_whole(start_time))
         rays, known = model.rays_for(xp.shape(x)[0], rays)
         senders = model.synthesizer.pair_shape(xp.shape(rays.delays))[3:]
-        x = xp.broadcast_to(x, [xp.shape(x)[0], *senders, *xp.shape(x)[3:]])
+        self._warn_of_shared_links(x, senders)
+        x = for_senders(x, xp.shape(x)[0], senders)
         y = model.synthesizer.received(rays, known, generator.sampling, xp.ascomplex(x), start)
         if self._is_first_noise(no):
             _warn_if_drowned(x, y, no)
@@ -79,10 +82,17 @@ class ChannelBlock(FixedSettings, Block):
         if checked_start(_whole(start_time)) is not None:
             keywords["start_time"] = _whole(start_time)
         h = self._generate_channel(xp.shape(x)[0], **keywords)
+        self._warn_of_shared_links(x, list(h.shape[3:5]))
         if self._is_first_noise(no):
             _warn_if_drowned(x, self._apply_channel(x, h), no)
         y = self._apply_channel(x, h, no)
         return (y, h) if self._return_channel else y
+
+    def _warn_of_shared_links(self, x: Tensor, senders: list[Any]) -> None:
+        """Sionna's blocks broadcast one transmitter's channel over all, and so do ours."""
+        model = self._generate_channel.cir_sampler
+        if len(x.shape) == self._SIGNAL_RANK and isinstance(model, RayChannel):
+            model.warn_once("senders", sharing_warning("x", list(x.shape[1:3]), senders))
 
     def _is_first_noise(self, no: Any) -> bool:
         is_first = xp.is_eager() and no is not None and not self._has_seen_noise
@@ -117,6 +127,15 @@ def _warn_if_drowned(x: Tensor, y: Tensor, no: Any) -> None:
             "normalize_channel=True, or build the model with enable_pathloss=False and "
             "enable_shadow_fading=False."
         )
+
+
+@xp.entry_point
+def for_senders(x: Tensor, batch_size: Any, senders: list[Any]) -> Tensor:
+    """`[batch, *senders, ...]`. As in Sionna, signals that pass through one channel add up."""
+    for axis, count in enumerate(senders, 1):
+        if _arguments.differ(x.shape[axis], count) and count == 1:
+            x = xp.expand(xp.sum(x, axis), axis)
+    return xp.broadcast_to(x, [batch_size, *senders, *xp.shape(x)[3:]])
 
 
 @xp.entry_point

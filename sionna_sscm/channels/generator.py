@@ -108,6 +108,20 @@ def _later(start_time: Any) -> dict[str, Any]:
     return {} if checked_start(start_time) is None else {"start_time": start_time}
 
 
+def sharing_warning(name: str, given: list[Any], senders: list[Any]) -> str | None:
+    """Both are `[num_tx, num_tx_ant]`: what `name` has, and what the channel has."""
+    fixes = (
+        "transmitters, and the channel has one link for them all: call set_topology with num_tx "
+        "of them",
+        "antennas for each transmitter, and the channel has one for them all: give the model that "
+        "end's array, and check its direction",
+    )
+    for count, own, fix in zip(given, senders, fixes, strict=False):
+        if _arguments.differ(count, own) and own == 1:
+            return f"{name} has {count} {fix}."
+    return None
+
+
 def placement_for(model: Any, precision: str | None, device: str | None) -> dict[str, Any]:
     """A block's precision and device. Around one of our models they are the model's."""
     if not callable(model):

@@ -11,7 +11,7 @@ from ..backend import Tensor
 from ..propagation.rays import Rays
 from ..synthesis.columns import Columns, resource_subcarriers, subcarriers_at
 from .block import ChannelBlock, fits_exactly
-from .generator import Generator, placement_for
+from .generator import Generator, placement_for, sharing_warning
 from .ray_channel import RayChannel
 
 _SIGNAL_AXES = "num_tx, num_tx_ant, num_ofdm_symbols, fft_size"
@@ -68,7 +68,12 @@ class GenerateOFDMChannel(Generator, sionna_channel.GenerateOFDMChannel):
         Returns:
             Complex `[batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, fft_size]`.
         """
-        return super().__call__(batch_size, rays=rays, start_time=start_time)
+        h = super().__call__(batch_size, rays=rays, start_time=start_time)
+        if isinstance(self._cir_sampler, RayChannel):
+            num_tx = getattr(self._read_setting("resource_grid"), "num_tx", 1)
+            warning = sharing_warning("resource_grid", [num_tx], list(h.shape[3:]))
+            self._cir_sampler.warn_once("senders", warning)
+        return h
 
 
 class OFDMChannel(ChannelBlock, sionna_channel.OFDMChannel):
@@ -76,6 +81,8 @@ class OFDMChannel(ChannelBlock, sionna_channel.OFDMChannel):
 
     Without `return_channel`, the response of every symbol is not formed.
     """
+
+    _SIGNAL_RANK = 5
 
     def __init__(
         self,
@@ -90,9 +97,9 @@ class OFDMChannel(ChannelBlock, sionna_channel.OFDMChannel):
         placement = placement_for(channel_model, precision, device)
         # Sionna's own constructor would build parts that we replace, and add to a saved state.
         super(sionna_channel.OFDMChannel, self).__init__(**placement, **kwargs)
-        self._keep(
-            _cir_sampler=channel_model, _rg=resource_grid, _normalize_channel=normalize_channel
-        )
+        self._cir_sampler = channel_model
+        xp.hold_part(self, "_rg", resource_grid)
+        self._normalize_channel = normalize_channel
         self._join(
             GenerateOFDMChannel(channel_model, resource_grid, normalize_channel, **placement),
             sionna_channel.ApplyOFDMChannel(**placement),

@@ -12,7 +12,7 @@ from ..backend import Tensor
 from ..propagation.rays import Rays
 from ..synthesis.columns import Columns, Taps
 from ..synthesis.signals import through_taps
-from .block import ChannelBlock, fits_exactly
+from .block import ChannelBlock, fits_exactly, for_senders
 from .generator import Generator, placement_for
 
 _LONGEST_DELAY_SPREAD = 0.01  # s; 3,000 km of detour
@@ -90,6 +90,8 @@ class TimeChannel(ChannelBlock, sionna_channel.TimeChannel):
     them or the channel changes too fast to be interpolated.
     """
 
+    _SIGNAL_RANK = 4
+
     def __init__(
         self,
         channel_model: Any,
@@ -120,11 +122,11 @@ class TimeChannel(ChannelBlock, sionna_channel.TimeChannel):
             **placement,
         )
         settings = _settings(generator)
+        self._cir_sampler = channel_model  # before the generator, whose saved state loads last
         self._join(generator, _ApplyTaps(settings["num_time_samples"], **placement), return_channel)
-        fields = {"_cir_sampler": channel_model, "_num_time_steps": settings["num_time_samples"]}
+        self._num_time_steps = settings["num_time_samples"]
         for name in ("bandwidth", "l_min", "l_max", "l_tot", "normalize_channel"):
-            fields[f"_{name}"] = settings[name]
-        self._keep(**fields)
+            setattr(self, f"_{name}", settings[name])
         self._fix(**settings, maximum_delay_spread=spread, return_channel=self._return_channel)
 
     def call(self, x: Tensor, no: Any = None, rays: Any = None, start_time: Any = 0.0) -> Any:
@@ -162,7 +164,7 @@ class _ApplyTaps(Block):
     def call(self, x: Tensor, h_time: Tensor, no: Any = None) -> Tensor:
         batch_size, num_rx, num_rx_ant, num_tx, num_tx_ant, *tail = xp.shape(h_time)
         fits_exactly(x, [num_tx, num_tx_ant, self._num_samples], _SIGNAL_AXES)
-        x = xp.broadcast_to(xp.ascomplex(x), [batch_size, num_tx, num_tx_ant, self._num_samples])
+        x = for_senders(xp.ascomplex(x), batch_size, [num_tx, num_tx_ant])
         x = xp.reshape(x, [batch_size, num_tx * num_tx_ant, self._num_samples])
         taps = xp.reshape(h_time, [batch_size, num_rx * num_rx_ant, num_tx * num_tx_ant, *tail])
         y = xp.reshape(through_taps(x, taps, None), [batch_size, num_rx, num_rx_ant, tail[0]])
