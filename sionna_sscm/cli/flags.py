@@ -17,10 +17,11 @@ from .. import _checks
 from ..antennas.horn import Horn
 from ..antennas.pattern import Pattern
 from ..scenarios import SCENARIOS, Scenario
-from ..scenarios.losses import Screens
-from ..settings import k_factor
+from ..scenarios.losses import STANDARD, Screens
+from ..settings import k_factor, spread_range
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_PER_SECOND = {"": 1.0, "m": 1e3, "u": 1e6, "µ": 1e6, "n": 1e9}
 _ANTENNA_FORMS = (
     "ROWSxCOLS, ROWSxCOLSx2 (dual-polarised), horn, horn:DEGREES, isotropic, or a pattern file"
 )
@@ -98,6 +99,9 @@ class PlaceFlags(PatternFlags):
     k_factor_db: Annotated[
         str | None, _flag("The direct path over all others, as 9, or 9,5 with a deviation.")
     ] = None
+    delay_spread: Annotated[
+        str | None, _flag("Stretch the delays to this spread: 100ns, 30ns:300ns or 38.901.")
+    ] = None
     screen: Annotated[
         list[str] | None, _flag(f"A person or a vehicle, as {_SCREEN_FORM}. Repeat for more.")
     ] = None
@@ -108,6 +112,8 @@ class PlaceFlags(PatternFlags):
         if self.k_factor_db is not None:
             values = parse_numbers("--k-factor-db", self.k_factor_db, (1, 2), "9, or 9,5, in dB")
             options["k_factor_db"] = k_factor("--k-factor-db", [*values, 0.0][:2])
+        if self.delay_spread is not None:
+            options["delay_spread"] = _parse_delay_spread(self.delay_spread)
         if self.screen:
             rows = [parse_numbers("--screen", text, (5, 7), _SCREEN_FORM) for text in self.screen]
             table = np.array([[*row, 0.0, 0.0, 0.0][:8] for row in rows])
@@ -272,6 +278,21 @@ def parse_frequency(name: str, text: str) -> float:
         return float(match[1]) * _PREFIXES[match[2] or ""] if match else float(text)
     except ValueError:
         raise ValueError(f"{name}={text!r} is not valid: write it as 28e9 or 28GHz.") from None
+
+
+def _parse_delay_spread(text: str) -> Any:
+    if text.strip() == STANDARD:
+        return STANDARD
+    ends = []
+    for part in text.lower().split(":"):
+        match: Any = re.fullmatch(r"\s*(.*?)\s*(?:([nuµm]?)s)?\s*", part, re.S)
+        try:
+            ends.append(float(match[1]) / _PER_SECOND[match[2] or ""])
+        except ValueError:
+            raise ValueError(
+                f"--delay-spread={text!r} is not valid: write 100ns, 30ns:300ns or {STANDARD}."
+            ) from None
+    return spread_range("--delay-spread", ends[0] if len(ends) == 1 else ends)
 
 
 def _parse_distance(text: str) -> tuple[float, float]:
