@@ -52,6 +52,27 @@ def compare(title, workloads, modes):
     in_turns(title, workloads, modes, ("Workload", *times, "Our peak MB: call, process"), cells)
 
 
+def stock(modes):
+    """A process's peak memory is that of its first model, so Sionna's gets one of its own too."""
+    headers = ("Workload", "Sionna ms", "Ours ms", "× Sionna", "Call peak MB: Sionna, ours")
+    for mode in modes:
+        table(f"Sionna's own blocks on NYUSSCM.like(CDL), {mode}", *headers, "Process peak MB")
+        for name, build in w.STOCK.items():
+            both = isolated(time_calls, [partial(build, True), partial(build, False)], mode)
+            alone = isolated(time_calls, [partial(build, False)], mode)
+            if both is None or alone is None:
+                row(name, "no memory")
+                continue
+            ours, theirs = both
+            row(
+                name,
+                *(f"{t.median_ms:.1f}" for t in (theirs, ours)),
+                f"{theirs.median_ms / ours.median_ms:.2f}",
+                f"{alone[0].call_peak_mb:.0f}, {ours.call_peak_mb:.0f}",
+                f"{alone[0].process_peak_mb:.0f}, {ours.process_peak_mb:.0f}",
+            )
+
+
 def antennas(modes):
     for mode in modes:
         table(
@@ -237,6 +258,7 @@ def history(commit, names, modes):
 
 SECTIONS = {
     "headline": lambda modes: compare("Against Sionna's models", w.HEADLINE, modes),
+    "stock": stock,
     "operations": counts,
     "antennas": antennas,
     "places": places,

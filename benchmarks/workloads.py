@@ -27,6 +27,7 @@ USERS = Workload(32, (1, 1, 1), (1, 4, 2), 128)
 CELLS = Workload(1, (1, 1, 1), (2, 2, 2), 12)
 BEAMS = Workload(4, (2, 2, 2), (8, 16, 2), 792)
 MASSIVE = Workload(1, (1, 2, 2), (8, 16, 2), 3168)
+PUSCH = Workload(32, (1, 2, 2), (1, 4, 2), 192)
 _PORTS = (2, 8)  # of "beams", at the UT and the BS
 
 
@@ -83,6 +84,36 @@ def signal(*shape):
 def responses(load, ours):
     generate = _package(ours).GenerateOFDMChannel(_link_level(ours, load), grid(load), True)
     return lambda: generate(load.batch_size)
+
+
+def stock_model(ours, load, **options):
+    """CDL-C, or what one changed line makes of it."""
+    from sionna.phy.channel.tr38901 import CDL
+
+    if not ours:
+        return _cdl(load)
+    arguments = ("C", 100e-9, CARRIER, *arrays(load), "uplink")
+    return sionna_sscm.NYUSSCM.like(CDL, *arguments, min_speed=3.0, **options)
+
+
+def stock(load, ours, **options):
+    """Sionna's own generator, on either model."""
+    model = stock_model(ours, load, **options)
+    generate = _package(False).GenerateOFDMChannel(model, grid(load), True)
+    return lambda: generate(load.batch_size)
+
+
+def stock_pusch(ours):
+    """Two layers from 4 antennas to 8, on 16 resource blocks, with Sionna's blocks throughout."""
+    from sionna.phy import nr
+
+    carrier = nr.CarrierConfig(subcarrier_spacing=120, n_size_grid=16)
+    settings = nr.PUSCHConfig(carrier, num_antenna_ports=4, num_layers=2, precoding="codebook")
+    transmitter = nr.PUSCHTransmitter(settings)
+    receiver = nr.PUSCHReceiver(transmitter)
+    model = stock_model(ours, PUSCH)
+    channel = _package(False).OFDMChannel(model, transmitter.resource_grid, True)
+    return lambda: receiver(channel(transmitter(PUSCH.batch_size)[0], 0.1), 0.1)
 
 
 def applied(ours):
@@ -228,6 +259,14 @@ HEADLINE = {
     "users": users,
     "cells": cells,
     "beams": beams,
+}
+STOCK = {
+    "receiver": functools.partial(stock, RECEIVER),
+    "receiver, with signal_bandwidth": functools.partial(
+        stock, RECEIVER, signal_bandwidth=RECEIVER.subcarriers * SPACING
+    ),
+    "mimo, with a batch of 1": functools.partial(stock, MIMO._replace(batch_size=1)),
+    "PUSCH link": stock_pusch,
 }
 # Each takes whether to use the feature.
 ANTENNAS = {
