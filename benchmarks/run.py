@@ -206,6 +206,16 @@ def max_paths(modes):
         row(count, *(f"{value:.2f}" for value in isolated(studies.truncation, count)))
 
 
+def folded_taps(modes):
+    counts = (8, 16, 24, 32)
+    table("The mean error of folded taps in dB, on 500 NLOS links", "Band, MHz", *counts)
+    for bandwidth in (15e6, 50e6, 95e6, 400e6, None):
+        errors = isolated(studies.tap_errors_db, bandwidth, counts)
+        row(
+            f"{bandwidth / 1e6:g}" if bandwidth else "num_taps alone", *(f"{x:.0f}" for x in errors)
+        )
+
+
 def datasets(modes):
     headers = ("Written/s", "Read/s", "Bytes a link", "Peak MB", "Trained on/s", "Its peak MB")
     table("Datasets, one worker", "Links", *headers)
@@ -270,6 +280,7 @@ SECTIONS = {
     "time": time_domain,
     "motion": motion,
     "max-paths": max_paths,
+    "folded-taps": folded_taps,
     "datasets": datasets,
     "tables": tables,
     "covariances": covariances,

@@ -111,3 +111,22 @@ def truncation(max_paths):
     before, after = rms_delay_spread(full), rms_delay_spread(kept)
     change = 100 * np.abs(after[before > 0] / before[before > 0] - 1)
     return *(10 * np.log10([lost.mean(), lost.max()])), *np.percentile(change, [50, 99])
+
+
+def tap_errors_db(signal_bandwidth, counts):
+    """Of the response within the band, or within 400 MHz, against the sum over all paths."""
+    from sionna.phy import config
+
+    from sionna_sscm import NYUSSCM, cir_to_ofdm_channel
+    from sionna_sscm._checks import to_numpy
+
+    config.seed = 1
+    options = {"los": False, "enable_pathloss": False, "enable_shadow_fading": False}
+    frequencies = np.linspace(-0.5, 0.5, 256) * (signal_bandwidth or 400e6)
+    rays, errors = NYUSSCM(28e9, **options).sample_rays(500), []
+    for count in counts:
+        model = NYUSSCM(28e9, num_taps=count, signal_bandwidth=signal_bandwidth, **options)
+        short = cir_to_ofdm_channel(frequencies, *model.cir(rays, 1, 1.0))
+        error = to_numpy(short - model.frequency_response(rays, frequencies, 1, 1.0))
+        errors.append(10 * np.log10(np.mean(np.abs(error) ** 2)))
+    return errors
