@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import _former_names
 from ._environment import BACKEND, __version__
 from .antennas.element_array import ElementArray
 from .antennas.horn import Horn
@@ -70,6 +71,8 @@ _DEFERRED = {
     "cir_to_ofdm_channel": ".synthesis.conversions",
     "cir_to_time_channel": ".synthesis.conversions",
 }
+
+_former_names.install()
 
 
 def __getattr__(name: str) -> Any:
