@@ -8,7 +8,7 @@ from ._environment import BACKEND, __version__
 from .antennas.element_array import ElementArray
 from .antennas.horn import Horn
 from .antennas.pattern import Pattern
-from .propagation.rays import Rays
+from .rays import Rays
 from .scenarios import Scenario, get_scenario
 from .scenarios.losses import Atmosphere, Foliage, HumanBlockage, Penetration, Screens, SelfBlockage
 

@@ -8,7 +8,10 @@ from types import ModuleType
 from typing import Any
 
 # A former module of this package, and today's.
-_MODULES = {}
+_MODULES = {
+    "propagation.rays": "rays",
+    "antennas.tunables": "tunables",
+}
 # A class of one of those whose own name has changed too.
 _CLASSES: dict[str, str] = {}
 

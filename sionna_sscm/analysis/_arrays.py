@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import _checks
-from ..propagation.rays import Rays, require_rays
+from ..rays import Rays, require_rays
 
 
 def on_host(rays: Rays) -> Rays:

@@ -115,9 +115,9 @@ def _gains(
 
     from .. import backend as xp
     from ..antennas.arrays import geometry_of
-    from ..antennas.frames import Bearing, own_axes
     from ..antennas.state import BandOffset, Pose
     from ..antennas.transceiver import Transceiver
+    from ..frames import Bearing, own_axes
 
     elements = (group.element for group in geometry_of(beams.array).groups)
     owner = next((element for element in elements if hasattr(element, "precision")), config)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..antennas.horn import Horn
-from ..propagation.rays import Rays
+from ..rays import Rays
 from . import plots, reference
 from .validation import Result
 

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from .. import _checks
 from ..antennas.horn import Horn
 from ..antennas.pattern import Pattern
-from ..propagation.rays import Rays
+from ..rays import Rays
 from . import power, spreads
 from ._arrays import at_end, decibels, on_host
 from ._axes import axes_for

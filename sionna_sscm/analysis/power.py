@@ -7,7 +7,7 @@ import numpy as np
 from .. import _checks
 from ..antennas.horn import Horn
 from ..antennas.pattern import Pattern
-from ..propagation.rays import PADDING, PATH_FIELDS, Rays
+from ..rays import PADDING, PATH_FIELDS, Rays
 from ._arrays import at_end, decibels, on_host, relative_powers
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._units import SPEED_OF_LIGHT, wrap
-from ..propagation.rays import Rays
+from ..rays import Rays
 from ._arrays import on_host, relative_powers
 
 BEAM_AZIMUTHS = np.radians(np.arange(-180, 180, 2.5))

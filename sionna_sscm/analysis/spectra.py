@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _checks
-from ..propagation.rays import Rays
+from ..rays import Rays
 from ._arrays import at_end, on_host
 from .power import power_delay_profile
 

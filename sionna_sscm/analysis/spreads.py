@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _checks
-from ..propagation.rays import Rays
+from ..rays import Rays
 from ._arrays import at_end, on_host, relative_powers
 from .power import Profile
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import _checks
 from ..antennas.horn import Horn
-from ..propagation.rays import INDEX_FIELDS, Rays
+from ..rays import INDEX_FIELDS, Rays
 from ._arrays import on_host, relative_powers
 
 _BINS = 180  # of azimuth

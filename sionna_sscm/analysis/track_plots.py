@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .. import _checks
-from ..propagation.rays import Rays, require_rays
+from ..rays import Rays, require_rays
 from . import power
 from ._arrays import at_end, decibels
 from ._axes import axes_for

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..antennas.horn import Horn
-from ..propagation.rays import Rays
+from ..rays import Rays
 from ..scenarios import Scenario
 from . import reference
 from ._arrays import on_host

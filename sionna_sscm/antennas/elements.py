@@ -9,10 +9,10 @@ import numpy as np
 from .. import _checks, _pairs
 from .. import backend as xp
 from ..backend import Tensor
+from ..tunables import Tunable
 from .horn import Horn, horn_gain
 from .pattern import Pattern
 from .sphere import unit_vectors
-from .tunables import Tunable
 
 _FAINT = 1e-12  # of a pattern's amplitude; it decides the polarisation where samples cancel
 

@@ -9,10 +9,10 @@ from .. import _pairs
 from .. import backend as xp
 from .._pairs import Pair
 from ..backend import Tensor
+from ..frames import Bearing, LocalView, components, own_axes, times_axes, view_from
+from ..tunables import Tunable
 from .arrays import ArrayGeometry
 from .elements import as_element
-from .frames import Bearing, LocalView, components, own_axes, times_axes, view_from
-from .tunables import Tunable
 
 
 class Response(NamedTuple):

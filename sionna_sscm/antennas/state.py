@@ -8,7 +8,7 @@ from .. import backend as xp
 from .._pairs import Pair
 from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
-from .frames import Bearing
+from ..frames import Bearing
 from .response import Array, ArrayState, Response, through_weights
 
 

@@ -9,15 +9,15 @@ from .. import _arguments, _checks
 from .. import backend as xp
 from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
-from ..propagation.rays import Speed
+from ..frames import Bearing, own_axes
+from ..rays import Speed
+from ..tunables import Tunable, Vector
 from . import arrays
 from .beams import Beams
-from .frames import Bearing, own_axes
 from .horn import Horn
 from .pattern import Pattern
 from .response import Array
 from .state import AntennaState, Pose
-from .tunables import Tunable, Vector
 
 _ROOM_TO_GROW = 2.0  # for the aperture of an array whose positions or delays are variables
 _DEAF = 0.1  # of the greatest power gain

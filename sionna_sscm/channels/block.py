@@ -8,7 +8,7 @@ from sionna.phy.channel import AWGN
 from .. import _arguments, _checks
 from .. import backend as xp
 from ..backend import Tensor
-from ..propagation.rays import Rays, require_usable
+from ..rays import Rays, require_usable
 from .fixed_settings import FixedSettings
 from .generator import sharing_warning
 from .ray_channel import RayChannel, checked_start

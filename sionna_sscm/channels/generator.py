@@ -5,7 +5,7 @@ from typing import Any
 from .. import _arguments, _checks
 from .. import backend as xp
 from ..backend import Tensor
-from ..propagation.rays import Rays, require_usable
+from ..rays import Rays, require_usable
 from ..synthesis.columns import Columns, Taps
 from ..synthesis.conversions import sum_paths
 from ..synthesis.sums import Sampling

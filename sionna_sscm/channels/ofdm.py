@@ -8,7 +8,7 @@ from sionna.phy.ofdm import ResourceGrid
 from .. import _checks
 from .. import backend as xp
 from ..backend import Tensor
-from ..propagation.rays import Rays
+from ..rays import Rays
 from ..synthesis.columns import Columns, resource_subcarriers, subcarriers_at
 from .block import ChannelBlock, fits_exactly
 from .generator import Generator, placement_for, sharing_warning

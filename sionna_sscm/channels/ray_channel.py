@@ -12,15 +12,15 @@ from .._arguments import checked
 from .._checks import SizeLimit
 from .._units import SPEED_OF_LIGHT
 from ..antennas.transceiver import Transceiver
-from ..antennas.tunables import Tunable
 from ..backend import Tensor
-from ..propagation.rays import Guarantees, Rays
+from ..rays import Guarantees, Rays
 from ..synthesis.columns import subcarriers_at
 from ..synthesis.conversions import cir_to_ofdm_channel
 from ..synthesis.short_axis import ShortAxis
 from ..synthesis.sums import Sampling
 from ..synthesis.synthesizer import Synthesizer
 from ..synthesis.time_grid import every_step
+from ..tunables import Tunable
 from .fixed_settings import FixedSettings
 from .overrides import Overrides, bypass_warning
 

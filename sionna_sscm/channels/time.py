@@ -9,7 +9,7 @@ from sionna.phy import channel as sionna_channel
 from .. import _checks
 from .. import backend as xp
 from ..backend import Tensor
-from ..propagation.rays import Rays
+from ..rays import Rays
 from ..synthesis.columns import Columns, Taps
 from ..synthesis.signals import through_taps
 from .block import ChannelBlock, fits_exactly, for_senders

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from .. import _checks
 from .._files import check_output, existing
-from ..propagation.rays import Rays
+from ..rays import Rays
 from .flags import (
     ScenarioName,
     Seed,

@@ -11,7 +11,7 @@ from .. import _checks
 from .._files import existing
 from .._units import SPEED_OF_LIGHT
 from ..analysis.routes import RoutePaths, route_statistics
-from ..propagation.rays import Rays
+from ..rays import Rays
 from .flags import (
     Carrier,
     ScenarioName,

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from .. import _checks, analysis
 from .._files import check_output, replacing
-from ..propagation.rays import Rays
+from ..rays import Rays
 from ..scenarios.losses import HumanBlockage
 from .flags import Carrier, Los, ModelFlags, PlaceFlags, ScenarioName, parse_numbers, with_flags
 

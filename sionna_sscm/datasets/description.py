@@ -9,10 +9,10 @@ import numpy as np
 from .. import _checks
 from .. import backend as xp
 from ..antennas.element_array import ElementArray
-from ..antennas.frames import Bearing, own_axes
 from ..antennas.horn import Horn
 from ..antennas.pattern import Pattern
 from ..antennas.transceiver import Transceiver
+from ..frames import Bearing, own_axes
 from ..model import NYUSSCM
 from ..propagation.topology import Topology
 

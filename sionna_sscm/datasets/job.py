@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from .. import _checks
 from .. import backend as xp
 from ..channels.placing import Placement
-from ..propagation.rays import Rays
+from ..rays import Rays
 from . import revisions, seeds, shard
 from .description import describe_grid, describe_model, describe_topology
 from .files import write_draft

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..propagation.rays import Rays
+from ..rays import Rays
 from . import samples, shard
 from .files import DatasetError
 from .manifest import Manifest

@@ -10,7 +10,7 @@ from .. import backend as xp
 from .._checks import SizeLimit
 from ..backend import Tensor
 from ..channels.ray_channel import RayChannel
-from ..propagation.rays import REALS_PER_PATH, Guarantees, Rays, Speed, as_tensor, require_usable
+from ..rays import REALS_PER_PATH, Guarantees, Rays, Speed, as_tensor, require_usable
 from . import samples, shard
 from .manifest import Manifest
 from .reader import Dataset

@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..propagation.rays import INDEX_FIELDS, LINK_FIELDS, PADDING, PATH_FIELDS, Rays
+from ..rays import INDEX_FIELDS, LINK_FIELDS, PADDING, PATH_FIELDS, Rays
 
 # Arrays by name: `num_paths` and the link fields `[samples, num_bs, num_ut, ...]`, the path
 # fields `[all real paths, ...]`, and perhaps the frequency response and the places.

@@ -7,7 +7,7 @@ from typing import Any
 from .. import _checks
 from .. import backend as xp
 from ..model import NYUSSCM
-from ..propagation.rays import Rays
+from ..rays import Rays
 from . import seeds
 from .recipe import REPEATED_WORLD, Recipe
 

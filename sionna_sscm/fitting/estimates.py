@@ -6,7 +6,7 @@ import numpy as np
 
 from .._units import NEPER_PER_DB, wrap
 from ..analysis._arrays import at_end, decibels, relative_powers
-from ..propagation.rays import Rays
+from ..rays import Rays
 from ..scenarios import StateParameters
 
 _MOST_CLUSTERS, _MOST_SUBPATHS, _MOST_LOBES = 24, 200, 6

@@ -13,7 +13,7 @@ from .._progress import progress_bar
 from ..analysis.power import limit_path_loss
 from ..analysis.structure import find_clusters_and_lobes
 from ..formats.path_list import is_aligned
-from ..propagation.rays import Rays
+from ..rays import Rays
 from ..scenarios import Scenario, get_scenario
 from . import large_scale, links
 from .judgement import judged

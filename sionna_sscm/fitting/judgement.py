@@ -10,7 +10,7 @@ from scipy import stats
 
 from .. import _checks
 from ..analysis._arrays import on_host, relative_powers
-from ..propagation.rays import Rays
+from ..rays import Rays
 from ..scenarios import Scenario, get_scenario
 from . import links
 from .links import DynamicRange, Statistics

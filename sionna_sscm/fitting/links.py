@@ -8,7 +8,7 @@ from .. import _checks
 from ..analysis import power
 from ..analysis._arrays import decibels, on_host, relative_powers
 from ..analysis.spreads import circular_rms, weighted_rms
-from ..propagation.rays import Rays
+from ..rays import Rays
 
 DELAY_SPREAD, PATH_COUNT, STRONGEST = "delay spread (ns)", "path count", "strongest path's share"
 STATES = {"LOS": True, "NLOS": False}

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from ..propagation.rays import Rays
+from ..rays import Rays
 from ..scenarios import Exponential, Laplace, Normal, SpacedDelays, StateParameters, Tabulated
 from . import estimates, links
 from .estimates import DECAY_RANGE_NS, SHADOWING_RANGE_DB

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..propagation.rays import Rays
+from ..rays import Rays
 from . import quantities
 from .path_list import PathList, as_rays
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._files import contents
-from ..propagation.rays import Rays
+from ..rays import Rays
 from .path_list import Options, PathList, as_rays, joined, solver_rows
 
 NAME = "a DeepMIMO 4 scenario's folder"

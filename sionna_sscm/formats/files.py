@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import _checks
 from .._files import existing
-from ..propagation.rays import Rays
+from ..rays import Rays
 from . import (
     deepmimo3,
     deepmimo4,

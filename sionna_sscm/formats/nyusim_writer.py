@@ -8,7 +8,7 @@ from scipy import io
 
 from .. import _checks
 from .._files import replacing
-from ..propagation.rays import Rays
+from ..rays import Rays
 from .nyusim_reader import DIRECTIONAL_HEADER
 from .path_list import flat_links, path_gains_db
 from .path_table import listed

@@ -11,7 +11,7 @@ import numpy as np
 from .. import _checks
 from .._units import SPEED_OF_LIGHT, wrap
 from ..analysis.structure import find_clusters_and_lobes
-from ..propagation.rays import INDEX_FIELDS, LINK_FIELDS, PADDING, REALS_PER_PATH, Rays
+from ..rays import INDEX_FIELDS, LINK_FIELDS, PADDING, REALS_PER_PATH, Rays
 from .quantities import Column, converted
 
 NO_COUPLING_DB = 300.0

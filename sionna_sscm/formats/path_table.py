@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _checks
 from .._files import replacing
-from ..propagation.rays import Rays
+from ..rays import Rays
 from . import link_names, quantities
 from .path_list import Options, PathList, flat_links, joined, path_gains_db
 from .quantities import PATHS, Column

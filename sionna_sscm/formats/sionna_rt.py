@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from .. import _checks
 from ..antennas.sphere import unit_vectors
-from ..propagation.rays import Rays
+from ..rays import Rays
 from .path_list import NO_COUPLING_DB, PathList, as_rays
 
 _ARRAY_MISMATCH = 0.02  # of the amplitude; RT works in single precision

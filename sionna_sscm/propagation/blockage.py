@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 from .. import backend as xp
 from .._units import DEGREE, NEPER_PER_DB, wrap
-from ..antennas.frames import Bearing, own_axes, view_from
 from ..backend import Tensor
+from ..frames import Bearing, own_axes, view_from
+from ..rays import Rays
 from ..scenarios.losses import SelfBlockage
 from .draws import Draws
 from .drop import Drop
-from .rays import Rays
 from .sizes import Sizes
 from .spatial_lobes import Directions
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from .. import backend as xp
 from ..backend import Tensor
+from ..rays import INDEX_FIELDS, Rays
 from ..scenarios.counts import Count
 from ..scenarios.laws import Law
 from ..scenarios.losses import HumanBlockage
@@ -12,7 +13,6 @@ from ..settings import Settings
 from . import direct_path, polarization, spatial_lobes, time_clusters
 from .direct_path import Line
 from .draws import StateDraws
-from .rays import INDEX_FIELDS, Rays
 from .sizes import Sizes, axis_sizes
 from .spatial_lobes import Directions
 from .topology import Topology

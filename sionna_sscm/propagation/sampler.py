@@ -4,6 +4,7 @@ from typing import Any
 
 from .. import backend as xp
 from ..backend import Tensor
+from ..rays import Rays, with_padding
 from ..scenarios import Normal
 from ..settings import Settings
 from . import direct_path, following, path_loss, stretch, time_clusters
@@ -12,7 +13,6 @@ from .draws import Draws, KeptPool, StateDraws, UniformPool, open_unit
 from .drop import Drop, as_rays, blocked_beamwidths, draw_drop, keep_strongest, prepared_sizes
 from .geometry import Geometry, draw_geometry, measure_geometry, motion_and_orientation
 from .link_losses import LinkLosses
-from .rays import Rays, with_padding
 from .standard_walls import StandardWalls
 from .topology import Topology
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 from .. import _arguments, _checks
 from .. import backend as xp
 from .._units import SPEED_OF_LIGHT
-from ..antennas.frames import Bearing, components
-from ..antennas.tunables import Tunable
 from ..backend import Tensor
+from ..frames import Bearing, components
+from ..rays import Rays
 from ..scenarios.losses import Screens
-from .rays import Rays
+from ..tunables import Tunable
 from .topology import Topology
 
 _ON_THE_LINE = 1e-3  # rad; a first path that arrives so near the BS's direction is the direct one

@@ -9,12 +9,12 @@ from .._checks import SizeLimit
 from .._units import SPEED_OF_LIGHT
 from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
+from ..rays import REALS_PER_PATH, Guarantees, Rays, Speed
 from ..scenarios.losses import SelfBlockage
 from ..settings import Settings
 from . import topology_advice
 from .blockage import with_self_blockage
 from .geometry import given_states
-from .rays import REALS_PER_PATH, Guarantees, Rays, Speed
 from .screens import ScreenSet
 from .topology import Topology, merged
 

@@ -4,8 +4,8 @@ import math
 
 from .. import backend as xp
 from ..backend import Tensor
+from ..rays import Rays
 from ..settings import Settings
-from .rays import Rays
 from .topology import Topology
 
 _DB_PER_M = 0.5  # of depth

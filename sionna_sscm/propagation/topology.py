@@ -8,7 +8,7 @@ import numpy as np
 from .. import _arguments, _checks
 from .. import backend as xp
 from ..backend import Tensor
-from .rays import Speed
+from ..rays import Speed
 
 _BATCH, _BS, _UT = "batch_size", "num_bs", "num_ut"
 # The shapes that each argument may have. The first is the usual one.

@@ -13,7 +13,7 @@ from .. import _arguments
 from .. import backend as xp
 from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
-from ..propagation.rays import Guarantees, Rays, Speed
+from ..rays import Guarantees, Rays, Speed
 from .links import Links
 from .paths import AntennaPair
 from .time_grid import Motion

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 from .. import _pairs
 from .. import backend as xp
 from .._units import NEPER_PER_DB, wrap
-from ..antennas.frames import Bearing, components
 from ..antennas.state import Pose
 from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
-from ..propagation.rays import Rays
+from ..frames import Bearing, components
+from ..rays import Rays
 
 
 class Links(NamedTuple):

@@ -9,8 +9,8 @@ import math
 from typing import NamedTuple
 
 from .. import backend as xp
-from ..antennas.frames import Bearing, components
 from ..backend import Tensor
+from ..frames import Bearing, components
 
 _STRAIGHT = math.radians(0.5)
 # Each of these is a range over which a part fades out. The depth is π L² / (λ R) in rad, for the

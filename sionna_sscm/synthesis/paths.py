@@ -8,10 +8,10 @@ from .. import backend as xp
 from .._pairs import Pair
 from .._records import mapped
 from .._units import SPEED_OF_LIGHT
-from ..antennas.frames import Bearing, components
 from ..antennas.response import Response
 from ..antennas.state import AntennaState, BandOffset
 from ..backend import Tensor
+from ..frames import Bearing, components
 from .links import Links, amplitude_of
 from .near_field import Wavefronts
 

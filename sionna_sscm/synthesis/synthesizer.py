@@ -12,7 +12,7 @@ from .._checks import SizeLimit
 from .._pairs import Pair
 from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
-from ..propagation.rays import Guarantees, Rays, Speed, as_tensors, require_usable
+from ..rays import Guarantees, Rays, Speed, as_tensors, require_usable
 from . import grouping, short_axis, signals, squint
 from .columns import Columns, UniformGrid, unit_power_scale
 from .inspection import Inspected, inspected

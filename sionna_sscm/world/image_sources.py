@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from .. import backend as xp
 from .._units import SPEED_OF_LIGHT
-from ..antennas.frames import Vector
 from ..backend import Tensor
+from ..frames import Vector
 
 _TINY = 1e-12  # m²; keeps lengths and angles differentiable at zero
 

@@ -25,8 +25,8 @@ from ..propagation.drop import (
 )
 from ..propagation.geometry import given_states, link_distance, motion_and_orientation
 from ..propagation.link_losses import LinkLosses
-from ..propagation.rays import LINK_FIELDS, PATH_FIELDS, Rays, with_padding
 from ..propagation.topology import Topology
+from ..rays import LINK_FIELDS, PATH_FIELDS, Rays, with_padding
 from ..settings import Settings
 from . import assembly, blockers, hashing, image_sources, keys
 from .fields import COARSE, FINE, SMOOTH, as_uniform, normal_field

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import backend as xp
-from ..backend import Tensor
+from . import backend as xp
+from .backend import Tensor
 
 Vector = tuple[Tensor, Tensor, Tensor]  # components that broadcast
 

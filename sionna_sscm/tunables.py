@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .. import backend as xp
-from ..backend import Tensor
+from . import _checks
+from . import backend as xp
+from .backend import Tensor
 
 _SHAPES = "of shape [3], [batch_size, 3] or [batch_size, number of devices, 3]"
 _WANTED = {

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks
+from . import _checks
 
 Tensor = Any
 
@@ -96,7 +96,7 @@ class Rays(NamedTuple):
         """
         from sionna.phy import config
 
-        from .. import backend as xp
+        from . import backend as xp
 
         if not isinstance(arrays, Rays):
             _checks.instance("arrays", arrays, Mapping, "Rays or a mapping of its fields")
