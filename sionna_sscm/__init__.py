@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from .channels.ray_channel import BeamSweep
     from .channels.time import GenerateTimeChannel, TimeChannel
     from .model import NYUSSCM
-    from .propagation.tracks import gen_tracks
     from .synthesis.conversions import cir_to_ofdm_channel, cir_to_time_channel
+    from .topology.tracks import gen_tracks
 
 __all__ = [
     "BACKEND",
@@ -62,7 +62,7 @@ _DEFERRED = {
     "steering_delays": ".antennas.codebooks",
     "steering_weights": ".antennas.codebooks",
     "channel_covariances": ".channels.covariances",
-    "gen_tracks": ".propagation.tracks",
+    "gen_tracks": ".topology.tracks",
     "BeamSweep": ".channels.ray_channel",
     "GenerateOFDMChannel": ".channels.ofdm",
     "OFDMChannel": ".channels.ofdm",

@@ -11,6 +11,7 @@ from typing import Any
 _MODULES = {
     "propagation.rays": "rays",
     "antennas.tunables": "tunables",
+    "propagation.topology": "topology.topology",
 }
 # A class of one of those whose own name has changed too.
 _CLASSES: dict[str, str] = {}

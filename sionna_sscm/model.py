@@ -11,13 +11,13 @@ from . import _checks, idle_arguments, switching
 from . import backend as xp
 from .antennas.transceiver import Transceiver
 from .channels.ray_channel import RayChannel
-from .propagation.geometry import given_states
 from .propagation.sampler import Sampler
 from .propagation.screens import ScreenSet
 from .propagation.source import ScenarioSource
 from .scenarios import Scenario
 from .scenarios.losses import Loss, Screens
 from .settings import check_settings
+from .topology.topology import given_states
 from .world.world import World
 
 
@@ -322,7 +322,7 @@ class NYUSSCM(RayChannel):
         UTs are marked as indoors, or as LOS or NLOS to BS number `bs_index` where `los`, a world's
         seed or `always_generate_lsp=False` fixes that. No random number is drawn.
         """
-        from .propagation.topology_plot import plot_topology
+        from .topology.plot import plot_topology
 
         source = self.ray_source
         topology = source.topologies.current()

@@ -15,8 +15,8 @@ from ..synthesis import grouping
 from ..synthesis.conversions import sum_paths
 from ..synthesis.moments import MOST_PATHS_IN_PAIRS, HostPaths, Moments
 from ..synthesis.sums import covering, sum_over_paths, traced
+from ..topology.function import Drops
 from .ofdm import GenerateOFDMChannel
-from .placing import Drops
 
 _VALUES_IN_A_BATCH = 2**24
 _MOST_LINKS_IN_A_BATCH = 2500

@@ -65,7 +65,7 @@ def create(
         _checks.warn("--interval, --min-speed, --turn-rate and --sectors need --tracks too.")
     model, topology = flags.build(seed, enable_spatial_consistency=tracks is not None), None
     if tracks is not None:
-        from ..propagation.tracks import gen_tracks
+        from ..topology.tracks import gen_tracks
 
         area = {"scenario": model.scenario, "distance": model.distance, "max_speed": flags.speed}
         topology = functools.partial(gen_tracks, num_points=tracks, **walks, **area)

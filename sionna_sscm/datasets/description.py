@@ -14,7 +14,7 @@ from ..antennas.pattern import Pattern
 from ..antennas.transceiver import Transceiver
 from ..frames import Bearing, own_axes
 from ..model import NYUSSCM
-from ..propagation.topology import Topology
+from ..topology.topology import Topology
 
 _LONGEST_LISTED = 4096  # values; a larger array is recorded by its checksum
 _FIRST_TOPOLOGY_FIELDS = 8  # these are listed even when unused

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from .. import _checks
 from .. import backend as xp
-from ..channels.placing import Placement
 from ..rays import Rays
+from ..topology.function import Placement
 from . import revisions, seeds, shard
 from .description import describe_grid, describe_model, describe_topology
 from .files import write_draft

@@ -10,9 +10,9 @@ from sionna.phy import config
 
 from .. import _checks
 from ..channels.ofdm import GenerateOFDMChannel
-from ..channels.placing import Drops, Placement
 from ..model import NYUSSCM
-from ..propagation.topology import Topology
+from ..topology.function import Drops, Placement
+from ..topology.topology import Topology
 from . import seeds
 
 REPEATED_WORLD = (

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..propagation.topology import Topology
 from ..scenarios import FlooredExponential, RoundedExponential
 from ..scenarios.losses import Atmosphere, HumanBlockage, Penetration
+from ..topology.topology import Topology
 from .recipe import Recipe
 
 KEY = "revisions"

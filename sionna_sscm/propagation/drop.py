@@ -10,12 +10,12 @@ from ..scenarios.counts import Count
 from ..scenarios.laws import Law
 from ..scenarios.losses import HumanBlockage
 from ..settings import Settings
+from ..topology.topology import Topology
 from . import direct_path, polarization, spatial_lobes, time_clusters
 from .direct_path import Line
 from .draws import StateDraws
 from .sizes import Sizes, axis_sizes
 from .spatial_lobes import Directions
-from .topology import Topology
 
 
 class Drop(NamedTuple):

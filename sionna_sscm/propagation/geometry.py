@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from .. import backend as xp
 from ..backend import Tensor
 from ..settings import Settings
+from ..topology.topology import NEAREST, Topology, given_states
 from .direct_path import Line
 from .draws import Draws
 from .path_loss import draw_distance
-from .topology import NEAREST, Topology
 
 _TINY = 1e-9  # m
 
@@ -45,12 +45,6 @@ def draw_geometry(draws: Draws, settings: Settings) -> Geometry:
     # The UT stands on the +x axis, where the default orientations face each other.
     line = Line(0 * distance, 0 * distance) if settings.follow_geometry else None
     return Geometry(distance, distance, scenario.bs_height, ut_height, los, line, None)
-
-
-def given_states(topology: Topology, default_los: bool | None) -> Any:
-    """A bool, a mask that broadcasts to the links, or None where the states are to be drawn."""
-    los = default_los if topology.los is None else topology.los
-    return None if isinstance(los, str) else los
 
 
 def link_distance(square: Tensor) -> Tensor:

@@ -7,6 +7,7 @@ from ..backend import Tensor
 from ..rays import Rays, with_padding
 from ..scenarios import Normal
 from ..settings import Settings
+from ..topology.topology import Topology
 from . import direct_path, following, path_loss, stretch, time_clusters
 from .blockage import draw_blockage_db
 from .draws import Draws, KeptPool, StateDraws, UniformPool, open_unit
@@ -14,7 +15,6 @@ from .drop import Drop, as_rays, blocked_beamwidths, draw_drop, keep_strongest, 
 from .geometry import Geometry, draw_geometry, measure_geometry, motion_and_orientation
 from .link_losses import LinkLosses
 from .standard_walls import StandardWalls
-from .topology import Topology
 
 
 class Sampler:

@@ -10,8 +10,8 @@ from ..backend import Tensor
 from ..frames import Bearing, components
 from ..rays import Rays
 from ..scenarios.losses import Screens
+from ..topology.topology import Topology
 from ..tunables import Tunable
-from .topology import Topology
 
 _ON_THE_LINE = 1e-3  # rad; a first path that arrives so near the BS's direction is the direct one
 _TINY = 1e-6  # m

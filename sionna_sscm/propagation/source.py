@@ -12,11 +12,10 @@ from ..backend import Tensor
 from ..rays import REALS_PER_PATH, Guarantees, Rays, Speed
 from ..scenarios.losses import SelfBlockage
 from ..settings import Settings
-from . import topology_advice
+from ..topology import advice
+from ..topology.topology import Topology, given_states, merged
 from .blockage import with_self_blockage
-from .geometry import given_states
 from .screens import ScreenSet
-from .topology import Topology, merged
 
 # As in Sionna, turning an antenna or changing a speed draws no new state or shadowing.
 _LEAVE_KEPT_DRAWS = ("ut_orientations", "bs_orientations", "ut_velocities", "time")
@@ -126,7 +125,7 @@ class ScenarioSource(NamedTuple):
         self._warn(idle_arguments.when_drawn(self.settings, topology, los))
         if topology is None and los is True and "facing" not in self.warned:
             self.warned.add("facing")
-            self._warn(topology_advice.unaimed_antennas([self.ut, self.bs or self.ut]))
+            self._warn(advice.unaimed_antennas([self.ut, self.bs or self.ut]))
 
     def _warn(self, findings: Iterable[tuple[str, str]]) -> None:
         """Each only once."""
@@ -152,15 +151,15 @@ class ScenarioSource(NamedTuple):
         place_like = xp.asdouble(like, like) if in_world else like
         earlier = self.topologies.visible() or Topology()
         topology, seen = merged(earlier, given, like, place_like, self.limit.most_bytes)
-        topology = topology._replace(**dict.fromkeys(topology_advice.unused_by_walls(settings)))
+        topology = topology._replace(**dict.fromkeys(advice.unused_by_walls(settings)))
         if xp.runs_python():
             if in_world:
-                topology_advice.check_precision(
+                advice.check_precision(
                     seen,
                     getattr(given.get("ut_loc"), "dtype", None),
                     SPEED_OF_LIGHT / settings.carrier_frequency,
                 )
-            self._warn(topology_advice.warnings_for(topology, seen, settings, xp.eps(place_like)))
+            self._warn(advice.warnings_for(topology, seen, settings, xp.eps(place_like)))
             self._warn(idle_arguments.when_placed(settings, self.ut, given))
         if not settings.always_generate_lsp:
             is_kept = all(name in _LEAVE_KEPT_DRAWS for name in given)

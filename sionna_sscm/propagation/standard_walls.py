@@ -6,7 +6,7 @@ from .. import backend as xp
 from ..backend import Tensor
 from ..rays import Rays
 from ..settings import Settings
-from .topology import Topology
+from ..topology.topology import Topology
 
 _DB_PER_M = 0.5  # of depth
 # In m, over which a UT's two draws change in a world: its loss, and its depth (Table 7.6.3.1-2).

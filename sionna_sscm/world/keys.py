@@ -4,7 +4,7 @@ from typing import Any
 
 from .. import backend as xp
 from ..backend import Tensor
-from ..propagation.topology import Topology
+from ..topology.topology import Topology
 from . import hashing
 from .hashing import Key
 

@@ -23,11 +23,11 @@ from ..propagation.drop import (
     keep_strongest,
     prepared_sizes,
 )
-from ..propagation.geometry import given_states, link_distance, motion_and_orientation
+from ..propagation.geometry import link_distance, motion_and_orientation
 from ..propagation.link_losses import LinkLosses
-from ..propagation.topology import Topology
 from ..rays import LINK_FIELDS, PATH_FIELDS, Rays, with_padding
 from ..settings import Settings
+from ..topology.topology import Topology, given_states
 from . import assembly, blockers, hashing, image_sources, keys
 from .fields import COARSE, FINE, SMOOTH, as_uniform, normal_field
 from .hashing import Key

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
-from ..propagation.topology import ARGUMENTS, fits_devices, has_batch_axis
+from .topology import ARGUMENTS, fits_devices, has_batch_axis
 
 
 class Placement(NamedTuple):

@@ -8,8 +8,7 @@ import numpy as np
 from .. import _checks
 from ..antennas.transceiver import Transceiver
 from ..settings import Settings
-from .geometry import given_states
-from .topology import LOCATIONS, Topology
+from .topology import LOCATIONS, Topology, given_states
 
 _COARSEST_STEP = 0.05  # m
 _WORLD_EXTENT = 1e7  # m; the hash numbers sites in 32 bits

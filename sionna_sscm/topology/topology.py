@@ -199,6 +199,12 @@ def merged(
     return topology._replace(sharing=_sharing(source, seen.get("source")), speed=speed), seen
 
 
+def given_states(topology: Topology, default_los: bool | None) -> Any:
+    """A bool, a mask that broadcasts to the links, or None where the states are to be drawn."""
+    los = default_los if topology.los is None else topology.los
+    return None if isinstance(los, str) else los
+
+
 def has_batch_axis(name: str, value: Any) -> bool:
     """Of an argument of `set_topology`."""
     return name in _SHAPES and len(_shape_of(value)) >= len(_SHAPES[name][0])
