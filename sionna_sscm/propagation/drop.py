@@ -1,6 +1,5 @@
 """Steps 3 to 12 in order: the paths of one drop, and what is done to them at the end."""
 
-import math
 from typing import Any, NamedTuple
 
 from .. import backend as xp
@@ -65,8 +64,6 @@ def draw_drop(draws: StateDraws, settings: Settings, sizes: Sizes, line: Line | 
     has_direct_path = settings.scenario.direct_path or settings.k_factor_db is not None
     if (has_direct_path or line is not None) and draws.los is not False:
         drop = _with_direct_path(draws.los_mask(), drop, line)
-    if settings.nlos_follows_bearing and draws.los is not True:
-        drop = _with_facing_lobes(~draws.los_mask(), drop, sizes, line)
     return drop
 
 
@@ -100,17 +97,6 @@ def _with_direct_path(los: Tensor, drop: Drop, line: Line | None) -> Drop:
         departures=direct_path.shifted(los, drop.departures, departure, line),
         arrivals=direct_path.shifted(los, drop.arrivals, arrival, line.reversed()),
         is_shifted=True,
-    )
-
-
-def _with_facing_lobes(nlos: Tensor, drop: Drop, sizes: Sizes, line: Line | None) -> Drop:
-    """The ends' strongest lobes face each other: without positions, along the departing one."""
-    departure = direct_path.strongest_lobe_azimuth(drop.departures, drop.powers, sizes.aod_lobes)
-    arrival = direct_path.strongest_lobe_azimuth(drop.arrivals, drop.powers, sizes.aoa_lobes)
-    azimuth = departure if line is None else line.azimuth
-    return drop._replace(
-        departures=direct_path.turned(nlos, drop.departures, departure, azimuth),
-        arrivals=direct_path.turned(nlos, drop.arrivals, arrival, azimuth + math.pi),
     )
 
 

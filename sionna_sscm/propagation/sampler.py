@@ -4,11 +4,14 @@ from typing import Any
 
 from .. import backend as xp
 from ..backend import Tensor
+from ..extensions import following, stretch
+from ..extensions.facing_lobes import with_facing_lobes
+from ..extensions.k_factor import with_k_factor
 from ..rays import Rays, with_padding
 from ..scenarios import Normal
 from ..settings import Settings
 from ..topology.topology import Topology
-from . import direct_path, following, path_loss, stretch, time_clusters
+from . import path_loss, time_clusters
 from .blockage import draw_blockage_db
 from .draws import Draws, KeptPool, StateDraws, UniformPool, open_unit
 from .drop import Drop, as_rays, blocked_beamwidths, draw_drop, keep_strongest, prepared_sizes
@@ -65,6 +68,8 @@ class Sampler:
         link = self._draw_link(StateDraws(slow, settings.scenario, los), geometry)
         draws = StateDraws(fresh, settings.scenario, los)
         drop = draw_drop(draws, settings, self.sizes, geometry.line)
+        if settings.nlos_follows_bearing and draws.los is not True:
+            drop = with_facing_lobes(~draws.los_mask(), drop, self.sizes, geometry.line)
         blockage_db = draws.full(0.0, self.sizes.paths)
         for beamwidth_deg in blocked_beamwidths(settings, ut_beamwidth_deg):
             blockage_db = blockage_db + draw_blockage_db(draws, self.sizes, drop, beamwidth_deg)
@@ -122,9 +127,7 @@ class Sampler:
             mean_db, std_db = settings.k_factor_db
             k_db = Normal.scaled(u, std_db, mean_db, xp)
             k_normal = Normal.scaled(u, 1.0, 0.0, xp) if settings.delay_spread else None
-            drop = drop._replace(
-                powers=direct_path.with_k_factor(draws.los_mask(), drop.powers, k_db)
-            )
+            drop = drop._replace(powers=with_k_factor(draws.los_mask(), drop.powers, k_db))
         if settings.delay_spread is not None:
             wanted_ns = self._spreads.wanted_ns(draws.los_mask(), draws.normal(1), k_normal)
             excess_ns = stretch.stretched(

@@ -8,7 +8,7 @@ import math
 
 from .. import backend as xp
 from ..backend import Tensor
-from ..propagation import following
+from ..extensions import following
 from ..propagation.draws import open_unit
 from ..scenarios import Scenario
 from . import keys

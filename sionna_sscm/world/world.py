@@ -11,7 +11,10 @@ from .. import _checks
 from .. import backend as xp
 from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
-from ..propagation import direct_path, following, path_loss, polarization, standard_walls, stretch
+from ..extensions import following, stretch
+from ..extensions.facing_lobes import with_facing_lobes
+from ..extensions.k_factor import with_k_factor
+from ..propagation import path_loss, polarization, standard_walls
 from ..propagation.blockage import draw_blockers, loss_of_paths_db
 from ..propagation.direct_path import Line
 from ..propagation.draws import Draws, StateDraws
@@ -234,6 +237,8 @@ class World:
         draws = StateDraws(Draws(KeyedPool(tile_keys, like)), settings.scenario, _flat(los))
         line = Line(per_tile(azimuth), per_tile(math.pi / 2 - zenith))
         drop, site = draw_drop(draws, settings, self.sizes, line), (places.key_a, places.key_b)
+        if settings.nlos_follows_bearing:
+            drop = with_facing_lobes(~_flat(los), drop, self.sizes, line)
         drift_ns = 0.0  # of Δτ, from the tile's centre to the UT
         if self._streets is not None:
             x, y = (xp.concatenate(pair, 1) for pair in ([tiles.x, places.x], [tiles.y, places.y]))
@@ -250,7 +255,7 @@ class World:
             drop = self._stretched(drop, site, tiles, _flat(los))
         if settings.k_factor_db is not None:
             k_db = per_tile(self._k_factor_db(self._k_normal(site, places.x, places.y)))
-            drop = drop._replace(powers=direct_path.with_k_factor(_flat(los), drop.powers, k_db))
+            drop = drop._replace(powers=with_k_factor(_flat(los), drop.powers, k_db))
 
         paths, lag = drop.fields(), 1e-9 * drop.excess_ns
         step = (
@@ -290,7 +295,7 @@ class World:
         powers, k_normal = drop.powers, None
         if settings.k_factor_db is not None:
             k_normal = xp.asarray(_flat(self._k_normal(site, tiles.x, tiles.y)), like)
-            powers = direct_path.with_k_factor(los, powers, self._k_factor_db(k_normal))
+            powers = with_k_factor(los, powers, self._k_factor_db(k_normal))
         wanted_ns = self._spreads.wanted_ns(los, normal, k_normal)
         return drop._replace(
             excess_ns=stretch.stretched(drop.excess_ns, powers, wanted_ns, settings.max_paths)
