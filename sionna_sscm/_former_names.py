@@ -12,6 +12,8 @@ _MODULES = {
     "propagation.rays": "rays",
     "antennas.tunables": "tunables",
     "propagation.topology": "topology.topology",
+    "propagation.screens": "losses.screens",
+    "propagation.link_losses": "losses.link_losses",
 }
 # A class of one of those whose own name has changed too.
 _CLASSES: dict[str, str] = {}

@@ -11,8 +11,8 @@ from . import _checks, idle_arguments, switching
 from . import backend as xp
 from .antennas.transceiver import Transceiver
 from .channels.ray_channel import RayChannel
+from .losses.screens import ScreenSet
 from .propagation.sampler import Sampler
-from .propagation.screens import ScreenSet
 from .propagation.source import ScenarioSource
 from .scenarios import Scenario
 from .scenarios.losses import Loss, Screens

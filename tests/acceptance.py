@@ -12,7 +12,7 @@ from sionna.phy import config
 from sionna.phy.channel.tr38901 import AntennaArray
 
 from sionna_sscm import NYUSSCM, Rays, analysis, backend, get_scenario
-from sionna_sscm.propagation import blockage
+from sionna_sscm.losses import blockage
 from sionna_sscm.world import blockers, fields, keys
 
 MASTS = {"nyc": 10.0, "umi": 10.0, "uma": 25.0, "rma": 35.0, "inh": 3.0, "inf": 8.0}

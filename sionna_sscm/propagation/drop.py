@@ -7,7 +7,6 @@ from ..backend import Tensor
 from ..rays import INDEX_FIELDS, Rays
 from ..scenarios.counts import Count
 from ..scenarios.laws import Law
-from ..scenarios.losses import HumanBlockage
 from ..settings import Settings
 from ..topology.topology import Topology
 from . import direct_path, polarization, spatial_lobes, time_clusters
@@ -98,12 +97,6 @@ def _with_direct_path(los: Tensor, drop: Drop, line: Line | None) -> Drop:
         arrivals=direct_path.shifted(los, drop.arrivals, arrival, line.reversed()),
         is_shifted=True,
     )
-
-
-def blocked_beamwidths(settings: Settings, ut_beamwidth_deg: Any) -> list[Any]:
-    """W for each `HumanBlockage`. None stands for each lobe's own width."""
-    losses = [loss for loss in settings.losses if isinstance(loss, HumanBlockage)]
-    return [loss.beamwidth_deg or ut_beamwidth_deg for loss in losses]
 
 
 def keep_strongest(paths: dict[str, Tensor], count: int) -> dict[str, Tensor]:

@@ -7,17 +7,17 @@ from ..backend import Tensor
 from ..extensions import following, stretch
 from ..extensions.facing_lobes import with_facing_lobes
 from ..extensions.k_factor import with_k_factor
+from ..losses.blockage import blocked_beamwidths, draw_blockage_db
+from ..losses.link_losses import LinkLosses
+from ..losses.standard_walls import StandardWalls
 from ..rays import Rays, with_padding
 from ..scenarios import Normal
 from ..settings import Settings
 from ..topology.topology import Topology
 from . import path_loss, time_clusters
-from .blockage import draw_blockage_db
 from .draws import Draws, KeptPool, StateDraws, UniformPool, open_unit
-from .drop import Drop, as_rays, blocked_beamwidths, draw_drop, keep_strongest, prepared_sizes
+from .drop import Drop, as_rays, draw_drop, keep_strongest, prepared_sizes
 from .geometry import Geometry, draw_geometry, measure_geometry, motion_and_orientation
-from .link_losses import LinkLosses
-from .standard_walls import StandardWalls
 
 
 class Sampler:

@@ -9,13 +9,13 @@ from .._checks import SizeLimit
 from .._units import SPEED_OF_LIGHT
 from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
+from ..losses.blockage import with_self_blockage
+from ..losses.screens import ScreenSet
 from ..rays import REALS_PER_PATH, Guarantees, Rays, Speed
 from ..scenarios.losses import SelfBlockage
 from ..settings import Settings
 from ..topology import advice
 from ..topology.topology import Topology, given_states, merged
-from .blockage import with_self_blockage
-from .screens import ScreenSet
 
 # As in Sionna, turning an antenna or changing a speed draws no new state or shadowing.
 _LEAVE_KEPT_DRAWS = ("ut_orientations", "bs_orientations", "ut_velocities", "time")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .. import backend as xp
 from ..backend import Tensor
-from ..propagation.blockage import Durations
+from ..losses.blockage import Durations
 from .hashing import Key
 from .keys import fold, uniforms
 

@@ -14,20 +14,14 @@ from ..backend import Tensor
 from ..extensions import following, stretch
 from ..extensions.facing_lobes import with_facing_lobes
 from ..extensions.k_factor import with_k_factor
-from ..propagation import path_loss, polarization, standard_walls
-from ..propagation.blockage import draw_blockers, loss_of_paths_db
+from ..losses import standard_walls
+from ..losses.blockage import blocked_beamwidths, draw_blockers, loss_of_paths_db
+from ..losses.link_losses import LinkLosses
+from ..propagation import path_loss, polarization
 from ..propagation.direct_path import Line
 from ..propagation.draws import Draws, StateDraws
-from ..propagation.drop import (
-    Drop,
-    as_rays,
-    blocked_beamwidths,
-    draw_drop,
-    keep_strongest,
-    prepared_sizes,
-)
+from ..propagation.drop import Drop, as_rays, draw_drop, keep_strongest, prepared_sizes
 from ..propagation.geometry import link_distance, motion_and_orientation
-from ..propagation.link_losses import LinkLosses
 from ..rays import LINK_FIELDS, PATH_FIELDS, Rays, with_padding
 from ..settings import Settings
 from ..topology.topology import Topology, given_states

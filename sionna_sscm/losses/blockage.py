@@ -6,12 +6,13 @@ from .. import backend as xp
 from .._units import DEGREE, NEPER_PER_DB, wrap
 from ..backend import Tensor
 from ..frames import Bearing, own_axes, view_from
+from ..propagation.draws import Draws
+from ..propagation.drop import Drop
+from ..propagation.sizes import Sizes
+from ..propagation.spatial_lobes import Directions
 from ..rays import Rays
-from ..scenarios.losses import SelfBlockage
-from .draws import Draws
-from .drop import Drop
-from .sizes import Sizes
-from .spatial_lobes import Directions
+from ..scenarios.losses import HumanBlockage, SelfBlockage
+from ..settings import Settings
 
 _SELF_BLOCKAGE_DB = 30.0
 _MAX_BLOCKERS = 5
@@ -35,6 +36,12 @@ class Durations(NamedTuple):
     @property
     def cycle(self) -> Any:
         return self.clear + self.decaying + self.shadowed + self.rising
+
+
+def blocked_beamwidths(settings: Settings, ut_beamwidth_deg: Any) -> list[Any]:
+    """W for each `HumanBlockage`. None stands for each lobe's own width."""
+    losses = [loss for loss in settings.losses if isinstance(loss, HumanBlockage)]
+    return [loss.beamwidth_deg or ut_beamwidth_deg for loss in losses]
 
 
 def draw_blockers(

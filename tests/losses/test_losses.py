@@ -6,7 +6,7 @@ from helpers import FC, NO_LOSS, assert_alike, assert_follows, drawn, host, wrap
 from scipy import stats
 
 from sionna_sscm import NYUSSCM, Atmosphere, Foliage, Horn, HumanBlockage, Penetration
-from sionna_sscm.propagation.blockage import Durations
+from sionna_sscm.losses.blockage import Durations
 
 
 @pytest.mark.parametrize(

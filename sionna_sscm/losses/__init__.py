@@ -1,0 +1,1 @@
+"""The extra losses: weather, foliage, walls, people and screens."""
