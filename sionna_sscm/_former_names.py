@@ -14,6 +14,8 @@ _MODULES = {
     "propagation.topology": "topology.topology",
     "propagation.screens": "losses.screens",
     "propagation.link_losses": "losses.link_losses",
+    "propagation.source": "sources.source",
+    "propagation.sampler": "sources.sampler",
 }
 # A class of one of those whose own name has changed too.
 _CLASSES: dict[str, str] = {}

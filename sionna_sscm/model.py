@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, idle_arguments, switching
+from . import _checks, switching
 from . import backend as xp
 from .antennas.transceiver import Transceiver
 from .channels.ray_channel import RayChannel
 from .losses.screens import ScreenSet
-from .propagation.sampler import Sampler
-from .propagation.source import ScenarioSource
 from .scenarios import Scenario
 from .scenarios.losses import Loss, Screens
 from .settings import check_settings
+from .sources import idle_arguments
+from .sources.sampler import Sampler
+from .sources.source import ScenarioSource
 from .topology.topology import given_states
 from .world.world import World
 

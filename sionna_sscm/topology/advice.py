@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..antennas.transceiver import Transceiver
 from ..settings import Settings
 from .topology import LOCATIONS, Topology, given_states
 
@@ -29,19 +28,6 @@ def check_precision(seen: dict[str, np.ndarray], ut_type: Any, wavelength: float
                 f"{name} reaches {farthest:g} m in float{32 if is_single else 64}, too far out "
                 f"to hold the phase of a {1e3 * wavelength:.3g} mm wave: move the origin nearer, "
                 f"or give float64 within {_WORLD_EXTENT:g} m."
-            )
-
-
-def unaimed_antennas(ends: list[Transceiver]) -> Iterator[tuple[str, str]]:
-    """For LOS links that have no positions."""
-    for end in ends:
-        if not end.orientation.is_strongest and end.has_a_back():
-            yield (
-                "unaimed",
-                f"Without a topology, NYU's direct path takes any direction, so on many links it "
-                f"lies behind {end.name}_array. Give follow_geometry=True to put it in front, as "
-                f'in CDL-D, or {end.name}_orientation="strongest"; follow_geometry=False keeps '
-                "NYU's model without this warning.",
             )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from .. import _arguments, _checks, idle_arguments
+from .. import _arguments, _checks
 from .. import backend as xp
 from .._checks import SizeLimit
 from .._units import SPEED_OF_LIGHT
@@ -16,6 +16,7 @@ from ..scenarios.losses import SelfBlockage
 from ..settings import Settings
 from ..topology import advice
 from ..topology.topology import Topology, given_states, merged
+from . import idle_arguments
 
 # As in Sionna, turning an antenna or changing a speed draws no new state or shadowing.
 _LEAVE_KEPT_DRAWS = ("ut_orientations", "bs_orientations", "ut_velocities", "time")
@@ -125,7 +126,7 @@ class ScenarioSource(NamedTuple):
         self._warn(idle_arguments.when_drawn(self.settings, topology, los))
         if topology is None and los is True and "facing" not in self.warned:
             self.warned.add("facing")
-            self._warn(advice.unaimed_antennas([self.ut, self.bs or self.ut]))
+            self._warn(idle_arguments.unaimed_antennas([self.ut, self.bs or self.ut]))
 
     def _warn(self, findings: Iterable[tuple[str, str]]) -> None:
         """Each only once."""

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks
-from .antennas.transceiver import Transceiver
-from .scenarios.losses import Screens, SelfBlockage
-from .settings import Settings
+from .. import _checks
+from ..antennas.transceiver import Transceiver
+from ..scenarios.losses import Screens, SelfBlockage
+from ..settings import Settings
 
 Findings = Iterator[tuple[str, str]]
 
@@ -48,6 +48,19 @@ def when_drawn(settings: Settings, topology: Any, los: Any) -> Findings:
     screens = [loss for loss in settings.losses if isinstance(loss, Screens)]
     if topology is not None and topology.time is None and any(map(_moves, screens)):
         yield _idle("Screens.velocities", "while no time passes: give set_topology a time")
+
+
+def unaimed_antennas(ends: list[Transceiver]) -> Findings:
+    """For LOS links that have no positions."""
+    for end in ends:
+        if not end.orientation.is_strongest and end.has_a_back():
+            yield (
+                "unaimed",
+                f"Without a topology, NYU's direct path takes any direction, so on many links it "
+                f"lies behind {end.name}_array. Give follow_geometry=True to put it in front, as "
+                f'in CDL-D, or {end.name}_orientation="strongest"; follow_geometry=False keeps '
+                "NYU's model without this warning.",
+            )
 
 
 def _moves(screens: Screens) -> bool:

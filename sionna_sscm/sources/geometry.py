@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 from .. import backend as xp
 from ..backend import Tensor
+from ..propagation.direct_path import Line
+from ..propagation.draws import Draws
+from ..propagation.path_loss import draw_distance
 from ..settings import Settings
 from ..topology.topology import NEAREST, Topology, given_states
-from .direct_path import Line
-from .draws import Draws
-from .path_loss import draw_distance
 
 _TINY = 1e-9  # m
 

@@ -1,0 +1,1 @@
+"""A scenario as a source of rays, and its independent drops."""
