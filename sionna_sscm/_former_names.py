@@ -16,6 +16,8 @@ _MODULES = {
     "propagation.link_losses": "losses.link_losses",
     "propagation.source": "sources.source",
     "propagation.sampler": "sources.sampler",
+    "propagation.sizes": "steps.sizes",
+    "propagation": "steps",
 }
 # A class of one of those whose own name has changed too.
 _CLASSES: dict[str, str] = {}

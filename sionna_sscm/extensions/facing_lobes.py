@@ -4,10 +4,10 @@ import math
 
 from .. import backend as xp
 from ..backend import Tensor
-from ..propagation.direct_path import Line
-from ..propagation.drop import Drop
-from ..propagation.sizes import Sizes
-from ..propagation.spatial_lobes import Directions
+from ..steps.direct_path import Line
+from ..steps.drop import Drop
+from ..steps.sizes import Sizes
+from ..steps.spatial_lobes import Directions
 
 
 def with_facing_lobes(nlos: Tensor, drop: Drop, sizes: Sizes, line: Line | None) -> Drop:

@@ -9,10 +9,10 @@ from typing import Any
 from .. import backend as xp
 from .._units import DEGREE, SPEED_OF_LIGHT
 from ..backend import Tensor
-from ..propagation import direct_path
-from ..propagation.direct_path import Line
-from ..propagation.drop import Drop
 from ..scenarios import Scenario
+from ..steps import direct_path
+from ..steps.direct_path import Line
+from ..steps.drop import Drop
 
 
 def strongest_azimuths(scenario: Scenario, bearing: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:

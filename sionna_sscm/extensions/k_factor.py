@@ -3,7 +3,7 @@
 from .. import backend as xp
 from .._units import NEPER_PER_DB
 from ..backend import Tensor
-from ..propagation.time_clusters import WEAKEST_POWER
+from ..steps.time_clusters import WEAKEST_POWER
 
 
 def with_k_factor(los: Tensor, powers: Tensor, k_db: Tensor) -> Tensor:

@@ -12,9 +12,9 @@ from sionna.phy import config
 from .. import _checks
 from .. import backend as xp
 from ..backend import Tensor
-from ..propagation import direct_path, spatial_lobes, time_clusters
-from ..propagation.draws import Draws, StateDraws, open_unit
 from ..scenarios import Scenario, StateParameters
+from ..steps import direct_path, spatial_lobes, time_clusters
+from ..steps.draws import Draws, StateDraws, open_unit
 
 _NUM_LINKS = 2500
 _BANDWIDTH = 400e6  # `NYUSSCM`'s default

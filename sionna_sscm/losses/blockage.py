@@ -6,13 +6,13 @@ from .. import backend as xp
 from .._units import DEGREE, NEPER_PER_DB, wrap
 from ..backend import Tensor
 from ..frames import Bearing, own_axes, view_from
-from ..propagation.draws import Draws
-from ..propagation.drop import Drop
-from ..propagation.sizes import Sizes
-from ..propagation.spatial_lobes import Directions
 from ..rays import Rays
 from ..scenarios.losses import HumanBlockage, SelfBlockage
 from ..settings import Settings
+from ..steps.draws import Draws
+from ..steps.drop import Drop
+from ..steps.sizes import Sizes
+from ..steps.spatial_lobes import Directions
 
 _SELF_BLOCKAGE_DB = 30.0
 _MAX_BLOCKERS = 5

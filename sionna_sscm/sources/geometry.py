@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from .. import backend as xp
 from ..backend import Tensor
-from ..propagation.direct_path import Line
-from ..propagation.draws import Draws
-from ..propagation.path_loss import draw_distance
 from ..settings import Settings
+from ..steps.direct_path import Line
+from ..steps.draws import Draws
+from ..steps.path_loss import draw_distance
 from ..topology.topology import NEAREST, Topology, given_states
 
 _TINY = 1e-9  # m

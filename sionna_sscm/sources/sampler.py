@@ -10,12 +10,12 @@ from ..extensions.k_factor import with_k_factor
 from ..losses.blockage import blocked_beamwidths, draw_blockage_db
 from ..losses.link_losses import LinkLosses
 from ..losses.standard_walls import StandardWalls
-from ..propagation import path_loss, time_clusters
-from ..propagation.draws import Draws, KeptPool, StateDraws, UniformPool, open_unit
-from ..propagation.drop import Drop, draw_drop, prepared_sizes
 from ..rays import Rays, with_padding
 from ..scenarios import Normal
 from ..settings import Settings
+from ..steps import path_loss, time_clusters
+from ..steps.draws import Draws, KeptPool, StateDraws, UniformPool, open_unit
+from ..steps.drop import Drop, draw_drop, prepared_sizes
 from ..topology.topology import Topology
 from .finishing import as_rays, keep_strongest
 from .geometry import Geometry, draw_geometry, measure_geometry, motion_and_orientation

@@ -2,8 +2,8 @@
 
 from .. import backend as xp
 from ..backend import Tensor
-from ..propagation.sizes import Sizes
-from ..propagation.time_clusters import WEAKEST_POWER
+from ..steps.sizes import Sizes
+from ..steps.time_clusters import WEAKEST_POWER
 
 _LAST = 1e30
 # Ahead of other paths with no excess delay, yet far too little to show in a delay.

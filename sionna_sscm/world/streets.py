@@ -9,8 +9,8 @@ import math
 from .. import backend as xp
 from ..backend import Tensor
 from ..extensions import following
-from ..propagation.draws import open_unit
 from ..scenarios import Scenario
+from ..steps.draws import open_unit
 from . import keys
 from .fields import SMOOTH, as_uniform, normal_field
 from .hashing import Key

@@ -17,14 +17,14 @@ from ..extensions.k_factor import with_k_factor
 from ..losses import standard_walls
 from ..losses.blockage import blocked_beamwidths, draw_blockers, loss_of_paths_db
 from ..losses.link_losses import LinkLosses
-from ..propagation import path_loss, polarization
-from ..propagation.direct_path import Line
-from ..propagation.draws import Draws, StateDraws
-from ..propagation.drop import Drop, draw_drop, prepared_sizes
 from ..rays import LINK_FIELDS, PATH_FIELDS, Rays, with_padding
 from ..settings import Settings
 from ..sources.finishing import as_rays, keep_strongest
 from ..sources.geometry import link_distance, motion_and_orientation
+from ..steps import path_loss, polarization
+from ..steps.direct_path import Line
+from ..steps.draws import Draws, StateDraws
+from ..steps.drop import Drop, draw_drop, prepared_sizes
 from ..topology.topology import Topology, given_states
 from . import assembly, blockers, hashing, image_sources, keys
 from .fields import COARSE, FINE, SMOOTH, as_uniform, normal_field

@@ -1,1 +1,0 @@
-"""The steps of the model, from a scenario to rays."""
