@@ -15,7 +15,7 @@ from ..synthesis import grouping
 from ..synthesis.conversions import sum_paths
 from ..synthesis.moments import MOST_PATHS_IN_PAIRS, HostPaths, Moments
 from ..synthesis.sums import covering, sum_over_paths, traced
-from ..topology.function import Drops
+from ..topology.function import TopologyFunction
 from .ofdm import GenerateOFDMChannel
 
 _VALUES_IN_A_BATCH = 2**24
@@ -57,7 +57,7 @@ def channel_covariances(
     _checks.fits("The covariance", [size, size], 16, _checks.size_limit(), "fft_size")
     precision = getattr(model, "precision", config.precision)
     like = xp.scalar(precision, getattr(model, "device", None))
-    drops = None if topology is None else Drops(model, topology)
+    topology_function = None if topology is None else TopologyFunction(model, topology)
     if topology is not None and hasattr(model, "ray_source"):
         model = copy.copy(model)  # the caller's keeps its topology
     generator = GenerateOFDMChannel(
@@ -70,8 +70,8 @@ def channel_covariances(
     count = examples = 0
     batch_size = 1  # the first example tells how many fit in a batch
     while count < num_links:
-        if drops is not None:
-            drops.draw(batch_size, examples).set_in(model)
+        if topology_function is not None:
+            topology_function.draw(batch_size, examples).set_in(model)
         links, values = _add_batch(moments, generator, None if has_own_batch else batch_size)
         count, examples = count + links, examples + batch_size
         wanted = min(num_links - count, _MOST_LINKS_IN_A_BATCH)

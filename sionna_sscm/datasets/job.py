@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from .. import _checks
 from .. import backend as xp
 from ..rays import Rays
-from ..topology.function import Placement
+from ..topology.function import TopologyArguments
 from . import revisions, seeds, shard
 from .description import describe_grid, describe_model, describe_topology
 from .files import write_draft
@@ -41,7 +41,7 @@ class ShardJob:
         self._first_count = min(num_samples, shard_size, _BATCH_LINKS)
         recipe.prepare(seeds.derive(seed, seeds.SHARDS, 0), self._first_count, 1)
         placed = self._model.ray_source.topologies.current()
-        is_redrawn = recipe.drops is not None
+        is_redrawn = recipe.topology_function is not None
         self._fixed_batch = placed.link_shape()[0] if placed and not is_redrawn else None
         with recipe.drawing(seeds.derive(seed, seeds.PROBES, 0)):
             self.ray_shape = self._probed_shape(self._fixed_batch or 1)
@@ -109,16 +109,16 @@ class ShardJob:
         for at in range(start - start % size, stop, size):
             yield shard.samples_between(self._draw(size), max(start - at, 0), stop - at)
 
-    def _placed(self, start: int, stop: int, first: Placement | None) -> Iterator[int]:
+    def _placed(self, start: int, stop: int, first: TopologyArguments | None) -> Iterator[int]:
         """The size of each batch, once the model has its places."""
-        drops, step = self._recipe.drops, self.batch_size()
+        topology_function, step = self._recipe.topology_function, self.batch_size()
         while start < stop:
-            is_first = start == 0 and drops is not None and self._version > 1
+            is_first = start == 0 and topology_function is not None and self._version > 1
             count = self._first_count if is_first else min(step, stop - start)
-            placement = first or (drops and drops.draw(count, start))
+            arguments = first or (topology_function and topology_function.draw(count, start))
             for at in range(0, count, step):
-                if placement:
-                    (placement if count <= step else placement.part(at, at + step)).set_in(
+                if arguments:
+                    (arguments if count <= step else arguments.part(at, at + step)).set_in(
                         self._model
                     )
                 yield min(step, count - at)
@@ -145,7 +145,7 @@ class ShardJob:
     def _check_shape(self, rays: Rays, batch_size: int) -> None:
         found, wanted = list(rays.delays.shape), [batch_size, *self.ray_shape]
         if found[:3] != wanted[:3] or found[3] > wanted[3]:
-            culprit = "model.sample_rays" if self._recipe.drops is None else "topology"
+            culprit = "model.sample_rays" if self._recipe.topology_function is None else "topology"
             raise ValueError(
                 f"{culprit} gave rays of shape {found}, where the set needs {wanted}: keep the "
                 "numbers of BSs and UTs fixed, and write a set for each."

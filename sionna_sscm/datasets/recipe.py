@@ -1,4 +1,4 @@
-"""What a stored set and a stream share: a model, its drops and its responses, fixed when made."""
+"""What a stored set and a stream share: a model, its topologies and its responses, fixed now."""
 
 import copy
 from collections.abc import Callable, Iterator
@@ -11,7 +11,7 @@ from sionna.phy import config
 from .. import _checks
 from ..channels.ofdm import GenerateOFDMChannel
 from ..model import NYUSSCM
-from ..topology.function import Drops, Placement
+from ..topology.function import TopologyArguments, TopologyFunction
 from ..topology.topology import Topology
 from . import seeds
 
@@ -38,27 +38,29 @@ class Recipe:
         if _checks.switch("normalize_channel", normalize_channel) and resource_grid is None:
             _checks.warn("normalize_channel=True has no effect on rays: give a resource_grid too.")
         self.model = copy.copy(model)
-        self.drops = None if topology is None else Drops(self.model, topology)
+        self.topology_function = (
+            None if topology is None else TopologyFunction(self.model, topology)
+        )
         self.responses: GenerateOFDMChannel | None = None
         self._grid = resource_grid, normalize_channel
         self._precision = config.precision  # a topology function depends on it
-        self._first: tuple[int, Placement, seeds.States] | None = None
+        self._first: tuple[int, TopologyArguments, seeds.States] | None = None
 
     def prepare(self, seed: int, count: int, probe: int) -> None:
         """Call the function for the first `count` examples, and place the first `probe` of them.
 
         That tells the shapes. The call is kept for `drawing`, so one that counts loses nothing.
         """
-        if self.drops is not None:
+        if self.topology_function is not None:
             with seeds.borrowed_generators(seed, self._precision):
-                first = self.drops.draw(count)
+                first = self.topology_function.draw(count)
                 self._first = seed, first, seeds.States.now()
                 (first if probe == count else first.part(0, probe)).set_in(self.model)
         if self._grid[0] is not None:
             self.responses = GenerateOFDMChannel(self.model, *self._grid)
 
     @contextmanager
-    def drawing(self, seed: int) -> Iterator[Placement | None]:
+    def drawing(self, seed: int) -> Iterator[TopologyArguments | None]:
         """Borrows Sionna's generators. Yields what `prepare` drew from this seed, if unused."""
         first = None
         start: int | seeds.States = seed
@@ -68,12 +70,12 @@ class Recipe:
             yield first
 
     def leave_to_workers(self) -> None:
-        """Each calls a copy of the function, which is right only if the seed decides its drops."""
-        if self._first is not None and self.drops is not None:
+        """Each calls a copy of the function, which is right only if the seed decides the result."""
+        if self._first is not None and self.topology_function is not None:
             (seed, first, _), self._first = self._first, None
             ut_loc = _checks.to_numpy(first.arguments["ut_loc"])
             with self.drawing(seed):
-                again = self.drops.draw(len(ut_loc))
+                again = self.topology_function.draw(len(ut_loc))
             pairs = zip(first.arguments.values(), again.arguments.values(), strict=False)
             if not all(np.array_equal(_checks.to_numpy(x), _checks.to_numpy(y)) for x, y in pairs):
                 _checks.warn(
@@ -97,7 +99,7 @@ class Recipe:
 
     def repeats_one_world(self) -> bool:
         source = self.model.ray_source
-        placed = source.topologies.current() if self.drops is None else None
+        placed = source.topologies.current() if self.topology_function is None else None
         is_fixed = placed and (
             _checks.is_tensor(placed.world_seed) or placed.kept_draws is not None
         )

@@ -60,7 +60,7 @@ def revisions(recipe: Recipe, topology: Topology | None, is_restarted: bool) -> 
         9: settings.enable_spatial_consistency
         and any(isinstance(x, HumanBlockage) for x in losses),
         10: is_restarted,
-        11: recipe.drops is not None and recipe.drops.has_kept_any,
+        11: recipe.topology_function is not None and recipe.topology_function.has_kept_any,
         12: has_responses and (model.synthesizer.ut.is_steered or model.synthesizer.bs.is_steered),
     }
     return [number for number, found in applies.items() if found]

@@ -56,7 +56,7 @@ class _Batches:
     def __init__(self, recipe: Recipe, batch_size: int, seed: int, rank: int, places: bool) -> None:
         self._recipe, self._batch_size, self._has_places = recipe, batch_size, places
         self._seed, self._rank = seed, rank
-        self.runs_users_code = recipe.drops is not None or any(recipe.model.overrides)
+        self.runs_users_code = recipe.topology_function is not None or any(recipe.model.overrides)
         recipe.prepare(seeds.derive(self._own_seed(0), seeds.STREAMS, 0), batch_size, batch_size)
         recipe.model.ray_source.shape(batch_size)
         if recipe.responses is not None:
@@ -98,8 +98,10 @@ class _Batches:
         recipe, count = self._recipe, self._batch_size
         for index in itertools.count():
             with recipe.drawing(seeds.derive(seed, seeds.STREAMS, index)) as first:
-                if recipe.drops is not None:
-                    (first or recipe.drops.draw(count, index * count)).set_in(recipe.model)
+                if recipe.topology_function is not None:
+                    (first or recipe.topology_function.draw(count, index * count)).set_in(
+                        recipe.model
+                    )
                 batch = self._eager_batch()
             yield batch
 

@@ -1,4 +1,4 @@
-"""New drops from a user's `topology` function."""
+"""New topologies from a user's `topology` function."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -9,13 +9,13 @@ from .. import _checks
 from .topology import ARGUMENTS, fits_devices, has_batch_axis
 
 
-class Placement(NamedTuple):
+class TopologyArguments(NamedTuple):
     """The arguments of `set_topology` for some examples."""
 
     arguments: dict[str, Any]
     num_positional: int  # which came first, as a subclass may call them otherwise
 
-    def part(self, start: int, stop: int) -> "Placement":
+    def part(self, start: int, stop: int) -> "TopologyArguments":
         """An axis of 1 serves every example."""
         cut = {
             name: x[start:stop] if has_batch_axis(name, x) and len(x) > 1 else x
@@ -31,7 +31,7 @@ class Placement(NamedTuple):
         model.set_topology(*(value for _, value in first), **dict(others))
 
 
-class Drops:
+class TopologyFunction:
     """As in `set_topology`, what the function leaves out stays as the model has it now.
 
     A value for each example is taken in turn, round and round.
@@ -47,21 +47,21 @@ class Drops:
         }
         self.has_kept_any = False
 
-    def draw(self, count: int, start: int = 0) -> Placement:
+    def draw(self, count: int, start: int = 0) -> TopologyArguments:
         """For the examples from number `start` on."""
         result = self._function(count)
         wanted = "a function that returns the arguments of set_topology, as a tuple or a dict"
         _checks.instance("topology(batch_size)", result, tuple | list | Mapping, wanted)
         if isinstance(result, Mapping):
-            drop = Placement(dict(result), 0)
+            drawn = TopologyArguments(dict(result), 0)
         else:
             names = [*ARGUMENTS, *map(str, range(len(result)))]
-            drop = Placement(dict(zip(names, result, strict=False)), len(result))
-        for name, value in self._left_out(drop.arguments).items():
+            drawn = TopologyArguments(dict(zip(names, result, strict=False)), len(result))
+        for name, value in self._left_out(drawn.arguments).items():
             if has_batch_axis(name, value):
                 value = value[np.arange(start, start + count) % len(value)]
-            drop.arguments[name], self.has_kept_any = value, True
-        return drop
+            drawn.arguments[name], self.has_kept_any = value, True
+        return drawn
 
     def _left_out(self, given: dict[str, Any]) -> dict[str, Any]:
         left = {name: x for name, x in self._kept.items() if given.get(name) is None}
