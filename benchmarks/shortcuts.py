@@ -24,10 +24,11 @@ def _few_squinting():
     return partial(sionna_sscm.GenerateOFDMChannel(model, w.grid(w.SMALL)), w.SMALL.batch_size)
 
 
-def _untapped(antennas, links, grid, sampling, finish):
-    from sionna_sscm.synthesis import columns, sums
+def _untapped(antennas, links, grid, output, finish):
+    from sionna_sscm.synthesis import columns
+    from sionna_sscm.synthesis import stages as sums
 
-    each = sampling._replace(columns=columns.Frequencies(sampling.columns.values), squint_taps=None)
+    each = output._replace(columns=columns.Frequencies(output.columns.values), squint_taps=None)
     return sums.sum_over_paths(antennas, links, grid, each, finish)
 
 

@@ -18,9 +18,10 @@ _MODULES = {
     "propagation.sampler": "sources.sampler",
     "propagation.sizes": "steps.sizes",
     "propagation": "steps",
+    "synthesis.sums": "synthesis.output_grid",
 }
 # A class of one of those whose own name has changed too.
-_CLASSES: dict[str, str] = {}
+_CLASSES = {"Sampling": "OutputGrid"}
 
 
 class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):

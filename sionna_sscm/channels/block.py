@@ -68,12 +68,12 @@ class ChannelBlock(FixedSettings, Block):
         senders = model.synthesizer.pair_shape(xp.shape(rays.delays))[3:]
         self._warn_of_shared_links(x, senders)
         x = for_senders(x, xp.shape(x)[0], senders)
-        y = model.synthesizer.received(rays, known, generator.sampling, xp.ascomplex(x), start)
+        y = model.synthesizer.received(rays, known, generator.output, xp.ascomplex(x), start)
         if self._is_first_noise(no):
             _warn_if_drowned(x, y, no)
         y = y if no is None else self._awgn(y, no)
         if with_response:
-            return y, model.synthesizer.response(rays, known, generator.sampling, start)
+            return y, model.synthesizer.response(rays, known, generator.output, start)
         return y
 
     def _through_response(self, x: Tensor, no: Any, rays: Rays | None, start_time: Any) -> Any:

@@ -14,7 +14,7 @@ from ..backend import Tensor
 from ..synthesis import grouping
 from ..synthesis.conversions import sum_paths
 from ..synthesis.moments import MOST_PATHS_IN_PAIRS, HostPaths, Moments
-from ..synthesis.sums import covering, sum_over_paths, traced
+from ..synthesis.stages import covering, sum_over_paths, traced
 from ..topology.function import TopologyFunction
 from .ofdm import GenerateOFDMChannel
 
@@ -96,7 +96,7 @@ def _add_batch(
             gains, delays = _by_link(a).swapaxes(3, 4), tau.reshape(-1, tau.shape[3])
             moments.add_paths(HostPaths(gains, np.ones_like(delays)[:, None], delays, None))
             return len(gains), 4 * a.size
-        h = sum_paths(a, tau, generator.sampling.columns, True)
+        h = sum_paths(a, tau, generator.output.columns, True)
     else:
         h = generator(batch_size)
     responses = _by_link(_checks.to_numpy(h))
@@ -112,30 +112,30 @@ def _add_rays(
         generator.cir_sampler.rays_for(batch_size),
     )
     shape = xp.shape(rays.delays)
-    synthesizer.check_response_size([1, 1, 1, shape[3]], 1, generator.sampling.columns.size)
+    synthesizer.check_response_size([1, 1, 1, shape[3]], 1, generator.output.columns.size)
     antennas, seen = synthesizer.prepared(rays, known, False)
-    links, sampling = covering(seen.aperture_delay, seen.links, generator.sampling)
-    grid = sampling.steps.grid_for(seen.motion)
+    links, output = covering(seen.aperture_delay, seen.links, generator.output)
+    grid = output.steps.grid_for(seen.motion)
     weights = None if grid.weights is None else _checks.to_numpy(grid.weights)
     _, _, num_rx_ant, _, num_tx_ant = synthesizer.pair_shape(shape)
 
     lengths = grouping.lengths_of(_checks.to_numpy(links.amplitudes))
-    taps = 1 if sampling.squint_taps is None else sampling.squint_taps.size
+    taps = 1 if output.squint_taps is None else output.squint_taps.size
     values = 3 * synthesizer.values_per_path() * taps
-    response = synthesizer.num_pairs * grid.times.shape[0] * sampling.columns.size
+    response = synthesizer.num_pairs * grid.times.shape[0] * output.columns.size
 
     def size(width: int) -> int:
         is_rich = taps * width > MOST_PATHS_IN_PAIRS
-        more = is_rich * (response + taps * width * sampling.columns.size)
+        more = is_rich * (response + taps * width * output.columns.size)
         return min(_LINKS_IN_A_GROUP, _VALUES_IN_A_BATCH // (values * width + more))
 
     for group in grouping.by_length(links, lengths, size):
         if taps * group.delays.shape[1] > MOST_PATHS_IN_PAIRS:
-            (h,) = sum_over_paths(antennas, group, grid, sampling, lambda h, _: [xp.joined(h)])
+            (h,) = sum_over_paths(antennas, group, grid, output, lambda h, _: [xp.joined(h)])
             h = _checks.to_numpy(h).reshape(len(h), num_rx_ant, num_tx_ant, -1, h.shape[2])
             moments.add_responses(h, weights)
             continue
-        paths = traced(antennas, group, sampling.squint_taps)
+        paths = traced(antennas, group, output.squint_taps)
         gains, turns = (
             _checks.to_numpy(xp.joined(x)) for x in (paths.gains, grid.rotation(paths.doppler))
         )

@@ -8,7 +8,7 @@ from ..backend import Tensor
 from ..rays import Rays, require_usable
 from ..synthesis.columns import Columns, Taps
 from ..synthesis.conversions import sum_paths
-from ..synthesis.sums import Sampling
+from ..synthesis.output_grid import OutputGrid
 from .fixed_settings import FixedSettings
 from .overrides import Overrides
 from .ray_channel import RayChannel, checked_start
@@ -23,7 +23,7 @@ class Generator(FixedSettings):
     _cir_sampler: Any
     _normalize_channel: Any
     _SIONNAS_FIELDS: tuple[str, ...]
-    sampling: Sampling
+    output: OutputGrid
 
     def _axes(self) -> tuple[int, float, Columns]:
         """The number of time steps, their rate in Hz, and the subcarriers or taps."""
@@ -31,34 +31,39 @@ class Generator(FixedSettings):
 
     def _plan(self) -> None:
         model, normalize = self._cir_sampler, self._normalize_channel
-        sampling = Sampling(*self._axes(), _checks.switch("normalize_channel", normalize))
-        self.sampling = model.planned(sampling) if isinstance(model, RayChannel) else sampling
+        output = OutputGrid(*self._axes(), _checks.switch("normalize_channel", normalize))
+        self.output = model.planned(output) if isinstance(model, RayChannel) else output
         overrides = self.overrides()
-        is_time = isinstance(sampling.columns, Taps)
+        is_time = isinstance(output.columns, Taps)
         if overrides.frequency_response and (is_time or overrides.paths):
             route = "The time domain" if is_time else "A block that calls __call__ or cir"
             model.warn_of_bypass(route, "frequency_response")
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
-        if name in self._SIONNAS_FIELDS and "sampling" in vars(self):  # as a subclass may
+        if name in self._SIONNAS_FIELDS and "output" in vars(self):  # as a subclass may
             self._plan()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle has another name for the output's grid."""
+        state = {"output" if name == "sampling" else name: x for name, x in state.items()}
+        getattr(super(), "__setstate__", vars(self).update)(state)
 
     def __call__(
         self, batch_size: Any = None, *, rays: Rays | None = None, start_time: Any = 0.0
     ) -> Tensor:
-        model, sampling, overrides = self._cir_sampler, self.sampling, self.overrides()
+        model, output, overrides = self._cir_sampler, self.output, self.overrides()
         if overrides.paths:
             a, tau = self.paths(batch_size, rays, start_time)
-            return sum_paths(a, tau, sampling.columns, sampling.normalize)
+            return sum_paths(a, tau, output.columns, output.normalize)
         self.checked_shape(batch_size, rays)
         rays, known = model.rays_for(batch_size, rays)
-        if overrides.frequency_response and not isinstance(sampling.columns, Taps):
-            steps = sampling.num_steps, sampling.rate
+        if overrides.frequency_response and not isinstance(output.columns, Taps):
+            steps = output.num_steps, output.rate
             return model.frequency_response(
-                rays, sampling.columns.values, *steps, sampling.normalize, **_later(start_time)
+                rays, output.columns.values, *steps, output.normalize, **_later(start_time)
             )
-        return model.synthesizer.response(rays, known, sampling, checked_start(start_time))
+        return model.synthesizer.response(rays, known, output, checked_start(start_time))
 
     @property
     def cir_sampler(self) -> Any:
@@ -70,7 +75,7 @@ class Generator(FixedSettings):
 
     def paths(self, batch_size: Any, rays: Rays | None, start_time: Any) -> tuple[Tensor, Tensor]:
         """`(a, tau)`, from a model that must be asked for them."""
-        model, steps = self._cir_sampler, (self.sampling.num_steps, self.sampling.rate)
+        model, steps = self._cir_sampler, (self.output.num_steps, self.output.rate)
         later = _later(start_time)
         if rays is None and not later:
             return model(batch_size, *steps)
@@ -92,14 +97,14 @@ class Generator(FixedSettings):
         self, batch_size: Any, rays: Rays | None = None, num_steps: Any = None
     ) -> list[Any]:
         """That of the rays. A response that is too large is refused, before any draw."""
-        model, sampling = self._cir_sampler, self.sampling
+        model, output = self._cir_sampler, self.output
         if rays is None:
             shape = model.ray_source.shape(batch_size)
         else:
             require_usable(rays, False)
             shape = list(rays.delays.shape)
-        steps = num_steps or sampling.num_steps
-        model.synthesizer.check_response_size(shape, steps, sampling.columns.size)
+        steps = num_steps or output.num_steps
+        model.synthesizer.check_response_size(shape, steps, output.columns.size)
         return shape
 
 

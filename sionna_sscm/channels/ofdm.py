@@ -131,9 +131,9 @@ class OFDMChannel(ChannelBlock, sionna_channel.OFDMChannel):
         """
         generator = self._generate_channel
         if self._is_plain() and not generator.overrides().responses:
-            shape, sampling = generator.checked_shape(xp.shape(x)[0], rays), generator.sampling
+            shape, output = generator.checked_shape(xp.shape(x)[0], rays), generator.output
             senders = generator.cir_sampler.synthesizer.pair_shape(shape)[3:]
-            wanted = [*senders, sampling.num_steps, sampling.columns.size]
+            wanted = [*senders, output.num_steps, output.columns.size]
             if fits_exactly(x, wanted, _SIGNAL_AXES) and not self._return_channel:
                 return self._through_rays(x, no, rays, start_time)
         return self._through_response(x, no, rays, start_time)

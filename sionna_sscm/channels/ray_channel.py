@@ -16,8 +16,8 @@ from ..backend import Tensor
 from ..rays import Guarantees, Rays
 from ..synthesis.columns import subcarriers_at
 from ..synthesis.conversions import cir_to_ofdm_channel
+from ..synthesis.output_grid import OutputGrid
 from ..synthesis.short_axis import ShortAxis
-from ..synthesis.sums import Sampling
 from ..synthesis.synthesizer import Synthesizer
 from ..synthesis.time_grid import every_step
 from ..tunables import Tunable
@@ -180,12 +180,12 @@ class RayChannel(FixedSettings, ChannelModel):
     def overrides(self) -> Overrides:
         return Overrides.of(self, RayChannel)
 
-    def planned(self, sampling: Sampling) -> Sampling:
+    def planned(self, output: OutputGrid) -> OutputGrid:
         """For a block that will use it many times. torch.compile cannot trace the planning."""
         synthesizer = self.synthesizer
-        self.warn_once("squint", synthesizer.squint_warning(sampling.columns))
+        self.warn_once("squint", synthesizer.squint_warning(output.columns))
         speed = self.ray_source.guarantees().speed.usual + synthesizer.bs.speed.usual
-        return synthesizer.planned(sampling, speed)
+        return synthesizer.planned(output, speed)
 
     def warn_once(self, key: str, warning: str | None) -> None:
         if warning is not None and xp.runs_python() and key not in self._warned:
@@ -305,8 +305,8 @@ class RayChannel(FixedSettings, ChannelModel):
             return cir_to_ofdm_channel(frequencies, a, tau, normalize)
         if xp.runs_python():
             self.warn_once("squint", synthesizer.squint_warning(columns))
-        sampling = synthesizer.planned(Sampling(num_steps, rate, columns, normalize))
-        return synthesizer.response(rays, Guarantees(), sampling, start)
+        output = synthesizer.planned(OutputGrid(num_steps, rate, columns, normalize))
+        return synthesizer.response(rays, Guarantees(), output, start)
 
     @xp.entry_point
     def sweep_beams(self, rays: Rays, frequencies: Any = None) -> BeamSweep:

@@ -147,7 +147,7 @@ class TimeChannel(ChannelBlock, sionna_channel.TimeChannel):
         shape = generator.checked_shape(xp.shape(x)[0], rays, None if self._return_channel else 1)
         pairs = synthesizer.pair_shape(shape)
         fits_exactly(x, [*pairs[3:], num_samples], _SIGNAL_AXES)
-        outputs = [*pairs[:4], generator.sampling.num_steps]
+        outputs = [*pairs[:4], generator.output.num_steps]
         reduce = "batch_size, num_time_samples or the antennas"
         synthesizer.limit.check("The signals", outputs, 2, reduce)
         return self._through_rays(x, no, rays, start_time, self._return_channel)
@@ -172,16 +172,16 @@ class _ApplyTaps(Block):
 
 
 def _settings(generator: GenerateTimeChannel) -> dict[str, Any]:
-    sampling = generator.sampling
-    taps: Any = sampling.columns
+    output = generator.output
+    taps: Any = output.columns
     return {
         "channel_model": generator.cir_sampler,
-        "bandwidth": sampling.rate,
-        "num_time_samples": sampling.num_steps - taps.size + 1,
+        "bandwidth": output.rate,
+        "num_time_samples": output.num_steps - taps.size + 1,
         "l_min": taps.first,
         "l_max": taps.first + taps.size - 1,
         "l_tot": taps.size,
-        "normalize_channel": sampling.normalize,
+        "normalize_channel": output.normalize,
     }
 
 

@@ -52,7 +52,7 @@ def describe_grid(generator: Any) -> dict[str, Any] | None:
         "fft_size": int(grid.fft_size),
         "subcarrier_spacing": float(grid.subcarrier_spacing),
         "ofdm_symbol_duration": float(grid.ofdm_symbol_duration),
-        "normalize_channel": generator.sampling.normalize,
+        "normalize_channel": generator.output.normalize,
     }
 
 

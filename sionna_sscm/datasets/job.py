@@ -47,11 +47,11 @@ class ShardJob:
             self.ray_shape = self._probed_shape(self._fixed_batch or 1)
         self._response_shape = [0]
         if recipe.responses is not None:
-            pairs, sampling = (
+            pairs, output = (
                 self._model.synthesizer.pair_shape([1, *self.ray_shape]),
-                recipe.responses.sampling,
+                recipe.responses.output,
             )
-            self._response_shape = [*pairs[1:], sampling.num_steps, sampling.columns.size]
+            self._response_shape = [*pairs[1:], output.num_steps, output.columns.size]
         if version == 1 and self.batch_size() < self._first_count:
             recipe.forget_first()
         self.configuration: dict[str, Any] = {

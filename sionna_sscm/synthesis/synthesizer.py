@@ -17,10 +17,11 @@ from . import grouping, short_axis, signals, squint
 from .columns import Columns, UniformGrid, unit_power_scale
 from .inspection import Inspected, inspected
 from .links import Links, advanced, links_of
+from .output_grid import OutputGrid
 from .paths import AntennaPair, Paths
 from .short_axis import ShortAxis
 from .squint import SquintTaps
-from .sums import Sampling, covering, sum_over_paths
+from .stages import covering, sum_over_paths
 from .time_grid import TimeGrid, TimeSteps
 
 _UNNEEDED = Speed(0.0, True)  # for a route that has no time grid to choose
@@ -90,17 +91,15 @@ class Synthesizer(NamedTuple):
         elements = 3 * ut.count * bs.count if self.spherical_wavefronts else ut.count + bs.count
         return self.num_pairs + elements + 4 * (ut.num_kinds + bs.num_kinds)
 
-    def planned(self, sampling: Sampling, usual_speed: float | None = None) -> Sampling:
+    def planned(self, output: OutputGrid, usual_speed: float | None = None) -> OutputGrid:
         """With its time grids, and what stands for a path under squint if the band is known."""
-        band, squint_taps = sampling.columns.band, None
+        band, squint_taps = output.columns.band, None
         if self.squints and band is not None:
             squint_taps = SquintTaps.over(
                 band, self.ut.aperture_delay + self.bs.aperture_delay, self.like
             )
-        steps = TimeSteps(
-            sampling.num_steps, sampling.rate, self.wavelength, self.like, usual_speed
-        )
-        return sampling._replace(steps=steps, squint_taps=squint_taps)
+        steps = TimeSteps(output.num_steps, output.rate, self.wavelength, self.like, usual_speed)
+        return output._replace(steps=steps, squint_taps=squint_taps)
 
     def squint_warning(self, columns: Columns) -> str | None:
         """A warning, if this band is too wide for the carrier's phases."""
@@ -184,39 +183,37 @@ class Synthesizer(NamedTuple):
 
     @xp.entry_point
     def response(
-        self, rays: Rays, known: Guarantees, sampling: Sampling, start_time: Any = None
+        self, rays: Rays, known: Guarantees, output: OutputGrid, start_time: Any = None
     ) -> Tensor:
         """Complex `[*pairs, steps, columns]`: the frequency response, or the taps."""
-        antennas, seen = self.prepared(rays, known, not sampling.normalize, start_time)
-        links, sampling = covering(seen.aperture_delay, seen.links, sampling)
-        shape, columns = xp.shape(rays.delays), sampling.columns
+        antennas, seen = self.prepared(rays, known, not output.normalize, start_time)
+        links, output = covering(seen.aperture_delay, seen.links, output)
+        shape, columns = xp.shape(rays.delays), output.columns
 
         def normalized(h: Pair, _: Any) -> list[Tensor]:
-            return xp.parts(
-                xp.rescaled(h, unit_power_scale(h, columns)) if sampling.normalize else h
-            )
+            return xp.parts(xp.rescaled(h, unit_power_scale(h, columns)) if output.normalize else h)
 
         def on(grid: TimeGrid) -> list[Tensor]:
-            h = xp.from_parts(self._in_slabs(antennas, links, grid, sampling, normalized, 0))
+            h = xp.from_parts(self._in_slabs(antennas, links, grid, output, normalized, 0))
             at_nodes = [*self.pair_shape(shape), xp.shape(grid.times)[0], columns.size]
             h = _pairs.reshape(self._by_antenna(h, shape), at_nodes)
             return [xp.joined(h) if grid.weights is None else xp.mix_rows(grid.weights, h)]
 
-        return sampling.steps.evaluate(on, seen.motion)[0]
+        return output.steps.evaluate(on, seen.motion)[0]
 
     @xp.entry_point
     def received(
-        self, rays: Rays, known: Guarantees, sampling: Sampling, x: Tensor, start_time: Any = None
+        self, rays: Rays, known: Guarantees, output: OutputGrid, x: Tensor, start_time: Any = None
     ) -> Tensor:
         """`[batch, num_rx, num_rx_ant, ...]`, from a signal `[batch, num_tx, num_tx_ant, ...]`.
 
         The response is formed only at the time grid's nodes, and for a few links at a time.
         """
-        antennas, seen = self.prepared(rays, known, not sampling.normalize, start_time)
-        links, sampling = covering(seen.aperture_delay, seen.links, sampling)
-        shape, columns = xp.shape(rays.delays)[:3], sampling.columns
+        antennas, seen = self.prepared(rays, known, not output.normalize, start_time)
+        links, output = covering(seen.aperture_delay, seen.links, output)
+        shape, columns = xp.shape(rays.delays)[:3], output.columns
         if isinstance(columns, UniformGrid):
-            sampling = sampling._replace(columns=columns._replace(is_for_a_signal=True))
+            output = output._replace(columns=columns._replace(is_for_a_signal=True))
         tx, rx = (self.ut, self.bs) if self.uplink else (self.bs, self.ut)
         links = links._replace(sender=tx.numbers(shape))
         # With the rays' batch size, so that a graph fails on a signal that has another.
@@ -224,13 +221,13 @@ class Synthesizer(NamedTuple):
 
         def on(grid: TimeGrid) -> list[Tensor]:
             sizes = rx.num_ant, tx.num_ant, xp.shape(grid.times)[0]
-            values = signals.working_values(columns, *sizes, sampling.num_steps)
+            values = signals.working_values(columns, *sizes, output.num_steps)
             reduce = "the signal's length, the subcarriers or taps, or the antennas"
             self.limit.check("A link's filtered signals", [values], 1, reduce)
 
             def passed(h: Pair, sender: Tensor) -> list[Tensor]:
                 sent = xp.take(x, sender, 0)
-                if sampling.normalize:  # the signal is smaller than the response
+                if output.normalize:  # the signal is smaller than the response
                     scale = xp.reshape(
                         unit_power_scale(h, columns), [-1, *[1] * (len(x.shape) - 1)]
                     )
@@ -238,9 +235,9 @@ class Synthesizer(NamedTuple):
                 h = _pairs.reshape(h, [-1, *sizes, columns.size])
                 return [signals.through(columns, sent, h, grid.weights)]
 
-            return self._in_slabs(antennas, links, grid, sampling, passed, values)
+            return self._in_slabs(antennas, links, grid, output, passed, values)
 
-        (y,) = sampling.steps.evaluate(on, seen.motion, is_signal=True)
+        (y,) = output.steps.evaluate(on, seen.motion, is_signal=True)
         y, senders = xp.reshape(y, [*shape, *xp.shape(y)[1:]]), 2 if self.uplink else 1
         return xp.contiguous(
             xp.squeeze(y, senders) if y.shape[senders] == 1 else xp.sum(y, senders)
@@ -270,20 +267,20 @@ class Synthesizer(NamedTuple):
         antennas: AntennaPair,
         links: Links,
         grid: TimeGrid,
-        sampling: Sampling,
+        output: OutputGrid,
         finish: Callable[[Pair, Any], list[Tensor]],
         more_values: Any,
     ) -> list[Tensor]:
         """`sum_over_paths` within a bounded memory. `finish` takes `more_values` for a link."""
-        rows, size = self.num_pairs * xp.shape(grid.times)[0], sampling.columns.size
+        rows, size = self.num_pairs * xp.shape(grid.times)[0], output.columns.size
         per_path = 3 * (self.values_per_path() + rows) + 2 * size
-        if sampling.squint_taps is not None:
-            per_path = per_path * sampling.squint_taps.size
+        if output.squint_taps is not None:
+            per_path = per_path * output.squint_taps.size
         elif self.squints:
             per_path = per_path + 3 * self.values_per_path() * size
 
         def sums(slab: Links) -> list[Tensor]:
-            return sum_over_paths(antennas, slab, grid, sampling, finish)
+            return sum_over_paths(antennas, slab, grid, output, finish)
 
         return grouping.in_trimmed_slabs(sums, links, per_path, 2 * rows * size + more_values)
 

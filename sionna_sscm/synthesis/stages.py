@@ -2,42 +2,31 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from .. import backend as xp
 from .._pairs import Pair
 from ..backend import Tensor
 from . import grouping
-from .columns import Columns, Frequencies
+from .columns import Frequencies
 from .links import Links
+from .output_grid import OutputGrid
 from .paths import AntennaPair, Paths
 from .squint import SquintTaps
 from .time_grid import TimeGrid
 
 
-class Sampling(NamedTuple):
-    """Where a response is wanted. With squint and no taps, each frequency is traced alone."""
-
-    num_steps: Any
-    rate: Any  # Hz
-    columns: Columns
-    normalize: bool
-    # From `Synthesizer.planned`:
-    steps: Any = None  # the `TimeSteps`
-    squint_taps: SquintTaps | None = None
-
-
-def covering(aperture_delay: Any, links: Links, sampling: Sampling) -> tuple[Links, Sampling]:
+def covering(aperture_delay: Any, links: Links, output: OutputGrid) -> tuple[Links, OutputGrid]:
     """Training may have moved elements, or lengthened delays, beyond what the squint taps cover."""
-    taps = sampling.squint_taps
+    taps = output.squint_taps
     if taps is None:
-        return links, sampling
+        return links, output
     if not isinstance(aperture_delay, float):
         amplitudes = xp.where(aperture_delay <= taps.aperture_delay, links.amplitudes, math.nan)
-        return links._replace(amplitudes=amplitudes), sampling
+        return links._replace(amplitudes=amplitudes), output
     if aperture_delay > taps.aperture_delay:
-        taps = SquintTaps.over(sampling.columns.band, aperture_delay, links.delays)
-    return links, sampling._replace(squint_taps=taps)
+        taps = SquintTaps.over(output.columns.band, aperture_delay, links.delays)
+    return links, output._replace(squint_taps=taps)
 
 
 def traced(antennas: AntennaPair, links: Links, taps: SquintTaps | None) -> Paths:
@@ -52,14 +41,14 @@ def sum_over_paths(
     antennas: AntennaPair,
     links: Links,
     grid: TimeGrid,
-    sampling: Sampling,
+    output: OutputGrid,
     finish: Callable[[Pair, Any], list[Tensor]],
 ) -> list[Tensor]:
     """`finish(h, sender)`, where `h` is the response `[links, pairs · nodes, columns]`.
 
     It is taken at the grid's nodes, and multiplied by their scales.
     """
-    columns, taps = sampling.columns, sampling.squint_taps
+    columns, taps = output.columns, output.squint_taps
     if antennas.squints and taps is None and isinstance(columns, Frequencies):
         paths = antennas.trace(links, columns.values)
         h = columns.sums_with_own_gains(paths.gains, grid.rotation(paths.doppler), paths.delays)
