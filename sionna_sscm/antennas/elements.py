@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _pairs
+from .. import _checks, _complex
 from .. import backend as xp
 from ..backend import Tensor
 from ..tunables import Tunable
@@ -34,7 +34,7 @@ class Element:
         """What `fields` needs of the settings as they are now. It runs once in a call."""
 
     def fields(self, zenith: Tensor, azimuth: Tensor, state: Any) -> tuple[Any, Any]:
-        """Eθ and Eφ, real or pairs, `[links, kinds · m, paths]` for angles `[links, m, paths]`."""
+        """Eθ and Eφ, real or `Complex`, `[links, kinds · m, paths]` for angles `[links, m, paths]`."""
         return 0 * zenith + 1, 0 * zenith
 
 
@@ -79,12 +79,14 @@ class _TableElement(Element):
         parts = [xp.real, xp.imag][: 1 + any("complex" in str(x.dtype) for x in given)]
         vectors = xp.concatenate(
             [
-                _pairs.total([part(x) * unit for x, unit in zip(fields, self._units, strict=True)])
+                _complex.total(
+                    [part(x) * unit for x, unit in zip(fields, self._units, strict=True)]
+                )
                 for part in parts
             ],
             2,
         )
-        amplitude = _pairs.root(xp.sum(vectors * vectors, 2))
+        amplitude = _complex.root(xp.sum(vectors * vectors, 2))
         floor = xp.concatenate([xp.min(amplitude, [0, 1])[None], 0 * vectors[0, 0]], 0)
         samples = xp.concatenate([amplitude[..., None], vectors], 2)
         return xp.take(self.given.sphere.sources(samples, floor, xp), self._index, 0)
@@ -107,10 +109,14 @@ class _TableElement(Element):
         theta[0] = theta[0] + _FAINT * amplitude
         phi = [y * cos_a - x * sin_a for x, y, _ in parts]
         # A phase that turns between samples shortens the interpolated vector, so it is rescaled.
-        square = _pairs.total([part * part for part in (*theta, *phi)])
+        square = _complex.total([part * part for part in (*theta, *phi)])
         scale = amplitude / xp.sqrt(xp.maximum(square, _FAINT**2.5))
         e_theta, e_phi = ([scale * part for part in field] for field in (theta, phi))
-        return (xp.pair(*e_theta), xp.pair(*e_phi)) if len(parts) == 2 else (e_theta[0], e_phi[0])
+        return (
+            (xp.fast_complex(*e_theta), xp.fast_complex(*e_phi))
+            if len(parts) == 2
+            else (e_theta[0], e_phi[0])
+        )
 
 
 class _Axis:
@@ -201,5 +207,5 @@ def _alike(parts: list[Tensor]) -> list[Tensor]:
 
 
 def _paired(parts: list[Tensor]) -> tuple[Any, Any]:
-    theta, phi = (_pairs.as_pair(x) if xp.kind(x) == "c" else x for x in _alike(parts))
+    theta, phi = (_complex.from_tensor(x) if xp.kind(x) == "c" else x for x in _alike(parts))
     return theta, phi

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _pairs
+from .. import _complex
 from .. import backend as xp
-from .._pairs import Pair
+from .._complex import Complex
 from ..backend import Tensor
 from ..frames import Bearing, LocalView, components, own_axes, times_axes, view_from
 from ..tunables import Tunable
@@ -21,8 +21,10 @@ class Response(NamedTuple):
     Left as factors, the two cost little however large the array is.
     """
 
-    fields: list[Any]  # global θ and φ, real or pairs, [links, kinds, paths]; [None] if isotropic
-    steering: Pair | None  # [links, places, paths]
+    fields: list[
+        Any
+    ]  # global θ and φ, real or `Complex`, [links, kinds, paths]; [None] if isotropic
+    steering: Complex | None  # [links, places, paths]
 
 
 class ArrayState(NamedTuple):
@@ -94,7 +96,7 @@ class Array:
             return Response(fields, None)
         direction = bearing.along(components(axes)) if direction is None else direction
         phases = times_axes(state.places, direction if stretch is None else direction * stretch)
-        steering = _pairs.phasor(phases)
+        steering = _complex.phasor(phases)
         if self._is_product:
             return Response(fields, steering)
         steering = xp.each(xp.take, steering, self._place_of, 1)
@@ -107,18 +109,18 @@ class Array:
 
     def mean_gains(self, state: ArrayState, axes: Tensor, bearing: Bearing) -> Tensor:
         """`[links, paths]`: the power gain, as a mean over the kinds of antenna."""
-        fields = [_pairs.widened(x) for x in self._kinds(state, axes, bearing)[0]]
-        return xp.mean(_pairs.total([x.real * x.real + x.imag * x.imag for x in fields]), 1)
+        fields = [_complex.widened(x) for x in self._kinds(state, axes, bearing)[0]]
+        return xp.mean(_complex.total([x.real * x.real + x.imag * x.imag for x in fields]), 1)
 
     def offsets(self, state: ArrayState, axes: Tensor) -> Tensor:
         """`[links, antennas, 3]`: each antenna's place in the global frame, in rad of phase."""
         places = xp.table((0.0,) * 3, axes)[None] if state.places is None else state.places
         return times_axes(xp.take(places, self._place_of, 0), axes)
 
-    def steered_at(self, state: ArrayState, axes: Tensor, bearing: Bearing) -> Pair:
+    def steered_at(self, state: ArrayState, axes: Tensor, bearing: Bearing) -> Complex:
         """`[links, polarisations, antennas]`: unit-norm weights toward one direction a link."""
         phase = bearing.along(components(self.offsets(state, axes)))
-        return xp.times(_pairs.phasor(-xp.transpose(phase, [0, 2, 1])), self._shares)
+        return xp.times(_complex.phasor(-xp.transpose(phase, [0, 2, 1])), self._shares)
 
     def _for_each_antenna(self, field: Any) -> Any:
         return xp.each(xp.take, field, self._kind_of, 1)
@@ -132,7 +134,7 @@ class Array:
             else:
                 view = view_from(times_axes(mounts, axes), bearing)
             groups.append(_turned(element.fields(view.zenith, view.azimuth, own), view))
-        fields = [_pairs.concatenate([group[part] for group in groups], 1) for part in (0, 1)]
+        fields = [_complex.concatenate([group[part] for group in groups], 1) for part in (0, 1)]
         return fields, None if upright is None else upright.direction
 
 
@@ -146,16 +148,16 @@ def _turned(fields: tuple[Any, Any], view: LocalView) -> list[Any]:
     return [xp.times(theta, cos) - xp.times(phi, sin), xp.times(theta, sin) + xp.times(phi, cos)]
 
 
-def through_weights(response: Response, weights: Pair) -> Response:
+def through_weights(response: Response, weights: Complex) -> Response:
     """The response of the ports that `weights`, `[links or none, ports, antennas]`, make."""
     fields, steering = response
     if steering is None:
-        return Response([_pairs.product(weights, _pairs.widened(x)) for x in fields], None)
+        return Response([_complex.product(weights, _complex.widened(x)) for x in fields], None)
     num_links, num_kinds, num_paths = xp.shape(fields[0])
     *links, num_ports, _ = xp.shape(weights)
-    by_kind = _pairs.reshape(weights, [*links, num_ports * num_kinds, xp.shape(steering)[1]])
-    factors = _pairs.product(by_kind, steering)
-    factors = _pairs.reshape(factors, [num_links, num_ports, num_kinds, num_paths])
+    by_kind = _complex.reshape(weights, [*links, num_ports * num_kinds, xp.shape(steering)[1]])
+    factors = _complex.product(by_kind, steering)
+    factors = _complex.reshape(factors, [num_links, num_ports, num_kinds, num_paths])
     return Response(
         [xp.each(xp.sum, xp.times(factors, field[:, None]), 2) for field in fields], None
     )

@@ -3,9 +3,9 @@
 import math
 from typing import Any, NamedTuple
 
-from .. import _pairs
+from .. import _complex
 from .. import backend as xp
-from .._pairs import Pair
+from .._complex import Complex
 from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
 from ..frames import Bearing
@@ -72,7 +72,7 @@ class AntennaState(NamedTuple):
             return xp.broadcast_to(xp.table((0.0,), pose.angles), [xp.shape(pose.angles)[0], 1, 3])
         return self.array.offsets(self.state, pose.axes)
 
-    def port_weights(self, pose: Pose, band: BandOffset | None) -> Pair | None:
+    def port_weights(self, pose: Pose, band: BandOffset | None) -> Complex | None:
         if self.array is None or self.weights is None:
             return None
         if isinstance(self.weights, str):
@@ -81,7 +81,7 @@ class AntennaState(NamedTuple):
         def own(x: Tensor) -> Tensor:
             return x if len(x.shape) == 2 else xp.take(x, pose.number, 0)
 
-        weights = _pairs.as_pair(own(self.weights))
+        weights = _complex.from_tensor(own(self.weights))
         if self.delays is None or band is None:
             return weights
-        return weights * _pairs.phasor(own(self.delays) * (-2 * math.pi * band.frequency))
+        return weights * _complex.phasor(own(self.delays) * (-2 * math.pi * band.frequency))

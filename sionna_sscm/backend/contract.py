@@ -54,7 +54,7 @@ class Modes(Protocol):
 
 
 class Operations(Protocol):
-    """On tensors, and on pairs: see `split`."""
+    """On tensors, and on `Complex` values: see `split`."""
 
     WORK_PER_CALL: int  # complex multiply-adds that take about as long as one eager operation
 
@@ -150,11 +150,11 @@ class Operations(Protocol):
     def kind(self, x: Tensor, /) -> str:
         """NumPy's letter for the kind of a tensor's type: "b", "i", "u", "f" or "c"."""
 
-    def pair(self, real: Tensor, imag: Tensor, /) -> Any:
+    def fast_complex(self, real: Tensor, imag: Tensor, /) -> Any:
         """A complex tensor in the form that is quickest to compute with. See `split`."""
 
     def joined(self, x: Any, /) -> Tensor:
-        """A pair as the framework's complex tensor."""
+        """A `Complex` as the framework's complex tensor."""
 
     def contiguous(self, x: Tensor, /) -> Tensor:
         """Laid out in memory in the order of its axes."""
@@ -235,18 +235,18 @@ class Operations(Protocol):
         """Both, in the form that the mode computes fastest."""
 
     def rescaled(self, x: Any, factor: Tensor, /) -> Any:
-        """A pair times a real factor. The pair may be overwritten."""
+        """A `Complex` times a real factor. It may be overwritten."""
 
     def sum_of_squares(self, x: Any, /) -> Tensor:
-        """Of the magnitudes in each row of a pair `[rows, m, n]`."""
+        """Of the magnitudes in each row of a `Complex` `[rows, m, n]`."""
 
     def mix_rows(self, weights: Tensor, rows: Any, /) -> Tensor:
-        """Real `[T, K]` weights times a pair `[..., K, F]`: complex `[..., T, F]`."""
+        """Real `[T, K]` weights times a `Complex` `[..., K, F]`: complex `[..., T, F]`."""
 
     def apply_rows(self, weights: Tensor, rows: Any, x: Any, /) -> Tensor:
         """Complex `[B, A, T, F]`: the sum over I of `mix_rows` of `[B, A, I, K, F]`, times `x`.
 
-        `x` is a pair `[B, I, T, F]`.
+        `x` is a `Complex` `[B, I, T, F]`.
         """
 
 

@@ -1,8 +1,8 @@
 """A complex tensor held as two real ones, which is the form that compilers vectorise.
 
-`xp.pair` gives one of these, or the framework's own complex tensor where that is faster. Code that
-works on a *pair* uses only what both have: `real`, `imag`, `shape`, indexing, and `+`, `-` and
-`*` with another pair.
+`xp.fast_complex` gives one of these, or the framework's own complex tensor where that is faster. Code that
+works on a `Complex`* uses only what both have: `real`, `imag`, `shape`, indexing, and `+`, `-` and
+`*` with another.
 """
 
 from collections.abc import Callable
@@ -35,21 +35,21 @@ class Split:
 
 
 def each(function: Callable[..., Any], x: Any, *arguments: Any) -> Any:
-    """A real-linear operation, such as a reshape or a sum, on a pair or on any tensor."""
+    """A real-linear operation, such as a reshape or a sum, on a `Complex` or on any tensor."""
     if isinstance(x, Split):
         return Split(function(x.real, *arguments), function(x.imag, *arguments))
     return function(x, *arguments)
 
 
 def times(x: Any, factor: Any) -> Any:
-    """A pair times a real tensor or a pair. torch.compile cannot trace the former as `*`."""
+    """A `Complex` times a real tensor or a `Complex`. torch.compile cannot trace the former as `*`."""
     if isinstance(x, Split) and not isinstance(factor, Split):
         return Split(x.real * factor, x.imag * factor)
     return x * factor
 
 
 def parts(x: Any) -> list[Any]:
-    """The tensors that a pair is made of."""
+    """The tensors that a `Complex` is made of."""
     return [x.real, x.imag] if isinstance(x, Split) else [x]
 
 

@@ -120,7 +120,7 @@ def kind(x: Tensor) -> str:
     return np.dtype(tf.as_dtype(x.dtype).as_numpy_dtype).kind
 
 
-def pair(real: Tensor, imag: Tensor) -> Any:
+def fast_complex(real: Tensor, imag: Tensor) -> Any:
     return Split(real, imag)
 
 

@@ -121,7 +121,7 @@ def kind(x: Tensor) -> str:
     return "b" if x.dtype == torch.bool else "i"
 
 
-def pair(real: Tensor, imag: Tensor) -> Any:
+def fast_complex(real: Tensor, imag: Tensor) -> Any:
     return Split(real, imag) if torch.compiler.is_compiling() else torch.complex(real, imag)
 
 

@@ -61,8 +61,8 @@ def draw_blockers(
 def loss_of_paths_db(blockers_db: Tensor, drop: Drop) -> Tensor:
     """`[links, paths]`: the summed loss of the blockers on each path's pair of lobes."""
     _, aod_lobes, aoa_lobes, _ = blockers_db.shape
-    per_pair = xp.reshape(xp.sum(blockers_db, 3), [-1, aod_lobes * aoa_lobes])
-    return xp.take_per_row(per_pair, drop.departures.lobe * aoa_lobes + drop.arrivals.lobe)
+    by_lobes = xp.reshape(xp.sum(blockers_db, 3), [-1, aod_lobes * aoa_lobes])
+    return xp.take_per_row(by_lobes, drop.departures.lobe * aoa_lobes + drop.arrivals.lobe)
 
 
 def draw_blockage_db(draws: Draws, sizes: Sizes, drop: Drop, beamwidth_deg: Any) -> Tensor:

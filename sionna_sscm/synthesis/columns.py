@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _arguments, _checks, _pairs
+from .. import _arguments, _checks, _complex
 from .. import backend as xp
-from .._pairs import Pair
+from .._complex import Complex
 from ..backend import Tensor
 
 _UNIFORM_ULPS = 2
@@ -33,18 +33,20 @@ class Frequencies(NamedTuple):
     def on_host(self) -> Any:
         return self.known
 
-    def sums(self, rows: Pair, delays: Tensor) -> Pair:
-        phasors = _pairs.phasor(delays[:, :, None] * (-2 * math.pi * self.values))
-        return _pairs.sum_over_paths(rows, phasors)
+    def sums(self, rows: Complex, delays: Tensor) -> Complex:
+        phasors = _complex.phasor(delays[:, :, None] * (-2 * math.pi * self.values))
+        return _complex.sum_over_paths(rows, phasors)
 
-    def sums_with_own_gains(self, gains: Pair, rotation: Pair, delays: Tensor) -> Pair:
+    def sums_with_own_gains(self, gains: Complex, rotation: Complex, delays: Tensor) -> Complex:
         """Where `gains` is `[links · subcarriers, pairs, paths]`, and `rotation` has the nodes."""
         (count, num_nodes, num_paths), num_pairs = xp.shape(rotation), gains.shape[1]
-        phasors = _pairs.phasor(delays[:, None, None] * (-2 * math.pi * self.values[:, None, None]))
-        rows = _pairs.reshape(gains, [count, self.size, num_pairs, num_paths]) * phasors
-        rows = _pairs.reshape(rows, [count, self.size * num_pairs, num_paths])
-        h = _pairs.sum_over_paths(rows, xp.each(xp.transpose, rotation, [0, 2, 1]))
-        h = _pairs.reshape(h, [count, self.size, num_pairs * num_nodes])
+        phasors = _complex.phasor(
+            delays[:, None, None] * (-2 * math.pi * self.values[:, None, None])
+        )
+        rows = _complex.reshape(gains, [count, self.size, num_pairs, num_paths]) * phasors
+        rows = _complex.reshape(rows, [count, self.size * num_pairs, num_paths])
+        h = _complex.sum_over_paths(rows, xp.each(xp.transpose, rotation, [0, 2, 1]))
+        h = _complex.reshape(h, [count, self.size, num_pairs * num_nodes])
         return xp.each(xp.transpose, h, [0, 2, 1])
 
 
@@ -79,10 +81,10 @@ class UniformGrid(NamedTuple):
             values, upper, factors = (xp.asarray(part, like) for part in parts)
         return cls(size, band, centre, values, upper, factors, run)
 
-    def sums(self, rows: Pair, delays: Tensor) -> Pair:
+    def sums(self, rows: Complex, delays: Tensor) -> Complex:
         if isinstance(rows, xp.Split):
             return self._mirrored_sums(rows, delays)
-        phasors, run = _pairs.phasor(xp.expand(delays, 2) * self.factors), self.run
+        phasors, run = _complex.phasor(xp.expand(delays, 2) * self.factors), self.run
         phasors = xp.expand(phasors[..., :run], 2) * xp.expand(phasors[..., run:], 3)
         phasors = xp.reshape(phasors, [*xp.shape(delays), -1])[..., : self.size]
         if not self.is_for_a_signal:
@@ -90,9 +92,9 @@ class UniformGrid(NamedTuple):
         # The same, with each subcarrier's matrix in one piece, as `xp.apply_rows` wants it.
         return _swapped(xp.matmul(_swapped(phasors), _swapped(rows)))
 
-    def _mirrored_sums(self, rows: Pair, delays: Tensor) -> Pair:
+    def _mirrored_sums(self, rows: Complex, delays: Tensor) -> Complex:
         """In real products, subcarriers that mirror each other share those too."""
-        rows = rows * _pairs.phasor(xp.expand(delays, 1) * -self.centre)
+        rows = rows * _complex.phasor(xp.expand(delays, 1) * -self.centre)
         cos, sin = xp.cos_sin(xp.expand(delays, 2) * self.upper)
         return xp.Split(*mirrored_sums(rows, cos, sin, self.size, xp))
 
@@ -108,7 +110,7 @@ class Taps(NamedTuple):
     def band(self) -> Any:
         return -self.bandwidth / 2, self.bandwidth / 2
 
-    def sums(self, rows: Pair, delays: Tensor) -> Pair:
+    def sums(self, rows: Complex, delays: Tensor) -> Complex:
         lags = xp.arange(self.size, delays) + self.first
         angle = math.pi * (lags - delays[:, :, None] * self.bandwidth)
         # Near zero the quotient's gradient is noise, and the series is exact.
@@ -116,7 +118,7 @@ class Taps(NamedTuple):
         safe = xp.where(near, 1.0, angle)
         sinc = xp.where(near, 1 - angle * angle / 6, xp.cos_sin(safe)[1] / safe)
         both = xp.concatenate([rows.real, rows.imag], 1)
-        return xp.pair(*xp.split(xp.matmul(both, sinc), 2, 1))
+        return xp.fast_complex(*xp.split(xp.matmul(both, sinc), 2, 1))
 
 
 Columns = Frequencies | UniformGrid | Taps
@@ -126,7 +128,7 @@ def _swapped(x: Tensor) -> Tensor:
     return xp.transpose(x, [0, 2, 1])
 
 
-def mirrored_sums(rows: Pair, cos: Any, sin: Any, size: int, xp: Any) -> list[Any]:
+def mirrored_sums(rows: Complex, cos: Any, sin: Any, size: int, xp: Any) -> list[Any]:
     """The real and imaginary sums at `size` frequencies that mirror each other about zero.
 
     `cos` and `sin` are those of the upper half, `[links, paths, half]`. `xp` may be NumPy.
@@ -174,7 +176,7 @@ def subcarriers_at(given: Any, like: Tensor, carrier_frequency: float = math.inf
     return UniformGrid.of(values[0], spacing, len(values), frequencies)
 
 
-def unit_power_scale(h: Pair, columns: Columns) -> Tensor:
+def unit_power_scale(h: Complex, columns: Columns) -> Tensor:
     """`[links, 1, 1]`: what gives a link's subcarriers each, or its taps together, unit power."""
     _, num_rows, num_columns = xp.shape(h)
     energy = xp.sum_of_squares(h)

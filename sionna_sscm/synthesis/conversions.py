@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from sionna.phy import config
 
-from .. import _arguments, _checks, _pairs
+from .. import _arguments, _checks, _complex
 from .. import backend as xp
 from ..backend import Tensor
 from .columns import Columns, Taps, subcarriers_at, unit_power_scale
@@ -119,17 +119,17 @@ def sum_paths(a: Tensor, tau: Tensor, columns: Columns, normalize: Any) -> Tenso
         )
 
     def sums(group: _Products) -> list[Tensor]:
-        return xp.parts(columns.sums(_pairs.as_pair(group.rows), group.delays))
+        return xp.parts(columns.sums(_complex.from_tensor(group.rows), group.delays))
 
     record = _Products(
         xp.reshape(a, [products, rows * num_steps, num_paths]),
         xp.reshape(tau, [products, num_paths]),
     )
     h = xp.from_parts(in_slabs(sums, record, num_paths * (rows * num_steps + 2 * columns.size)))
-    h = _pairs.reshape(h, [num_links, num_pairs * num_steps, columns.size])
+    h = _complex.reshape(h, [num_links, num_pairs * num_steps, columns.size])
     if _checks.switch("normalize", normalize):
         h = xp.rescaled(h, unit_power_scale(h, columns))
-    h = _pairs.reshape(
+    h = _complex.reshape(
         h, [batch_size, num_rx, num_tx, num_rx_ant, num_tx_ant * num_steps * columns.size]
     )
     h = xp.joined(xp.each(xp.transpose, h, [0, 1, 3, 2, 4]))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _pairs
+from .. import _complex
 from .. import backend as xp
 from .._records import first_tensor, mapped
 from ..backend import Tensor
@@ -123,13 +123,13 @@ def lengths_of(amplitudes: np.ndarray) -> np.ndarray:
 def _at_a_few_widths(function: Sums, paths: Paths, lengths: Tensor) -> list[Tensor]:
     (count, width), paths = (
         xp.shape(paths.delays),
-        mapped(_pairs.stored, paths._replace(sender=None)),
+        mapped(_complex.stored, paths._replace(sender=None)),
     )
     step = -(-width // (_WIDTHS * _VECTOR)) * _VECTOR
 
     def at_width(index: Tensor, kept: int) -> list[Tensor]:
         own = mapped(functools.partial(_rows, index), paths.trimmed(min(kept, width)))
-        return function(mapped(_pairs.stored, own))
+        return function(mapped(_complex.stored, own))
 
     def group(index: Tensor) -> list[Tensor]:
         longest = xp.maximum(xp.max(_rows(index, lengths), 0), 1)

@@ -15,7 +15,7 @@ from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
 from ..rays import Guarantees, Rays, Speed
 from .links import Links
-from .paths import AntennaPair
+from .paths import BothEnds
 from .time_grid import Motion
 
 
@@ -26,7 +26,7 @@ class Inspected(NamedTuple):
 
 
 def inspected(
-    rays: Rays, known: Guarantees, links: Links, antennas: AntennaPair, ends: list[Transceiver]
+    rays: Rays, known: Guarantees, links: Links, antennas: BothEnds, ends: list[Transceiver]
 ) -> Inspected:
     """`ends` are the UT and the BS."""
     variables = {f"{end.name}_array's {x.key}": x for end in ends for x in end.variables}

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from .. import _pairs
+from .. import _complex
 from .. import backend as xp
 from .._units import NEPER_PER_DB, wrap
 from ..antennas.state import Pose
@@ -53,7 +53,7 @@ def links_of(
 ) -> Links:
     """Without the link's loss, a response that is to be normalised cannot underflow."""
     shape = xp.shape(rays.delays)[:3]
-    amplitudes = _flat(_pairs.root(rays.powers) * amplitude_of(rays.blockage_loss_db))
+    amplitudes = _flat(_complex.root(rays.powers) * amplitude_of(rays.blockage_loss_db))
     arrival, departure = (
         _flat(xp.stack(x, 3)) for x in ([rays.zoa, rays.aoa], [rays.zod, rays.aod])
     )
@@ -81,7 +81,7 @@ def advanced(links: Links, time: Any, wavelength: float) -> Links:
         for end in (links.ut, links.bs)
         if end.velocity is not None
     ]
-    phase = _pairs.total(speeds) * (xp.asdouble(time, like) * (2 * math.pi / wavelength))
+    phase = _complex.total(speeds) * (xp.asdouble(time, like) * (2 * math.pi / wavelength))
     return links._replace(
         phases=links.phases + xp.asarray(wrap(phase, xp), like)[:, 0, :, None, None]
     )

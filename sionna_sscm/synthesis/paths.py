@@ -3,9 +3,9 @@
 import math
 from typing import Any, NamedTuple
 
-from .. import _pairs
+from .. import _complex
 from .. import backend as xp
-from .._pairs import Pair
+from .._complex import Complex
 from .._records import mapped
 from .._units import SPEED_OF_LIGHT
 from ..antennas.response import Response
@@ -19,7 +19,7 @@ from .near_field import Wavefronts
 class Paths(NamedTuple):
     """Rays as the antennas see them."""
 
-    gains: Pair  # [links, rx antennas · tx antennas, paths] at time zero
+    gains: Complex  # [links, rx antennas · tx antennas, paths] at time zero
     doppler: Tensor  # [links, paths] rad/s
     delays: Tensor  # [links, paths] s
     sender: Tensor | None = None  # as in `Links`
@@ -32,7 +32,7 @@ class Paths(NamedTuple):
         return Paths(cut[0], cut[1], cut[2], self.sender)
 
 
-class AntennaPair(NamedTuple):
+class BothEnds(NamedTuple):
     """Both ends' antennas during one call, and how waves pass between them."""
 
     ut: AntennaState
@@ -72,7 +72,7 @@ class AntennaPair(NamedTuple):
             rx, tx = [antenna.response(pose, bearing, band) for antenna, pose, bearing in ends]
             gains = _plane_gains(coupling, rx, tx)
         count, num_paths = xp.shape(links.delays)
-        return Paths(_pairs.reshape(gains, [count, self.num_pairs, num_paths]), doppler, delays)
+        return Paths(_complex.reshape(gains, [count, self.num_pairs, num_paths]), doppler, delays)
 
     def pair_delays(self, links: Links) -> Tensor:
         """`[links, rx antennas, tx antennas, paths]`: how much later than between the centres."""
@@ -85,12 +85,12 @@ class AntennaPair(NamedTuple):
             growth = -(rx[:, :, None] + tx[:, None])
         return growth * (self.wavelength / (2 * math.pi * SPEED_OF_LIGHT))
 
-    def _coupling(self, links: Links) -> Pair:
+    def _coupling(self, links: Links) -> Complex:
         """`[rx part, tx part, links, paths]`."""
         order = [3, 2, 0, 1] if self.uplink else [2, 3, 0, 1]
         size = links.amplitudes * amplitude_of(xp.transpose(links.polarization_loss_db, order))
         cos, sin = xp.cos_sin(xp.transpose(links.phases, order))
-        return xp.pair(size * cos, size * sin)
+        return xp.fast_complex(size * cos, size * sin)
 
     def _wavefronts(self, links: Links, ends: list[Any]) -> Wavefronts:
         radius = links.delays * (2 * math.pi * SPEED_OF_LIGHT / self.wavelength)
@@ -105,17 +105,17 @@ def _closing_speeds(links: Links, at_ut: Bearing, at_bs: Bearing) -> Tensor:
     return xp.squeeze(speeds, 1)
 
 
-def _coupled(coupling: Pair, rx: Response, tx: Response) -> Pair:
+def _coupled(coupling: Complex, rx: Response, tx: Response) -> Complex:
     """`[links, rx kinds, tx kinds, paths]`."""
-    rows = _pairs.unstack(xp.each(xp.expand, coupling, 3), 0)
+    rows = _complex.unstack(xp.each(xp.expand, coupling, 3), 0)
     sent = [
-        xp.each(xp.expand, _weighted(_pairs.unstack(row, 0), tx.fields), 1)
+        xp.each(xp.expand, _weighted(_complex.unstack(row, 0), tx.fields), 1)
         for row in rows[: len(rx.fields)]
     ]
     return _weighted(sent, [x if x is None else xp.each(xp.expand, x, 2) for x in rx.fields])
 
 
-def _weighted(parts: list[Pair], fields: list[Any]) -> Pair:
+def _weighted(parts: list[Complex], fields: list[Any]) -> Complex:
     """The θ part times the θ field, plus that of φ. An isotropic end takes the first as it is."""
     if fields[0] is None:
         return parts[0]
@@ -124,30 +124,30 @@ def _weighted(parts: list[Pair], fields: list[Any]) -> Pair:
     return xp.add_product(parts[0] * fields[0], parts[1], fields[1])
 
 
-def _plane_gains(coupling: Pair, rx: Response, tx: Response) -> Pair:
+def _plane_gains(coupling: Complex, rx: Response, tx: Response) -> Complex:
     """`[links, rx kinds, rx places, tx kinds, tx places, paths]`."""
-    gains = _pairs.stored(_coupled(coupling, rx, tx))
+    gains = _complex.stored(_coupled(coupling, rx, tx))
     count, rx_kinds, tx_kinds, num_paths = xp.shape(gains)
-    gains = _pairs.reshape(gains, [count, rx_kinds, 1, tx_kinds, 1, num_paths])
+    gains = _complex.reshape(gains, [count, rx_kinds, 1, tx_kinds, 1, num_paths])
     if tx.steering is not None:
-        gains = gains * _pairs.reshape(tx.steering, [count, 1, 1, 1, -1, num_paths])
+        gains = gains * _complex.reshape(tx.steering, [count, 1, 1, 1, -1, num_paths])
     if rx.steering is not None:
-        gains = gains * _pairs.reshape(rx.steering, [count, 1, -1, 1, 1, num_paths])
+        gains = gains * _complex.reshape(rx.steering, [count, 1, -1, 1, 1, num_paths])
     return gains
 
 
 def _spherical_gains(
-    coupling: Pair, ends: list[Any], wavefronts: Wavefronts, band: BandOffset | None
-) -> Pair:
+    coupling: Complex, ends: list[Any], wavefronts: Wavefronts, band: BandOffset | None
+) -> Complex:
     """A curved wavefront does not split into two ends, so beams are applied to element pairs."""
     rx, tx = [antenna.patterns(pose, bearing) for antenna, pose, bearing in ends]
     growth = wavefronts.growth if band is None else wavefronts.growth * band.stretch[..., None]
-    gains = _coupled(coupling, rx, tx) * xp.times(_pairs.phasor(-growth), wavefronts.spreading)
+    gains = _coupled(coupling, rx, tx) * xp.times(_complex.phasor(-growth), wavefronts.spreading)
     rx_weights, tx_weights = [antenna.port_weights(pose, band) for antenna, pose, _ in ends]
     if tx_weights is not None:
-        gains = _pairs.product(tx_weights[..., None, :, :], gains)
+        gains = _complex.product(tx_weights[..., None, :, :], gains)
     if rx_weights is not None:
         num_links, num_rx_ant, num_tx_ant, num_paths = xp.shape(gains)
-        gains = _pairs.reshape(gains, [num_links, num_rx_ant, num_tx_ant * num_paths])
-        gains = _pairs.product(rx_weights, gains)
+        gains = _complex.reshape(gains, [num_links, num_rx_ant, num_tx_ant * num_paths])
+        gains = _complex.product(rx_weights, gains)
     return gains

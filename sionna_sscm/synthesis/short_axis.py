@@ -8,9 +8,9 @@ the other paths into them. The weights are real, and serve all antennas and inst
 import math
 from typing import Any, NamedTuple
 
-from .. import _checks, _pairs
+from .. import _checks, _complex
 from .. import backend as xp
-from .._pairs import Pair
+from .._complex import Complex
 from ..backend import Tensor
 from .paths import Paths
 
@@ -58,25 +58,25 @@ def strongest(paths: Paths, num_taps: int) -> Paths:
     return Paths(gains, _at_slots(paths.doppler, slots), _at_slots(paths.delays, slots))
 
 
-def folded(paths: Paths, axis: ShortAxis, times: Tensor) -> tuple[Pair, Tensor]:
+def folded(paths: Paths, axis: ShortAxis, times: Tensor) -> tuple[Complex, Tensor]:
     """The coefficients `[links, pairs, taps, times]`, and the delays `[links, ..., taps]`."""
     count, num_pairs, num_paths = xp.shape(paths.gains)
     if len(paths.delays.shape) == 3:  # under squint, each pair of antennas is folded by itself
         doppler = xp.broadcast_to(xp.expand(paths.doppler, 1), [count, num_pairs, num_paths])
-        gains = _pairs.reshape(paths.gains, [count * num_pairs, 1, num_paths])
+        gains = _complex.reshape(paths.gains, [count * num_pairs, 1, num_paths])
         flat = [xp.reshape(x, [count * num_pairs, num_paths]) for x in (doppler, paths.delays)]
         a, delays = folded(Paths(gains, *flat), axis, times)
         taps = [count, num_pairs, axis.num_taps]
-        return _pairs.reshape(a, [*taps, xp.shape(times)[0]]), xp.reshape(delays, taps)
+        return _complex.reshape(a, [*taps, xp.shape(times)[0]]), xp.reshape(delays, taps)
     weights, delays = _folding(paths.delays, _relative_powers(paths.gains), axis)
-    gains = xp.times(xp.each(xp.expand, _pairs.stored(paths.gains), 2), xp.expand(weights, 1))
-    gains = _pairs.reshape(gains, [count, num_pairs * axis.num_taps, num_paths])
-    rotation = _pairs.phasor(xp.expand(paths.doppler, 2) * times)
-    a = _pairs.sum_over_paths(gains, rotation)
-    return _pairs.reshape(a, [count, num_pairs, axis.num_taps, xp.shape(times)[0]]), delays
+    gains = xp.times(xp.each(xp.expand, _complex.stored(paths.gains), 2), xp.expand(weights, 1))
+    gains = _complex.reshape(gains, [count, num_pairs * axis.num_taps, num_paths])
+    rotation = _complex.phasor(xp.expand(paths.doppler, 2) * times)
+    a = _complex.sum_over_paths(gains, rotation)
+    return _complex.reshape(a, [count, num_pairs, axis.num_taps, xp.shape(times)[0]]), delays
 
 
-def _relative_powers(gains: Pair) -> Tensor:
+def _relative_powers(gains: Complex) -> Tensor:
     """`[links, paths]`, over all antennas. Scaled to the largest gain, they cannot underflow."""
     largest = xp.max(xp.max(xp.abs(gains.real) + xp.abs(gains.imag), 2), 1)
     scale = xp.without_gradient(2 / xp.maximum(largest, xp.tiny(largest)))[:, None, None]

@@ -1,19 +1,19 @@
 """Passes a signal through a channel known at a few instants, never forming it at every step.
 
-A channel is a pair `[links, rx antennas, tx antennas, nodes, columns]`. `weights`, `[steps,
+A channel is a `Complex` `[links, rx antennas, tx antennas, nodes, columns]`. `weights`, `[steps,
 nodes]`, interpolate it over time, and are None where every step is a node.
 """
 
 from typing import Any
 
-from .. import _pairs
+from .. import _complex
 from .. import backend as xp
-from .._pairs import Pair
+from .._complex import Complex
 from ..backend import Tensor
 from .columns import Columns, Taps
 
 
-def through(columns: Columns, x: Tensor, h: Pair, weights: Tensor | None) -> Tensor:
+def through(columns: Columns, x: Tensor, h: Complex, weights: Tensor | None) -> Tensor:
     return (through_taps if isinstance(columns, Taps) else _through_subcarriers)(x, h, weights)
 
 
@@ -24,14 +24,14 @@ def working_values(columns: Columns, num_rx: int, num_tx: int, nodes: Any, steps
     return steps * columns.size * (num_rx + num_tx * (1 + nodes))
 
 
-def _through_subcarriers(x: Tensor, h: Pair, weights: Tensor | None) -> Tensor:
+def _through_subcarriers(x: Tensor, h: Complex, weights: Tensor | None) -> Tensor:
     """`[links, rx antennas, symbols, subcarriers]`, from that with the tx antennas."""
     if weights is None:
-        return xp.joined(xp.each(xp.sum, h * _pairs.as_pair(x)[:, None], 2))
-    return xp.apply_rows(weights, h, _pairs.as_pair(x))
+        return xp.joined(xp.each(xp.sum, h * _complex.from_tensor(x)[:, None], 2))
+    return xp.apply_rows(weights, h, _complex.from_tensor(x))
 
 
-def through_taps(x: Tensor, taps: Pair, weights: Tensor | None) -> Tensor:
+def through_taps(x: Tensor, taps: Complex, weights: Tensor | None) -> Tensor:
     """`[links, rx antennas, steps]`, from `[links, tx antennas, samples]`."""
     taps = xp.joined(taps)
     if weights is None:

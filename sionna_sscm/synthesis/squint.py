@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _pairs
+from .. import _complex
 from .. import backend as xp
 from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
@@ -53,13 +53,13 @@ class SquintTaps(NamedTuple):
         """From paths that were traced at `frequencies`. A path's taps are neighbours."""
         (count, num_paths), size = xp.shape(paths.delays), self.size
         num_pairs = paths.gains.shape[1]
-        gains = _pairs.reshape(_pairs.stored(paths.gains), [count, size, num_pairs * num_paths])
+        gains = _complex.reshape(_complex.stored(paths.gains), [count, size, num_pairs * num_paths])
         for matrix in (self.to_modes, self.from_modes):
-            gains = _pairs.product(_pairs.as_pair(matrix), gains)
+            gains = _complex.product(_complex.from_tensor(matrix), gains)
         gains = xp.each(xp.transpose, gains, [0, 2, 1])
         doppler = xp.broadcast_to(paths.doppler[..., None], [count, num_paths, size])
         return Paths(
-            _pairs.reshape(gains, [count, num_pairs, num_paths * size]),
+            _complex.reshape(gains, [count, num_pairs, num_paths * size]),
             xp.reshape(doppler, [count, num_paths * size]),
             xp.reshape(paths.delays[..., None] + self.delays, [count, num_paths * size]),
         )

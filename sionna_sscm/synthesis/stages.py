@@ -5,13 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import backend as xp
-from .._pairs import Pair
+from .._complex import Complex
 from ..backend import Tensor
 from . import grouping
 from .columns import Frequencies
 from .links import Links
 from .output_grid import OutputGrid
-from .paths import AntennaPair, Paths
+from .paths import BothEnds, Paths
 from .squint import SquintTaps
 from .time_grid import TimeGrid
 
@@ -29,7 +29,7 @@ def covering(aperture_delay: Any, links: Links, output: OutputGrid) -> tuple[Lin
     return links, output._replace(squint_taps=taps)
 
 
-def traced(antennas: AntennaPair, links: Links, taps: SquintTaps | None) -> Paths:
+def traced(antennas: BothEnds, links: Links, taps: SquintTaps | None) -> Paths:
     """Each path's gains between the antennas. Under squint, those of its taps."""
     paths = (
         antennas.trace(links) if taps is None else taps.of(antennas.trace(links, taps.frequencies))
@@ -38,11 +38,11 @@ def traced(antennas: AntennaPair, links: Links, taps: SquintTaps | None) -> Path
 
 
 def sum_over_paths(
-    antennas: AntennaPair,
+    antennas: BothEnds,
     links: Links,
     grid: TimeGrid,
     output: OutputGrid,
-    finish: Callable[[Pair, Any], list[Tensor]],
+    finish: Callable[[Complex, Any], list[Tensor]],
 ) -> list[Tensor]:
     """`finish(h, sender)`, where `h` is the response `[links, pairs · nodes, columns]`.
 
@@ -54,7 +54,7 @@ def sum_over_paths(
         h = columns.sums_with_own_gains(paths.gains, grid.rotation(paths.doppler), paths.delays)
         return finish(h, links.sender)
 
-    def sums(paths: Paths) -> Pair:
+    def sums(paths: Paths) -> Complex:
         return columns.sums(grid.rows(paths), paths.delays)
 
     paths, num_rows = traced(antennas, links, taps), antennas.num_pairs * xp.shape(grid.times)[0]

@@ -6,10 +6,10 @@ Every route starts from `Synthesizer.prepared`, and works through the links in s
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .. import _pairs
+from .. import _complex
 from .. import backend as xp
 from .._checks import SizeLimit
-from .._pairs import Pair
+from .._complex import Complex
 from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
 from ..rays import Guarantees, Rays, Speed, as_tensors, require_usable
@@ -18,7 +18,7 @@ from .columns import Columns, UniformGrid, unit_power_scale
 from .inspection import Inspected, inspected
 from .links import Links, advanced, links_of
 from .output_grid import OutputGrid
-from .paths import AntennaPair, Paths
+from .paths import BothEnds, Paths
 from .short_axis import ShortAxis
 from .squint import SquintTaps
 from .stages import covering, sum_over_paths
@@ -117,13 +117,13 @@ class Synthesizer(NamedTuple):
 
     def prepared(
         self, rays: Rays, known: Guarantees, with_link_loss: bool, start_time: Any = None
-    ) -> tuple[AntennaPair, Inspected]:
+    ) -> tuple[BothEnds, Inspected]:
         """The antennas as they are now, and the links with what was seen of their values."""
         links = links_of(rays, self.ut, self.bs, with_link_loss, self.normalize_delays)
         if start_time is not None:
             links = advanced(links, start_time, self.wavelength)
         shape = xp.shape(rays.delays)[:3]
-        antennas = AntennaPair(
+        antennas = BothEnds(
             ut=self.ut.read(shape),
             bs=self.bs.read(shape),
             num_pairs=self.num_pairs,
@@ -165,8 +165,8 @@ class Synthesizer(NamedTuple):
         values = 3 * self.values_per_path() * shape[3]
         if axis is None or axis.signal_bandwidth is None:
             doppler, delays, *gains = grouping.in_slabs(kept, links, values)
-            rotation = _pairs.phasor(doppler[:, :, None] * times)
-            a = _pairs.stored(xp.from_parts(gains))[..., None] * rotation[:, None]
+            rotation = _complex.phasor(doppler[:, :, None] * times)
+            a = _complex.stored(xp.from_parts(gains))[..., None] * rotation[:, None]
         else:
             values += (2 * self.num_pairs * axis.num_taps + xp.shape(times)[0]) * shape[3]
             delays, *parts = grouping.in_slabs(folded, links, values)
@@ -190,13 +190,13 @@ class Synthesizer(NamedTuple):
         links, output = covering(seen.aperture_delay, seen.links, output)
         shape, columns = xp.shape(rays.delays), output.columns
 
-        def normalized(h: Pair, _: Any) -> list[Tensor]:
+        def normalized(h: Complex, _: Any) -> list[Tensor]:
             return xp.parts(xp.rescaled(h, unit_power_scale(h, columns)) if output.normalize else h)
 
         def on(grid: TimeGrid) -> list[Tensor]:
             h = xp.from_parts(self._in_slabs(antennas, links, grid, output, normalized, 0))
             at_nodes = [*self.pair_shape(shape), xp.shape(grid.times)[0], columns.size]
-            h = _pairs.reshape(self._by_antenna(h, shape), at_nodes)
+            h = _complex.reshape(self._by_antenna(h, shape), at_nodes)
             return [xp.joined(h) if grid.weights is None else xp.mix_rows(grid.weights, h)]
 
         return output.steps.evaluate(on, seen.motion)[0]
@@ -225,14 +225,14 @@ class Synthesizer(NamedTuple):
             reduce = "the signal's length, the subcarriers or taps, or the antennas"
             self.limit.check("A link's filtered signals", [values], 1, reduce)
 
-            def passed(h: Pair, sender: Tensor) -> list[Tensor]:
+            def passed(h: Complex, sender: Tensor) -> list[Tensor]:
                 sent = xp.take(x, sender, 0)
                 if output.normalize:  # the signal is smaller than the response
                     scale = xp.reshape(
                         unit_power_scale(h, columns), [-1, *[1] * (len(x.shape) - 1)]
                     )
                     sent = sent * xp.ascomplex(scale)
-                h = _pairs.reshape(h, [-1, *sizes, columns.size])
+                h = _complex.reshape(h, [-1, *sizes, columns.size])
                 return [signals.through(columns, sent, h, grid.weights)]
 
             return self._in_slabs(antennas, links, grid, output, passed, values)
@@ -264,11 +264,11 @@ class Synthesizer(NamedTuple):
 
     def _in_slabs(
         self,
-        antennas: AntennaPair,
+        antennas: BothEnds,
         links: Links,
         grid: TimeGrid,
         output: OutputGrid,
-        finish: Callable[[Pair, Any], list[Tensor]],
+        finish: Callable[[Complex, Any], list[Tensor]],
         more_values: Any,
     ) -> list[Tensor]:
         """`sum_over_paths` within a bounded memory. `finish` takes `more_values` for a link."""
@@ -287,5 +287,5 @@ class Synthesizer(NamedTuple):
     def _by_antenna(self, x: Any, ray_shape: list[Any]) -> Any:
         """From `[links, rx antennas · ...]` to `[batch, num_rx, num_rx_ant, num_tx, ...]`, flat."""
         num_rx_ant = (self.bs if self.uplink else self.ut).num_ant
-        x = _pairs.reshape(x, [*ray_shape[:3], num_rx_ant, -1])
+        x = _complex.reshape(x, [*ray_shape[:3], num_rx_ant, -1])
         return xp.each(xp.transpose, x, [0, 1, 3, 2, 4] if self.uplink else [0, 2, 3, 1, 4])

@@ -14,10 +14,10 @@ import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 from scipy.linalg import eigh_tridiagonal
 
-from .. import _checks, _pairs
+from .. import _checks, _complex
 from .. import backend as xp
+from .._complex import Complex
 from .._environment import BACKEND
-from .._pairs import Pair
 from ..backend import Tensor
 from .paths import Paths
 
@@ -48,17 +48,20 @@ class TimeGrid(NamedTuple):
     weights: Tensor | None  # [steps, nodes]; None where every step is a node
     top_speed: float = math.inf  # m/s; up to this it is exact to rounding
 
-    def rotation(self, doppler: Tensor) -> Pair:
+    def rotation(self, doppler: Tensor) -> Complex:
         """`[links, nodes, paths]`: each path's Doppler phasor, scaled."""
-        rotation = _pairs.phasor(xp.expand(doppler, 1) * xp.expand(self.times, 1))
+        rotation = _complex.phasor(xp.expand(doppler, 1) * xp.expand(self.times, 1))
         return rotation if self.scales is None else xp.times(rotation, self.scales)
 
-    def rows(self, paths: Paths) -> Pair:
+    def rows(self, paths: Paths) -> Complex:
         """`[links, pairs · nodes, paths]`: the paths' coefficients at the nodes."""
-        gains, rotation = _pairs.stored(paths.gains), _pairs.stored(self.rotation(paths.doppler))
+        gains, rotation = (
+            _complex.stored(paths.gains),
+            _complex.stored(self.rotation(paths.doppler)),
+        )
         rows = xp.each(xp.expand, gains, 2) * xp.each(xp.expand, rotation, 1)
         count, num_pairs, num_nodes, num_paths = xp.shape(rows)
-        return _pairs.reshape(rows, [count, num_pairs * num_nodes, num_paths])
+        return _complex.reshape(rows, [count, num_pairs * num_nodes, num_paths])
 
 
 def every_step(num_steps: Any, sampling_frequency: Any, like: Tensor) -> TimeGrid:

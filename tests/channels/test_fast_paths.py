@@ -86,10 +86,10 @@ def test_many_devices_with_the_topologys_own_speeds(direction, normalize):
 
 def test_a_batch_large_enough_to_be_split(monkeypatch):
     model, grid, traced = mimo(max_speed=3), ResourceGrid(14, 4, 120e3), []
-    trace = paths.AntennaPair.trace
+    trace = paths.BothEnds.trace
     monkeypatch.setattr(grouping, "_SLAB_VALUES", 300_000)
     monkeypatch.setattr(
-        paths.AntennaPair, "trace", lambda *x: traced.append(len(x[1].delays)) or trace(*x)
+        paths.BothEnds, "trace", lambda *x: traced.append(len(x[1].delays)) or trace(*x)
     )
     rays = model.sample_rays(70)
     h = ours.GenerateOFDMChannel(model, grid, True)(rays=rays)

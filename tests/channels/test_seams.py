@@ -99,11 +99,11 @@ def test_every_route_traces_a_bounded_group_of_links_at_a_time(route, monkeypatc
         "response": lambda: GenerateOFDMChannel(model, GRID)(40),
         "covariances": lambda: channel_covariances(model, GRID, 40)[0],
     }[route]
-    expected, slots, trace = call(), [], paths.AntennaPair.trace
+    expected, slots, trace = call(), [], paths.BothEnds.trace
     monkeypatch.setattr(grouping, "_SLAB_VALUES", 60_000)
     monkeypatch.setattr(covariances, "_LINKS_IN_A_GROUP", 3)
     monkeypatch.setattr(
-        paths.AntennaPair, "trace", lambda *x: slots.append(np.prod(x[1].delays.shape)) or trace(*x)
+        paths.BothEnds, "trace", lambda *x: slots.append(np.prod(x[1].delays.shape)) or trace(*x)
     )
     config.seed = 1
     assert_close(call(), expected, 1e-4)

@@ -1,4 +1,4 @@
-"""Arithmetic on pairs: complex tensors in whichever form `xp.pair` finds quickest."""
+"""Arithmetic on `Complex` values: tensors in whichever form `xp.fast_complex` finds quickest."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,47 +6,47 @@ from typing import Any
 from . import backend as xp
 from .backend import Tensor
 
-Pair = Any
+Complex = Any
 
 
-def phasor(angle: Tensor) -> Pair:
-    return xp.pair(*xp.cos_sin(angle))
+def phasor(angle: Tensor) -> Complex:
+    return xp.fast_complex(*xp.cos_sin(angle))
 
 
-def as_pair(x: Tensor) -> Pair:
+def from_tensor(x: Tensor) -> Complex:
     """From the framework's complex tensor."""
-    return xp.pair(xp.real(x), xp.imag(x))
+    return xp.fast_complex(xp.real(x), xp.imag(x))
 
 
-def conjugate(x: Pair) -> Pair:
-    return xp.pair(x.real, -x.imag)
+def conjugate(x: Complex) -> Complex:
+    return xp.fast_complex(x.real, -x.imag)
 
 
-def reshape(x: Pair, shape: list[Any]) -> Pair:
+def reshape(x: Complex, shape: list[Any]) -> Complex:
     return xp.each(xp.reshape, x, shape)
 
 
-def unstack(x: Pair, axis: int) -> list[Pair]:
+def unstack(x: Complex, axis: int) -> list[Complex]:
     columns = zip(*[xp.unstack(part, axis) for part in xp.parts(x)], strict=True)
     return [xp.from_parts(column) for column in columns]
 
 
-def stored(x: Pair) -> Pair:
-    """`xp.computed_once` for a pair."""
+def stored(x: Complex) -> Complex:
+    """`xp.computed_once` for a `Complex`."""
     return xp.from_parts(xp.computed_once(*xp.parts(x)))
 
 
-def product(a: Pair, b: Pair) -> Pair:
+def product(a: Complex, b: Complex) -> Complex:
     """The matrix product, at full precision on any device."""
     return _product(a, b, xp.full_matmul)
 
 
-def sum_over_paths(a: Pair, b: Pair) -> Pair:
+def sum_over_paths(a: Complex, b: Complex) -> Complex:
     """The matrix product, which a GPU may round to 10 bits. Nothing later may magnify that."""
     return _product(a, b, xp.matmul)
 
 
-def _product(a: Pair, b: Pair, matmul: Callable[[Tensor, Tensor], Tensor]) -> Pair:
+def _product(a: Complex, b: Complex, matmul: Callable[[Tensor, Tensor], Tensor]) -> Complex:
     if not isinstance(a, xp.Split):
         return matmul(a, b)
     both = xp.concatenate([a.real, a.imag], -2)
@@ -61,13 +61,13 @@ def total(terms: list[Any]) -> Any:
     return sum(terms[1:], terms[0])
 
 
-def widened(x: Any) -> Pair:
-    """A pair, from a pair or a real tensor."""
-    return x if isinstance(x, xp.Split) or xp.kind(x) == "c" else xp.pair(x, 0 * x)
+def widened(x: Any) -> Complex:
+    """A `Complex`, from a `Complex` or a real tensor."""
+    return x if isinstance(x, xp.Split) or xp.kind(x) == "c" else xp.fast_complex(x, 0 * x)
 
 
 def concatenate(parts: list[Any], axis: int) -> Any:
-    """Real tensors or pairs. The result is real if they all are."""
+    """Real tensors or `Complex` values. The result is real if they all are."""
     if len(parts) == 1:
         return parts[0]
     if any(isinstance(x, xp.Split) or xp.kind(x) == "c" for x in parts):
