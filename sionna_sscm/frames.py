@@ -36,7 +36,7 @@ def times_axes(vectors: Tensor, axes: Tensor) -> Tensor:
     return xp.add_product(xp.add_product(x * first, y, second), z, third)
 
 
-class Bearing(NamedTuple):
+class PathBasis(NamedTuple):
     """The directions of some links' paths, each part `[links, 1, paths]`.
 
     Its methods project vectors, whose components are `[links, n, 1]`, on the spherical unit
@@ -49,7 +49,7 @@ class Bearing(NamedTuple):
     sin_azimuth: Tensor
 
     @classmethod
-    def of(cls, angles: Tensor) -> "Bearing":
+    def of(cls, angles: Tensor) -> "PathBasis":
         """From the zeniths and azimuths, `[links, 2, paths]`."""
         cos, sin = xp.cos_sin(angles)
         return cls(*xp.split(cos, 2, 1), *xp.split(sin, 2, 1))
@@ -87,21 +87,19 @@ class LocalView(NamedTuple):
     sin_psi: Tensor
 
 
-def view_from(axes: Tensor, bearing: Bearing) -> LocalView:
+def view_from(axes: Tensor, basis: PathBasis) -> LocalView:
     """`axes` is `[links, 3 · m, 3]`: the x axes of m antennas, then their y axes, then their z."""
     vectors = components(axes)
-    level = bearing.level(vectors)
+    level = basis.level(vectors)
     (direction,) = xp.computed_once(
-        xp.add_product(bearing.sin_zenith * level, bearing.cos_zenith, vectors[2])
+        xp.add_product(basis.sin_zenith * level, basis.cos_zenith, vectors[2])
     )
     x, y, z = xp.split(direction, 3, 1)
     # The local θ vector is the antenna's downward axis, projected across the ray.
     upward = components(xp.split(axes, 3, 1)[2])
-    rise = bearing.sin_zenith * upward[2]
-    along_theta = (
-        xp.subtract_product(rise, bearing.cos_zenith, xp.split(level, 3, 1)[2]) + _OFF_POLE
-    )
-    along_phi = bearing.right(upward)
+    rise = basis.sin_zenith * upward[2]
+    along_theta = xp.subtract_product(rise, basis.cos_zenith, xp.split(level, 3, 1)[2]) + _OFF_POLE
+    along_phi = basis.right(upward)
     length = xp.hypot(along_theta, along_phi)
     zenith, azimuth = xp.arctan2(length, z), xp.arctan2(y, x + _OFF_POLE)
     return LocalView(direction, zenith, azimuth, along_theta / length, along_phi / length)

@@ -117,7 +117,7 @@ def _gains(
     from ..antennas.arrays import geometry_of
     from ..antennas.state import BandOffset, Pose
     from ..antennas.transceiver import Transceiver
-    from ..frames import Bearing, own_axes
+    from ..frames import PathBasis, own_axes
 
     elements = (group.element for group in geometry_of(beams.array).groups)
     owner = next((element for element in elements if hasattr(element, "precision")), config)
@@ -128,6 +128,6 @@ def _gains(
     gains = []
     for offset in offsets:
         band = BandOffset(*(xp.asarray([[[x]]], like) for x in (offset, 1 + offset / carrier)))
-        fields = antenna.response(pose, Bearing.of(angles), band).fields
+        fields = antenna.response(pose, PathBasis.of(angles), band).fields
         gains.append(sum(np.abs(_checks.to_numpy(xp.joined(field))[0]) ** 2 for field in fields))
     return np.array(gains)

@@ -9,7 +9,7 @@ from .. import _complex
 from .. import backend as xp
 from .._complex import Complex
 from ..backend import Tensor
-from ..frames import Bearing, LocalView, components, own_axes, times_axes, view_from
+from ..frames import LocalView, PathBasis, components, own_axes, times_axes, view_from
 from ..tunables import Tunable
 from .arrays import ArrayGeometry
 from .elements import as_element
@@ -88,13 +88,13 @@ class Array:
         return [xp.reshape(xp.transpose(each, [1, 0, 2]), [-1, 3]) for each in chosen]
 
     def response(
-        self, state: ArrayState, axes: Tensor, bearing: Bearing, stretch: Tensor | None
+        self, state: ArrayState, axes: Tensor, basis: PathBasis, stretch: Tensor | None
     ) -> Response:
         """`stretch`, `[links, 1, 1]`, is the frequency over the carrier, where the two differ."""
-        fields, direction = self._kinds(state, axes, bearing)
+        fields, direction = self._kinds(state, axes, basis)
         if state.places is None:
             return Response(fields, None)
-        direction = bearing.along(components(axes)) if direction is None else direction
+        direction = basis.along(components(axes)) if direction is None else direction
         phases = times_axes(state.places, direction if stretch is None else direction * stretch)
         steering = _complex.phasor(phases)
         if self._is_product:
@@ -102,14 +102,14 @@ class Array:
         steering = xp.each(xp.take, steering, self._place_of, 1)
         return Response([xp.times(steering, self._for_each_antenna(x)) for x in fields], None)
 
-    def patterns(self, state: ArrayState, axes: Tensor, bearing: Bearing) -> Response:
+    def patterns(self, state: ArrayState, axes: Tensor, basis: PathBasis) -> Response:
         """Each antenna's fields, without the phase of its place."""
-        fields, _ = self._kinds(state, axes, bearing)
+        fields, _ = self._kinds(state, axes, basis)
         return Response([self._for_each_antenna(x) for x in fields], None)
 
-    def mean_gains(self, state: ArrayState, axes: Tensor, bearing: Bearing) -> Tensor:
+    def mean_gains(self, state: ArrayState, axes: Tensor, basis: PathBasis) -> Tensor:
         """`[links, paths]`: the power gain, as a mean over the kinds of antenna."""
-        fields = [_complex.widened(x) for x in self._kinds(state, axes, bearing)[0]]
+        fields = [_complex.widened(x) for x in self._kinds(state, axes, basis)[0]]
         return xp.mean(_complex.total([x.real * x.real + x.imag * x.imag for x in fields]), 1)
 
     def offsets(self, state: ArrayState, axes: Tensor) -> Tensor:
@@ -117,22 +117,22 @@ class Array:
         places = xp.table((0.0,) * 3, axes)[None] if state.places is None else state.places
         return times_axes(xp.take(places, self._place_of, 0), axes)
 
-    def steered_at(self, state: ArrayState, axes: Tensor, bearing: Bearing) -> Complex:
+    def steered_at(self, state: ArrayState, axes: Tensor, basis: PathBasis) -> Complex:
         """`[links, polarisations, antennas]`: unit-norm weights toward one direction a link."""
-        phase = bearing.along(components(self.offsets(state, axes)))
+        phase = basis.along(components(self.offsets(state, axes)))
         return xp.times(_complex.phasor(-xp.transpose(phase, [0, 2, 1])), self._shares)
 
     def _for_each_antenna(self, field: Any) -> Any:
         return xp.each(xp.take, field, self._kind_of, 1)
 
-    def _kinds(self, state: ArrayState, axes: Tensor, bearing: Bearing) -> tuple[list[Any], Any]:
+    def _kinds(self, state: ArrayState, axes: Tensor, basis: PathBasis) -> tuple[list[Any], Any]:
         """The global fields of each kind, and the array's own direction if that was worked out."""
         groups, upright = [], None
         for element, mounts, own in zip(self.elements, state.mounts, state.elements, strict=True):
             if mounts is None:
-                view = upright = upright or view_from(axes, bearing)
+                view = upright = upright or view_from(axes, basis)
             else:
-                view = view_from(times_axes(mounts, axes), bearing)
+                view = view_from(times_axes(mounts, axes), basis)
             groups.append(_turned(element.fields(view.zenith, view.azimuth, own), view))
         fields = [_complex.concatenate([group[part] for group in groups], 1) for part in (0, 1)]
         return fields, None if upright is None else upright.direction

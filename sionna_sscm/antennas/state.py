@@ -8,7 +8,7 @@ from .. import backend as xp
 from .._complex import Complex
 from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
-from ..frames import Bearing
+from ..frames import PathBasis
 from .response import Array, ArrayState, Response, through_weights
 
 
@@ -37,12 +37,12 @@ class AntennaState(NamedTuple):
     weights: Any  # complex, "strongest" or None
     delays: Tensor | None  # s
 
-    def response(self, pose: Pose, bearing: Bearing, band: BandOffset | None) -> Response:
+    def response(self, pose: Pose, basis: PathBasis, band: BandOffset | None) -> Response:
         """That of the antennas or the ports, for plane waves."""
         if self.array is None:
             return Response([None], None)
         response = self.array.response(
-            self.state, pose.axes, bearing, None if band is None else band.stretch
+            self.state, pose.axes, basis, None if band is None else band.stretch
         )
         weights = self.port_weights(pose, band)
         return response if weights is None else through_weights(response, weights)
@@ -61,10 +61,10 @@ class AntennaState(NamedTuple):
             else xp.without_gradient(aperture_delay)
         )
 
-    def patterns(self, pose: Pose, bearing: Bearing) -> Response:
+    def patterns(self, pose: Pose, basis: PathBasis) -> Response:
         if self.array is None:
             return Response([None], None)
-        return self.array.patterns(self.state, pose.axes, bearing)
+        return self.array.patterns(self.state, pose.axes, basis)
 
     def offsets(self, pose: Pose) -> Tensor:
         """`[links, antennas, 3]`, in rad of phase."""
@@ -76,7 +76,7 @@ class AntennaState(NamedTuple):
         if self.array is None or self.weights is None:
             return None
         if isinstance(self.weights, str):
-            return self.array.steered_at(self.state, pose.axes, Bearing.of(pose.aim))
+            return self.array.steered_at(self.state, pose.axes, PathBasis.of(pose.aim))
 
         def own(x: Tensor) -> Tensor:
             return x if len(x.shape) == 2 else xp.take(x, pose.number, 0)

@@ -9,7 +9,7 @@ from .. import _arguments, _checks
 from .. import backend as xp
 from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
-from ..frames import Bearing, own_axes
+from ..frames import PathBasis, own_axes
 from ..rays import Speed
 from ..tunables import Tunable, Vector
 from . import arrays
@@ -142,7 +142,7 @@ class Transceiver:
         """`[links, paths]`: the power gain of its elements, as their mean."""
         if self.antenna is None:
             return 1.0
-        return self.array.mean_gains(self.array.read(), pose.axes, Bearing.of(pose.angles))
+        return self.array.mean_gains(self.array.read(), pose.axes, PathBasis.of(pose.angles))
 
     def steered(self, pose: Pose, powers: Tensor) -> Pose:
         """With any such beams aimed, by the paths' `powers` through both ends' elements."""

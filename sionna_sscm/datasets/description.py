@@ -12,7 +12,7 @@ from ..antennas.element_array import ElementArray
 from ..antennas.horn import Horn
 from ..antennas.pattern import Pattern
 from ..antennas.transceiver import Transceiver
-from ..frames import Bearing, own_axes
+from ..frames import PathBasis, own_axes
 from ..model import NYUSSCM
 from ..topology.topology import Topology
 
@@ -115,7 +115,7 @@ def _describe_array(end: Transceiver) -> dict[str, Any]:
     # A Sionna pattern is code, so its gains in a few directions stand for it.
     angles = xp.asarray([[[1.6, 1.1, 2.3, 0.4], [0.1, 0.8, -1.9, 2.7]]], end.like)
     upright = own_axes(xp.asarray([[0.0, 0.0, 0.0]], end.like))
-    fields = array.patterns(array.read(), upright, Bearing.of(angles)).fields
+    fields = array.patterns(array.read(), upright, PathBasis.of(angles)).fields
     amplitudes = np.abs([_checks.to_numpy(xp.joined(field))[0, [0, -1]] for field in fields])
     if isinstance(antenna, ElementArray):
         own = {

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from .. import backend as xp
 from .._units import DEGREE, NEPER_PER_DB, wrap
 from ..backend import Tensor
-from ..frames import Bearing, own_axes, view_from
+from ..frames import PathBasis, own_axes, view_from
 from ..rays import Rays
 from ..scenarios.losses import HumanBlockage, SelfBlockage
 from ..settings import Settings
@@ -97,7 +97,7 @@ def with_self_blockage(rays: Rays, loss: SelfBlockage, orientation: Tensor | Non
     shape = xp.shape(rays.aoa)
     angles = xp.reshape(xp.stack([rays.zoa, rays.aoa], 3), [-1, 2, shape[3]])
     orientation = xp.reshape(rays.ut_orientation, [-1, 3]) if orientation is None else orientation
-    view = view_from(own_axes(orientation), Bearing.of(angles))
+    view = view_from(own_axes(orientation), PathBasis.of(angles))
     azimuth, width, zenith, height = (angle * DEGREE for angle in loss.region_deg)
     inside = (xp.abs(wrap(view.azimuth - azimuth, xp)) < width / 2) & (
         xp.abs(view.zenith - zenith) < height / 2

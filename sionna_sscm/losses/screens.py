@@ -7,7 +7,7 @@ from .. import _arguments, _checks
 from .. import backend as xp
 from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
-from ..frames import Bearing, components
+from ..frames import PathBasis, components
 from ..rays import Rays
 from ..scenarios.losses import Screens
 from ..topology.topology import Topology
@@ -85,8 +85,8 @@ class ScreenSet:
 
 def _loss_db(links: _Links, wavelength: float) -> Tensor:
     """`[links, paths]`. Only the direct path's source is at a known distance."""
-    arrivals, to_bs = Bearing.of(links.angles), components(links.to_bs[:, None])
-    first = Bearing(*[xp.narrow(x, 2, 0, 1) for x in arrivals])
+    arrivals, to_bs = PathBasis.of(links.angles), components(links.to_bs[:, None])
+    first = PathBasis(*[xp.narrow(x, 2, 0, 1) for x in arrivals])
     level, length = first.level(to_bs), first.along(to_bs)
     aside = first.up(to_bs) ** 2 + first.right(to_bs) ** 2
     is_direct = (length > 0) & (aside < (_ON_THE_LINE * length) ** 2)
@@ -95,7 +95,9 @@ def _loss_db(links: _Links, wavelength: float) -> Tensor:
     return xp.where(is_direct, direct_db, _summed_db(arrivals, links, wavelength, None, None))
 
 
-def _summed_db(paths: Bearing, links: _Links, wavelength: float, level: Any, length: Any) -> Tensor:
+def _summed_db(
+    paths: PathBasis, links: _Links, wavelength: float, level: Any, length: Any
+) -> Tensor:
     """(7.6-29), over all screens. The source is `length` away, and `level` as seen from above."""
     offsets = components(links.offsets)
     ahead, along = paths.level(offsets), paths.along(offsets)

@@ -9,7 +9,7 @@ from .._units import NEPER_PER_DB, wrap
 from ..antennas.state import Pose
 from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
-from ..frames import Bearing, components
+from ..frames import PathBasis, components
 from ..rays import Rays
 
 
@@ -77,7 +77,9 @@ def advanced(links: Links, time: Any, wavelength: float) -> Links:
     """With each path's Doppler phase after `time` (s). A late one is large, so it is in double."""
     like = links.delays
     speeds = [
-        Bearing.of(xp.asdouble(end.angles, like)).along(components(xp.asdouble(end.velocity, like)))
+        PathBasis.of(xp.asdouble(end.angles, like)).along(
+            components(xp.asdouble(end.velocity, like))
+        )
         for end in (links.ut, links.bs)
         if end.velocity is not None
     ]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from .. import backend as xp
 from ..backend import Tensor
-from ..frames import Bearing, components
+from ..frames import PathBasis, components
 
 _STRAIGHT = math.radians(0.5)
 # Each of these is a range over which a part fades out. The depth is π L² / (λ R) in rad, for the
@@ -18,7 +18,7 @@ _STRAIGHT = math.radians(0.5)
 _CURVATURE_DEPTH = (5.0, 6.0)
 _SHARED_DEPTH, _SHARED_RATIO = (0.3, 0.6), (1 / 30, 1 / 15)
 
-Side = tuple[Tensor, Bearing]  # an end's offsets `[links, antennas, 3]`, and its directions
+Side = tuple[Tensor, PathBasis]  # an end's offsets `[links, antennas, 3]`, and its directions
 
 
 class Wavefronts(NamedTuple):
@@ -55,12 +55,12 @@ class Wavefronts(NamedTuple):
         return cls(excess / (distance + radius), 1 + known * (radius / distance - 1))
 
 
-def _projected(offsets: Tensor, bearing: Bearing) -> list[Tensor]:
+def _projected(offsets: Tensor, basis: PathBasis) -> list[Tensor]:
     vectors = components(offsets)
-    return [bearing.along(vectors), bearing.up(vectors), bearing.right(vectors)]
+    return [basis.along(vectors), basis.up(vectors), basis.right(vectors)]
 
 
-def _is_straight(one: Bearing, other: Bearing) -> Tensor:
+def _is_straight(one: PathBasis, other: PathBasis) -> Tensor:
     level = one.cos_azimuth * other.cos_azimuth + one.sin_azimuth * other.sin_azimuth
     cosine = one.sin_zenith * other.sin_zenith * level + one.cos_zenith * other.cos_zenith
     return cosine < -math.cos(_STRAIGHT)

@@ -11,7 +11,7 @@ from .._units import SPEED_OF_LIGHT
 from ..antennas.response import Response
 from ..antennas.state import AntennaState, BandOffset
 from ..backend import Tensor
-from ..frames import Bearing, components
+from ..frames import PathBasis, components
 from .links import Links, amplitude_of
 from .near_field import Wavefronts
 
@@ -49,7 +49,7 @@ class BothEnds(NamedTuple):
 
     def trace(self, links: Links, frequencies: Tensor | None = None) -> Paths:
         """At the carrier, or at each of K offsets from it: `gains` is then `[links · K, ...]`."""
-        at_ut, at_bs = Bearing.of(links.ut.angles), Bearing.of(links.bs.angles)
+        at_ut, at_bs = PathBasis.of(links.ut.angles), PathBasis.of(links.bs.angles)
         doppler = _closing_speeds(links, at_ut, at_bs) * (2 * math.pi / self.wavelength)
         delays = links.delays if links.origin is None else links.delays - links.origin
         doppler, delays = xp.computed_once(doppler, delays)
@@ -61,7 +61,7 @@ class BothEnds(NamedTuple):
             band = BandOffset(offsets, 1 + offsets * (self.wavelength / SPEED_OF_LIGHT))
             original = copies // num_nodes
             links = mapped(lambda x: xp.take(x, original, 0), links)
-            at_ut, at_bs = Bearing.of(links.ut.angles), Bearing.of(links.bs.angles)
+            at_ut, at_bs = PathBasis.of(links.ut.angles), PathBasis.of(links.bs.angles)
 
         ends = [(self.ut, links.ut, at_ut), (self.bs, links.bs, at_bs)]
         ends = ends[::-1] if self.uplink else ends
@@ -69,7 +69,7 @@ class BothEnds(NamedTuple):
         if self.spherical:
             gains = _spherical_gains(coupling, ends, self._wavefronts(links, ends), band)
         else:
-            rx, tx = [antenna.response(pose, bearing, band) for antenna, pose, bearing in ends]
+            rx, tx = [antenna.response(pose, basis, band) for antenna, pose, basis in ends]
             gains = _plane_gains(coupling, rx, tx)
         count, num_paths = xp.shape(links.delays)
         return Paths(_complex.reshape(gains, [count, self.num_pairs, num_paths]), doppler, delays)
@@ -77,7 +77,7 @@ class BothEnds(NamedTuple):
     def pair_delays(self, links: Links) -> Tensor:
         """`[links, rx antennas, tx antennas, paths]`: how much later than between the centres."""
         ends = [(self.ut, links.ut), (self.bs, links.bs)][:: -1 if self.uplink else 1]
-        seen = [(antenna, pose, Bearing.of(pose.angles)) for antenna, pose in ends]
+        seen = [(antenna, pose, PathBasis.of(pose.angles)) for antenna, pose in ends]
         if self.spherical:
             growth = self._wavefronts(links, seen).growth
         else:
@@ -94,11 +94,11 @@ class BothEnds(NamedTuple):
 
     def _wavefronts(self, links: Links, ends: list[Any]) -> Wavefronts:
         radius = links.delays * (2 * math.pi * SPEED_OF_LIGHT / self.wavelength)
-        rx, tx = [(antenna.offsets(pose), bearing) for antenna, pose, bearing in ends]
+        rx, tx = [(antenna.offsets(pose), basis) for antenna, pose, basis in ends]
         return Wavefronts.between(rx, tx, radius)
 
 
-def _closing_speeds(links: Links, at_ut: Bearing, at_bs: Bearing) -> Tensor:
+def _closing_speeds(links: Links, at_ut: PathBasis, at_bs: PathBasis) -> Tensor:
     speeds = at_ut.along(components(links.ut.velocity))
     if links.bs.velocity is not None:
         speeds = speeds + at_bs.along(components(links.bs.velocity))
@@ -140,7 +140,7 @@ def _spherical_gains(
     coupling: Complex, ends: list[Any], wavefronts: Wavefronts, band: BandOffset | None
 ) -> Complex:
     """A curved wavefront does not split into two ends, so beams are applied to element pairs."""
-    rx, tx = [antenna.patterns(pose, bearing) for antenna, pose, bearing in ends]
+    rx, tx = [antenna.patterns(pose, basis) for antenna, pose, basis in ends]
     growth = wavefronts.growth if band is None else wavefronts.growth * band.stretch[..., None]
     gains = _coupled(coupling, rx, tx) * xp.times(_complex.phasor(-growth), wavefronts.spreading)
     rx_weights, tx_weights = [antenna.port_weights(pose, band) for antenna, pose, _ in ends]
