@@ -19,6 +19,7 @@ _MODULES = {
     "propagation.sizes": "steps.sizes",
     "propagation": "steps",
     "synthesis.sums": "synthesis.output_grid",
+    "antennas.response": "antennas.array_fields",
 }
 # A class of one of those whose own name has changed too.
 _CLASSES = {"Sampling": "OutputGrid"}

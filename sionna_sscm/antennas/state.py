@@ -9,7 +9,7 @@ from .._complex import Complex
 from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
 from ..frames import PathBasis
-from .response import Array, ArrayState, Response, through_weights
+from .array_fields import Array, ArrayFields, ArrayState, through_weights
 
 
 class Pose(NamedTuple):
@@ -37,15 +37,15 @@ class AntennaState(NamedTuple):
     weights: Any  # complex, "strongest" or None
     delays: Tensor | None  # s
 
-    def response(self, pose: Pose, basis: PathBasis, band: BandOffset | None) -> Response:
+    def fields(self, pose: Pose, basis: PathBasis, band: BandOffset | None) -> ArrayFields:
         """That of the antennas or the ports, for plane waves."""
         if self.array is None:
-            return Response([None], None)
-        response = self.array.response(
+            return ArrayFields([None], None)
+        found = self.array.fields(
             self.state, pose.axes, basis, None if band is None else band.stretch
         )
         weights = self.port_weights(pose, band)
-        return response if weights is None else through_weights(response, weights)
+        return found if weights is None else through_weights(found, weights)
 
     def aperture_delay(self, wavelength: float) -> Tensor:
         """In s, as the positions and the delays are now."""
@@ -61,9 +61,9 @@ class AntennaState(NamedTuple):
             else xp.without_gradient(aperture_delay)
         )
 
-    def patterns(self, pose: Pose, basis: PathBasis) -> Response:
+    def patterns(self, pose: Pose, basis: PathBasis) -> ArrayFields:
         if self.array is None:
-            return Response([None], None)
+            return ArrayFields([None], None)
         return self.array.patterns(self.state, pose.axes, basis)
 
     def offsets(self, pose: Pose) -> Tensor:

@@ -13,10 +13,10 @@ from ..frames import PathBasis, own_axes
 from ..rays import Speed
 from ..tunables import Tunable, Vector
 from . import arrays
+from .array_fields import Array
 from .beams import Beams
 from .horn import Horn
 from .pattern import Pattern
-from .response import Array
 from .state import AntennaState, Pose
 
 _ROOM_TO_GROW = 2.0  # for the aperture of an array whose positions or delays are variables

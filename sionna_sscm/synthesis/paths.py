@@ -8,7 +8,7 @@ from .. import backend as xp
 from .._complex import Complex
 from .._records import mapped
 from .._units import SPEED_OF_LIGHT
-from ..antennas.response import Response
+from ..antennas.array_fields import ArrayFields
 from ..antennas.state import AntennaState, BandOffset
 from ..backend import Tensor
 from ..frames import PathBasis, components
@@ -69,7 +69,7 @@ class BothEnds(NamedTuple):
         if self.spherical:
             gains = _spherical_gains(coupling, ends, self._wavefronts(links, ends), band)
         else:
-            rx, tx = [antenna.response(pose, basis, band) for antenna, pose, basis in ends]
+            rx, tx = [antenna.fields(pose, basis, band) for antenna, pose, basis in ends]
             gains = _plane_gains(coupling, rx, tx)
         count, num_paths = xp.shape(links.delays)
         return Paths(_complex.reshape(gains, [count, self.num_pairs, num_paths]), doppler, delays)
@@ -105,7 +105,7 @@ def _closing_speeds(links: Links, at_ut: PathBasis, at_bs: PathBasis) -> Tensor:
     return xp.squeeze(speeds, 1)
 
 
-def _coupled(coupling: Complex, rx: Response, tx: Response) -> Complex:
+def _coupled(coupling: Complex, rx: ArrayFields, tx: ArrayFields) -> Complex:
     """`[links, rx kinds, tx kinds, paths]`."""
     rows = _complex.unstack(xp.each(xp.expand, coupling, 3), 0)
     sent = [
@@ -124,7 +124,7 @@ def _weighted(parts: list[Complex], fields: list[Any]) -> Complex:
     return xp.add_product(parts[0] * fields[0], parts[1], fields[1])
 
 
-def _plane_gains(coupling: Complex, rx: Response, tx: Response) -> Complex:
+def _plane_gains(coupling: Complex, rx: ArrayFields, tx: ArrayFields) -> Complex:
     """`[links, rx kinds, rx places, tx kinds, tx places, paths]`."""
     gains = _complex.stored(_coupled(coupling, rx, tx))
     count, rx_kinds, tx_kinds, num_paths = xp.shape(gains)

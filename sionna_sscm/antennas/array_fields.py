@@ -1,4 +1,4 @@
-"""The response of an array's antennas, or of its ports, to a set of directions."""
+"""The fields of an array's antennas, or of its ports, toward a set of directions."""
 
 import math
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from .arrays import ArrayGeometry
 from .elements import as_element
 
 
-class Response(NamedTuple):
+class ArrayFields(NamedTuple):
     """Antenna (kind, place) responds with its kind's field times its place's phasor.
 
     Left as factors, the two cost little however large the array is.
@@ -87,25 +87,25 @@ class Array:
         chosen = (xp.take(axes, turns, 0) for turns in self._turns)
         return [xp.reshape(xp.transpose(each, [1, 0, 2]), [-1, 3]) for each in chosen]
 
-    def response(
+    def fields(
         self, state: ArrayState, axes: Tensor, basis: PathBasis, stretch: Tensor | None
-    ) -> Response:
+    ) -> ArrayFields:
         """`stretch`, `[links, 1, 1]`, is the frequency over the carrier, where the two differ."""
         fields, direction = self._kinds(state, axes, basis)
         if state.places is None:
-            return Response(fields, None)
+            return ArrayFields(fields, None)
         direction = basis.along(components(axes)) if direction is None else direction
         phases = times_axes(state.places, direction if stretch is None else direction * stretch)
         steering = _complex.phasor(phases)
         if self._is_product:
-            return Response(fields, steering)
+            return ArrayFields(fields, steering)
         steering = xp.each(xp.take, steering, self._place_of, 1)
-        return Response([xp.times(steering, self._for_each_antenna(x)) for x in fields], None)
+        return ArrayFields([xp.times(steering, self._for_each_antenna(x)) for x in fields], None)
 
-    def patterns(self, state: ArrayState, axes: Tensor, basis: PathBasis) -> Response:
+    def patterns(self, state: ArrayState, axes: Tensor, basis: PathBasis) -> ArrayFields:
         """Each antenna's fields, without the phase of its place."""
         fields, _ = self._kinds(state, axes, basis)
-        return Response([self._for_each_antenna(x) for x in fields], None)
+        return ArrayFields([self._for_each_antenna(x) for x in fields], None)
 
     def mean_gains(self, state: ArrayState, axes: Tensor, basis: PathBasis) -> Tensor:
         """`[links, paths]`: the power gain, as a mean over the kinds of antenna."""
@@ -148,16 +148,16 @@ def _turned(fields: tuple[Any, Any], view: LocalView) -> list[Any]:
     return [xp.times(theta, cos) - xp.times(phi, sin), xp.times(theta, sin) + xp.times(phi, cos)]
 
 
-def through_weights(response: Response, weights: Complex) -> Response:
-    """The response of the ports that `weights`, `[links or none, ports, antennas]`, make."""
-    fields, steering = response
+def through_weights(found: ArrayFields, weights: Complex) -> ArrayFields:
+    """The fields of the ports that `weights`, `[links or none, ports, antennas]`, make."""
+    fields, steering = found
     if steering is None:
-        return Response([_complex.product(weights, _complex.widened(x)) for x in fields], None)
+        return ArrayFields([_complex.product(weights, _complex.widened(x)) for x in fields], None)
     num_links, num_kinds, num_paths = xp.shape(fields[0])
     *links, num_ports, _ = xp.shape(weights)
     by_kind = _complex.reshape(weights, [*links, num_ports * num_kinds, xp.shape(steering)[1]])
     factors = _complex.product(by_kind, steering)
     factors = _complex.reshape(factors, [num_links, num_ports, num_kinds, num_paths])
-    return Response(
+    return ArrayFields(
         [xp.each(xp.sum, xp.times(factors, field[:, None]), 2) for field in fields], None
     )
