@@ -22,7 +22,7 @@ _MODULES = {
     "antennas.response": "antennas.array_fields",
 }
 # A class of one of those whose own name has changed too.
-_CLASSES = {"Sampling": "OutputGrid"}
+_CLASSES = {"Sampling": "OutputGrid", "Vector": "TunableVector"}
 
 
 class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):

@@ -7,7 +7,7 @@ import numpy as np
 from . import backend as xp
 from .backend import Tensor
 
-Vector = tuple[Tensor, Tensor, Tensor]  # components that broadcast
+Components = tuple[Tensor, Tensor, Tensor]  # components that broadcast
 
 # Far under rounding, yet it keeps angles and their gradients finite on an antenna's pole.
 _OFF_POLE = 1e-15
@@ -54,24 +54,24 @@ class PathBasis(NamedTuple):
         cos, sin = xp.cos_sin(angles)
         return cls(*xp.split(cos, 2, 1), *xp.split(sin, 2, 1))
 
-    def along(self, vectors: Vector) -> Tensor:
+    def along(self, vectors: Components) -> Tensor:
         return xp.add_product(self.sin_zenith * self.level(vectors), self.cos_zenith, vectors[2])
 
-    def up(self, vectors: Vector) -> Tensor:
+    def up(self, vectors: Components) -> Tensor:
         """Against θ."""
         return xp.subtract_product(
             self.sin_zenith * vectors[2], self.cos_zenith, self.level(vectors)
         )
 
-    def right(self, vectors: Vector) -> Tensor:
+    def right(self, vectors: Components) -> Tensor:
         """Against φ."""
         return xp.subtract_product(vectors[0] * self.sin_azimuth, vectors[1], self.cos_azimuth)
 
-    def level(self, vectors: Vector) -> Tensor:
+    def level(self, vectors: Components) -> Tensor:
         return xp.add_product(vectors[0] * self.cos_azimuth, vectors[1], self.sin_azimuth)
 
 
-def components(vectors: Tensor) -> Vector:
+def components(vectors: Tensor) -> Components:
     """`[links, n, 3]` as three of `[links, n, 1]`."""
     x, y, z = xp.split(vectors, 3, 2)
     return x, y, z

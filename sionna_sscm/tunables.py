@@ -33,7 +33,7 @@ class Tunable:
         self._home = owner, attribute
 
 
-class Vector:
+class TunableVector:
     """An "orientation" or a "velocity": None, "strongest", numbers, a tensor, or three scalars."""
 
     def __init__(self, end: str, kind: str, value: Any, like: Tensor) -> None:

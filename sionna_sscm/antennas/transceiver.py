@@ -11,7 +11,7 @@ from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
 from ..frames import PathBasis, own_axes
 from ..rays import Speed
-from ..tunables import Tunable, Vector
+from ..tunables import Tunable, TunableVector
 from . import arrays
 from .array_fields import Array
 from .beams import Beams
@@ -41,8 +41,8 @@ class Transceiver:
     ) -> None:
         self.name = name
         self.like = xp.scalar(owner.precision, getattr(owner, "device", None))
-        self.orientation = Vector(name, "orientation", orientation, self.like)
-        self.velocity = Vector(name, "velocity", velocity, self.like)
+        self.orientation = TunableVector(name, "orientation", orientation, self.like)
+        self.velocity = TunableVector(name, "velocity", velocity, self.like)
 
         beams = antenna if isinstance(antenna, Beams) else None
         self.antenna = antenna if beams is None else beams.array  # as the user gave it
@@ -80,7 +80,7 @@ class Transceiver:
             return self.array.elements[0].tunables[0].get()
         return self._pattern_width
 
-    def per_link(self, vector: Vector, shape: list[Any]) -> Tensor | None:
+    def per_link(self, vector: TunableVector, shape: list[Any]) -> Tensor | None:
         """`[links, 3]` of its orientation or its velocity, if that is given in numbers."""
         value = vector.tensor()
         if value is None:

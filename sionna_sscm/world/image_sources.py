@@ -9,21 +9,21 @@ from typing import NamedTuple
 from .. import backend as xp
 from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
-from ..frames import Vector
+from ..frames import Components
 
 _TINY = 1e-12  # m²; keeps lengths and angles differentiable at zero
 
 
-def dot(a: Vector, b: Vector) -> Tensor:
+def dot(a: Components, b: Components) -> Tensor:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 class Basis(NamedTuple):
     """The spherical unit vectors at a direction."""
 
-    radial: Vector
-    theta: Vector
-    phi: Vector
+    radial: Components
+    theta: Components
+    phi: Components
 
 
 def spherical_basis(zenith: Tensor, azimuth: Tensor) -> Basis:
@@ -36,7 +36,7 @@ def spherical_basis(zenith: Tensor, azimuth: Tensor) -> Basis:
     )
 
 
-def angles_of(vector: Vector) -> tuple[Tensor, Tensor]:
+def angles_of(vector: Components) -> tuple[Tensor, Tensor]:
     """Azimuth and zenith."""
     x, y, z = vector
     flat = x * x + y * y
@@ -48,7 +48,7 @@ def within_a_turn(phase: Tensor) -> Tensor:
 
 
 def moved(
-    paths: dict[str, Tensor], length: Tensor, step: Vector, wavelength: float
+    paths: dict[str, Tensor], length: Tensor, step: Components, wavelength: float
 ) -> tuple[dict[str, Tensor], Tensor]:
     """The angles and phases after the UT's `step`, and how much longer each path is, in s.
 
