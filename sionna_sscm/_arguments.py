@@ -12,9 +12,9 @@ from . import backend as xp
 def checked(check: Callable[[str, Any], Any], name: str, value: Any) -> Any:
     """The checked number, or the tensor itself where its value only exists at run time."""
     full_precision(name, value)
-    known = xp.known(value)
-    if known is not None or value is None:
-        return check(name, known)
+    seen = xp.value_of(value)
+    if seen is not None or value is None:
+        return check(name, seen)
     if len(value.shape):
         raise ValueError(f"{name} has shape {list(value.shape)}: give a scalar.")
     return value
@@ -27,10 +27,10 @@ def full_precision(name: str, value: Any) -> None:
 
 def finite(name: str, value: Any) -> Any:
     """Refuse NaN and infinity where they can be seen. Returns the values, or None."""
-    known = xp.known(value) if xp.runs_python() else None
-    if known is not None and not np.isfinite(known).all():
+    seen = xp.value_of(value) if xp.runs_python() else None
+    if seen is not None and not np.isfinite(seen).all():
         raise ValueError(f"{name} holds NaN or infinity: give finite values.")
-    return known
+    return seen
 
 
 def placement(precision: str | None, device: str | None) -> dict[str, Any]:

@@ -180,12 +180,12 @@ def radians(name: str, angles: np.ndarray) -> None:
         warn(warning)
 
 
-def choice(name: str, value: Any, known: Collection[str]) -> str:
-    """One of the lower-case names in `known`, in any letter case."""
-    if isinstance(value, str) and value.lower() in known:
+def choice(name: str, value: Any, names: Collection[str]) -> str:
+    """One of the lower-case names in `names`, in any letter case."""
+    if isinstance(value, str) and value.lower() in names:
         return value.lower()
     raise (ValueError if isinstance(value, str) else TypeError)(
-        f"{name}={shown(value)} is not known: choose one of {', '.join(known)}."
+        f"{name}={shown(value)} is not known: choose one of {', '.join(names)}."
     )
 
 

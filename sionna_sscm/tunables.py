@@ -63,12 +63,12 @@ class TunableVector:
     def _check(self, kind: str, tensor: Tensor, given: Any) -> None:
         if len(tensor.shape) not in (1, 2, 3) or tensor.shape[-1] != 3:
             raise ValueError(f"{self.name} has shape {list(tensor.shape)}: {_WANTED[kind]}.")
-        known = xp.known(tensor) if self.tunables else np.asarray(given, float)
-        if known is not None and not np.isfinite(known).all():
-            shown = _checks.shown(known.tolist())
+        seen = xp.value_of(tensor) if self.tunables else np.asarray(given, float)
+        if seen is not None and not np.isfinite(seen).all():
+            shown = _checks.shown(seen.tolist())
             raise ValueError(f"{self.name}={shown} is not finite: {_WANTED[kind]}.")
-        if known is not None and kind == "orientation":
-            _checks.radians(self.name, known)
+        if seen is not None and kind == "orientation":
+            _checks.radians(self.name, seen)
 
     def given(self) -> Any:
         """In the form in which it was given, with numbers as a tensor."""

@@ -37,8 +37,8 @@ class Horn:
 
             if len(value.shape):
                 raise ValueError(f"{name} has shape {list(value.shape)}: give a scalar.")
-            if (known := backend.known(value)) is not None:
-                _checks.beamwidth_deg(name, known)
+            if (seen := backend.value_of(value)) is not None:
+                _checks.beamwidth_deg(name, seen)
         object.__setattr__(self, "efficiency", _checks.positive("efficiency", self.efficiency, 1))
 
     def gain(self, azimuth: Any, elevation: Any = 0.0) -> np.ndarray:

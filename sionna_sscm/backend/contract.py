@@ -296,7 +296,7 @@ class Runtime(Protocol):
     def placement(self, precision: str | None, device: str | None, /) -> dict[str, Any]:
         """The keywords that give a Sionna object this precision and device."""
 
-    def known(self, value: Any, /) -> Any:
+    def value_of(self, value: Any, /) -> Any:
         """The value as a number or an array, or None where it only exists once a graph runs."""
 
     def default_device(self) -> str:
@@ -306,7 +306,7 @@ class Runtime(Protocol):
         """Until it has finished all that it was given."""
 
     def fetched(self, values: Mapping[str, Any], /) -> dict[str, Any]:
-        """`known` of each value, in one transfer from other devices. From there they are double."""
+        """`value_of` each, in one transfer from other devices. From there they are double."""
 
     def outside_graphs(self) -> AbstractContextManager[None]:
         """Tensors that are made in here outlast the graph that is being traced."""

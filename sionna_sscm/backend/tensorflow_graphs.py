@@ -59,8 +59,8 @@ def replica() -> int | None:
     context = tf.distribute.get_replica_context()
     if context is None or context.num_replicas_in_sync == 1:
         return None
-    known = tf.get_static_value(context.replica_id_in_sync_group)
-    return None if known is None else int(known)
+    own = tf.get_static_value(context.replica_id_in_sync_group)
+    return None if own is None else int(own)
 
 
 class Slots:

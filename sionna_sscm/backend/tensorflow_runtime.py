@@ -31,7 +31,7 @@ def placement(precision: str | None, device: str | None) -> dict[str, Any]:
     return {"precision": precision}
 
 
-def known(value: Any) -> Any:
+def value_of(value: Any) -> Any:
     if not tf.is_tensor(value):
         return value
     if isinstance(value, tf.Tensor):
@@ -63,7 +63,7 @@ def on_cpu(x: Tensor) -> bool:
 def fetched(values: Mapping[str, Any]) -> dict[str, Any]:
     is_eager = tf.executing_eagerly()
     away = {name: x for name, x in values.items() if is_eager and not on_cpu(x)}
-    found = {name: known(x) for name, x in values.items() if name not in away}
+    found = {name: value_of(x) for name, x in values.items() if name not in away}
     if not away:
         return found
     joined = tf.concat([tf.reshape(tf.cast(x, tf.float64), [-1]) for x in away.values()], 0)

@@ -29,7 +29,7 @@ def placement(precision: str | None, device: str | None) -> dict[str, Any]:
     return {"precision": precision, "device": None if device is None else str(device)}
 
 
-def known(value: Any) -> Any:
+def value_of(value: Any) -> Any:
     if not isinstance(value, torch.Tensor):
         return value
     if torch.compiler.is_compiling():
@@ -56,11 +56,11 @@ def on_cpu(x: Tensor) -> bool:
 
 def fetched(values: Mapping[str, Any]) -> dict[str, Any]:
     away = {name: x for name, x in values.items() if is_eager() and not on_cpu(x)}
-    found = {name: known(x) for name, x in values.items() if name not in away}
+    found = {name: value_of(x) for name, x in values.items() if name not in away}
     if not away:
         return found
     device = next(iter(away.values())).device
-    joined = known(torch.cat([x.detach().flatten().to(device).double() for x in away.values()]))
+    joined = value_of(torch.cat([x.detach().flatten().to(device).double() for x in away.values()]))
     return found | (dict.fromkeys(away) if joined is None else unpacked(joined, away))
 
 

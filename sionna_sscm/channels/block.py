@@ -64,16 +64,16 @@ class ChannelBlock(FixedSettings, Block):
     ) -> Any:
         generator = self._generate_channel
         model, start = generator.cir_sampler, checked_start(_whole(start_time))
-        rays, known = model.rays_for(xp.shape(x)[0], rays)
+        rays, guarantees = model.rays_for(xp.shape(x)[0], rays)
         senders = model.synthesizer.pair_shape(xp.shape(rays.delays))[3:]
         self._warn_of_shared_links(x, senders)
         x = for_senders(x, xp.shape(x)[0], senders)
-        y = model.synthesizer.received(rays, known, generator.output, xp.ascomplex(x), start)
+        y = model.synthesizer.received(rays, guarantees, generator.output, xp.ascomplex(x), start)
         if self._is_first_noise(no):
             _warn_if_drowned(x, y, no)
         y = y if no is None else self._awgn(y, no)
         if with_response:
-            return y, model.synthesizer.response(rays, known, generator.output, start)
+            return y, model.synthesizer.response(rays, guarantees, generator.output, start)
         return y
 
     def _through_response(self, x: Tensor, no: Any, rays: Rays | None, start_time: Any) -> Any:
@@ -145,8 +145,10 @@ def fits_exactly(x: Tensor, wanted: list[Any], names: str) -> bool:
     # As in Sionna, axes that are left out count as 1.
     pairs = list(zip([1] * (len(wanted) - len(given)) + given, wanted, strict=False))
     if len(given) > len(wanted) or any(_arguments.differ(*p) and 1 not in p for p in pairs):
-        known = ", ".join(str(n) if isinstance(n, int) else "?" for n in wanted)
-        raise ValueError(f"x has shape {list(x.shape)}: give [batch, {names}] = [batch, {known}].")
+        lengths = ", ".join(str(n) if isinstance(n, int) else "?" for n in wanted)
+        raise ValueError(
+            f"x has shape {list(x.shape)}: give [batch, {names}] = [batch, {lengths}]."
+        )
     return len(given) == len(wanted) and all(
         isinstance(a, int) and isinstance(b, int) and a == b for a, b in pairs
     )

@@ -107,13 +107,13 @@ def _add_batch(
 def _add_rays(
     moments: Moments, generator: GenerateOFDMChannel, batch_size: int | None
 ) -> tuple[int, int]:
-    synthesizer, (rays, known) = (
+    synthesizer, (rays, guarantees) = (
         generator.cir_sampler.synthesizer,
         generator.cir_sampler.rays_for(batch_size),
     )
     shape = xp.shape(rays.delays)
     synthesizer.check_response_size([1, 1, 1, shape[3]], 1, generator.output.columns.size)
-    antennas, seen = synthesizer.prepared(rays, known, False)
+    antennas, seen = synthesizer.prepared(rays, guarantees, False)
     links, output = covering(seen.aperture_delay, seen.links, generator.output)
     grid = output.steps.grid_for(seen.motion)
     weights = None if grid.weights is None else _checks.to_numpy(grid.weights)

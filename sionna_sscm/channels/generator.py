@@ -57,13 +57,13 @@ class Generator(FixedSettings):
             a, tau = self.paths(batch_size, rays, start_time)
             return sum_paths(a, tau, output.columns, output.normalize)
         self.checked_shape(batch_size, rays)
-        rays, known = model.rays_for(batch_size, rays)
+        rays, guarantees = model.rays_for(batch_size, rays)
         if overrides.frequency_response and not isinstance(output.columns, Taps):
             steps = output.num_steps, output.rate
             return model.frequency_response(
                 rays, output.columns.values, *steps, output.normalize, **_later(start_time)
             )
-        return model.synthesizer.response(rays, known, output, checked_start(start_time))
+        return model.synthesizer.response(rays, guarantees, output, checked_start(start_time))
 
     @property
     def cir_sampler(self) -> Any:

@@ -228,8 +228,8 @@ class RayChannel(FixedSettings, ChannelModel):
         self._synthesizer.check_cir(self.ray_source.shape(batch_size), num_steps)
         if self.overrides.cir:
             return self.cir(self.sample_rays(batch_size), num_time_steps, sampling_frequency)
-        rays, known = self.rays_for(batch_size)
-        return self._cir(rays, known, num_time_steps, sampling_frequency, 0.0)
+        rays, guarantees = self.rays_for(batch_size)
+        return self._cir(rays, guarantees, num_time_steps, sampling_frequency, 0.0)
 
     @xp.entry_point
     def cir(
@@ -255,7 +255,7 @@ class RayChannel(FixedSettings, ChannelModel):
     def _cir(
         self,
         rays: Rays,
-        known: Guarantees,
+        guarantees: Guarantees,
         num_time_steps: Any,
         sampling_frequency: Any,
         start_time: Any,
@@ -264,7 +264,7 @@ class RayChannel(FixedSettings, ChannelModel):
         num_steps, rate = _time_axis(num_time_steps, sampling_frequency)
         synthesizer.check_cir(xp.shape(rays.delays), num_steps)
         times = every_step(num_steps, rate, synthesizer.like).times
-        return synthesizer.impulse_response(rays, known, times, checked_start(start_time))
+        return synthesizer.impulse_response(rays, guarantees, times, checked_start(start_time))
 
     @xp.entry_point
     def frequency_response(

@@ -99,10 +99,10 @@ def _fitted(
     fields: dict[str, Any] = {}
     told, fewest = [], 1 if case.is_summary else _FEWEST_LINKS
     law = {
-        "path_loss_exponent": case.known("exponent"),
-        "shadow_fading_db": case.known("shadowing"),
+        "path_loss_exponent": case.given("exponent"),
+        "shadow_fading_db": case.given("shadowing"),
     }
-    if len(case.known("loss")) >= _FEWEST_LINKS:
+    if len(case.given("loss")) >= _FEWEST_LINKS:
         law = dict(zip(law, np.array(large_scale.measured_law(case))[:, None], strict=True))
     for (field, values), label in zip(law.items(), ("exponent {}", "shadowing {} dB"), strict=True):
         if len(values):
@@ -110,7 +110,7 @@ def _fitted(
             told.append(label.format(fields[field]))
     if "path_loss_exponent" in fields:
         fields["exponent_height_slope"] = 0.0
-    if len(spreads := case.known("delay_spread")) >= fewest:
+    if len(spreads := case.given("delay_spread")) >= fewest:
         scenario = base.at(case.carrier)
         factor, reached = _stretch(scenario, case.los, spreads.mean(), range_db, seed)
         fields.update(_stretched(scenario.los if case.los else scenario.nlos, factor))
@@ -121,7 +121,7 @@ def _fitted(
                 f"For {case.title}, {base.name!r} cannot reach the delay spread: try another base."
             )
     distances = np.concatenate(
-        [case.known(x) for x in ("distance", "min_distance", "max_distance")]
+        [case.given(x) for x in ("distance", "min_distance", "max_distance")]
     )
     if fields and len(distances) > 1:
         fields["distance"] = float(distances.min()), float(distances.max())

@@ -117,7 +117,7 @@ class Comparison:
         for (loss, *others), each in zip(rows, self._cases, strict=True):
             _draw_loss(loss, each, self.scenario)
             for ax, name in zip(others, names, strict=True):
-                (label, scale), measured = _LABELS[name], each.case.known(name)
+                (label, scale), measured = _LABELS[name], each.case.given(name)
                 if not len(measured):
                     ax.set_axis_off()
                     continue
@@ -176,7 +176,7 @@ def compare_measurements(
     found = []
     for case in read_cases(existing(table), carrier, columns, select, los, decimal):
         batches: dict[str, list[np.ndarray]] = {
-            name: [] for name in _LABELS if len(case.known(name))
+            name: [] for name in _LABELS if len(case.given(name))
         }
         for rays in simulated_rays(scenario, case.carrier, case.los, seed) if batches else ():
             powers = DynamicRange(in_delay).applied(rays.powers[:, 0, 0], np.zeros(1))
@@ -219,7 +219,7 @@ def _figures(each: _Beside) -> dict[str, float]:
     case, residuals = each.case, each.residuals_db()
     found = {"model_exponent": each.exponent, "model_shadowing_db": each.shadowing_db}
     if case.is_summary:
-        given = {"exponent": case.known("exponent"), "shadowing_db": case.known("shadowing")}
+        given = {"exponent": case.given("exponent"), "shadowing_db": case.given("shadowing")}
         found.update({name: x.mean() for name, x in given.items() if len(x)})
     else:
         measured = np.array([x for name, x in case.values.items() if name != "distance"])
@@ -230,7 +230,7 @@ def _figures(each: _Beside) -> dict[str, float]:
         found["loss_bias_db"] = residuals.mean()
         found["loss_chance_db"] = 1.96 * each.shadowing_db / len(residuals) ** 0.5
     for name, simulated in each.spreads.items():
-        values = case.known(name)
+        values = case.given(name)
         found.update({f"{name}_mean": values.mean(), f"model_{name}_mean": simulated.mean()})
         if not case.is_summary:
             found.update(
@@ -243,7 +243,7 @@ def _figures(each: _Beside) -> dict[str, float]:
 
 def _draw_loss(ax: Any, each: _Beside, name: str) -> None:
     case = each.case
-    extent = np.concatenate([case.known(x) for x in ("distance", "min_distance", "max_distance")])
+    extent = np.concatenate([case.given(x) for x in ("distance", "min_distance", "max_distance")])
     distance = np.geomspace(
         *((0.9 * extent.min(), 1.1 * extent.max()) if len(extent) else (10, 100))
     )
@@ -259,7 +259,7 @@ def _draw_loss(ax: Any, each: _Beside, name: str) -> None:
     ax.plot(distance, mean_db, color="C0", label=name.replace("$", r"\$") + " ± σ")
     if "loss" in case.values:
         ax.plot(case.values["distance"], case.values["loss"], "k.", label="measured")
-    for exponent in case.known("exponent"):
+    for exponent in case.given("exponent"):
         ax.plot(
             distance,
             large_scale.mean_loss_db(distance, exponent, case.carrier),

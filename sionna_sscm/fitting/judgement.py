@@ -135,8 +135,8 @@ def judged(
             continue
         gains_db = links.link_gains_db(own)
         seen = dynamic_range.applied(relative_powers(own)[:, 0, 0], gains_db)
-        known = {n: x for n, x in links.statistics(own, seen).items() if n not in unknown}
-        values[state] = {"data": known}
+        measured = {n: x for n, x in links.statistics(own, seen).items() if n not in unknown}
+        values[state] = {"data": measured}
         for source, scenario in sources.items():
             if source == "fit" and state in unfitted:
                 continue

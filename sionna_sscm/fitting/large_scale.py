@@ -32,7 +32,7 @@ def measured_law(case: Case) -> tuple[float, float]:
     """Those of a table's links."""
     has_loss = ~np.isnan(case.values["loss"])
     return path_loss_law(
-        case.values["distance"][has_loss], case.known("loss"), case.carrier, math.inf
+        case.values["distance"][has_loss], case.given("loss"), case.carrier, math.inf
     )
 
 

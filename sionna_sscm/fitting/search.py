@@ -60,8 +60,8 @@ def fit_state(
 
     powers = -np.sort(-seen(state)[1], 1)[:, :_PATHS_FOR_ANGLES]
     for end in ("aod", "aoa"):
-        known = [name in wanted for name in links.spread_names(end)]
-        if not any(known):
+        measured = [name in wanted for name in links.spread_names(end)]
+        if not any(measured):
             advance(_SEARCHES_PER_END)
             continue
 
@@ -75,7 +75,9 @@ def fit_state(
         # Steps are factors, which never reach lobes with no height, as NYU found at 140 GHz.
         flat = found._replace(elevation_offset_deg=0.0)
         tries = [*itertools.product((found, finer), (Normal, Laplace)), (flat, Normal)]
-        builds = [functools.partial(_with_angle_laws, state, end, known, *each) for each in tries]
+        builds = [
+            functools.partial(_with_angle_laws, state, end, measured, *each) for each in tries
+        ]
         state = _best(builds, 5, spreads, wanted, advance)
     return state
 
@@ -160,18 +162,18 @@ def _with_time_laws(
 def _with_angle_laws(
     base: StateParameters,
     end: str,
-    known: list[bool],
+    measured: list[bool],
     start: estimates.AngleEstimates,
     law: Any,
     steps: np.ndarray,
 ) -> StateParameters:
     laws: dict[str, Any] = {}
-    if known[0]:
+    if measured[0]:
         laws[f"num_{end}_lobes"] = _tilted(start.lobes, *steps[:2])
         laws[f"{end}_azimuth_offset_deg"] = law(
             _scaled(start.azimuth_offset_deg, steps[2], high=180)
         )
-    if known[1]:
+    if measured[1]:
         std, mean = _scaled(start.elevation_std_deg, steps[3], high=60), start.elevation_mean_deg
         laws[f"{end}_lobe_elevation_deg"] = Normal(std, round(mean, 1))
         laws[f"{end}_elevation_offset_deg"] = law(

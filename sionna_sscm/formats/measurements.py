@@ -70,7 +70,7 @@ class Case(NamedTuple):
     def title(self) -> str:
         return f"{self.campaign} {self.carrier / 1e9:g} GHz {'LOS' if self.los else 'NLOS'}".strip()
 
-    def known(self, name: str) -> np.ndarray:
+    def given(self, name: str) -> np.ndarray:
         values = self.values.get(name, np.zeros(0))
         return values[~np.isnan(values)]
 

@@ -17,10 +17,10 @@ _UNIFORM_ULPS = 2
 
 
 class Frequencies(NamedTuple):
-    """Subcarriers anywhere, in Hz. `known` holds them on the host, if they are a constant."""
+    """Subcarriers anywhere, in Hz. `host_values` holds them too, if they are a constant."""
 
     values: Tensor
-    known: np.ndarray | None = None
+    host_values: np.ndarray | None = None
 
     @property
     def size(self) -> Any:
@@ -28,10 +28,14 @@ class Frequencies(NamedTuple):
 
     @property
     def band(self) -> Any:
-        return None if self.known is None else (float(self.known.min()), float(self.known.max()))
+        return (
+            None
+            if self.host_values is None
+            else (float(self.host_values.min()), float(self.host_values.max()))
+        )
 
     def on_host(self) -> Any:
-        return self.known
+        return self.host_values
 
     def sums(self, rows: Complex, delays: Tensor) -> Complex:
         phasors = _complex.phasor(delays[:, :, None] * (-2 * math.pi * self.values))

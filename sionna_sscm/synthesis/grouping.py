@@ -110,7 +110,7 @@ def _merged(
 def _seen_lengths(links: Links) -> np.ndarray | None:
     """The slots that each link needs. Off the CPU, more launches would cost more than padding."""
     is_free = xp.is_eager() and xp.on_cpu(links.amplitudes) and links.amplitudes.shape[0]
-    amplitudes = xp.known(links.amplitudes) if is_free else None
+    amplitudes = xp.value_of(links.amplitudes) if is_free else None
     return None if amplitudes is None else lengths_of(amplitudes)
 
 

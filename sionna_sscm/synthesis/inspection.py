@@ -26,17 +26,17 @@ class Inspected(NamedTuple):
 
 
 def inspected(
-    rays: Rays, known: Guarantees, links: Links, antennas: BothEnds, ends: list[Transceiver]
+    rays: Rays, guarantees: Guarantees, links: Links, antennas: BothEnds, ends: list[Transceiver]
 ) -> Inspected:
     """`ends` are the UT and the BS."""
     variables = {f"{end.name}_array's {x.key}": x for end in ends for x in end.variables}
-    speeds = {"ut": known.speed, "bs": ends[1].speed}
+    speeds = {"ut": guarantees.speed, "bs": ends[1].speed}
     velocities = {"ut": rays.velocity, "bs": links.bs.velocity}
     wanted = {end: velocities[end] for end, speed in speeds.items() if not speed.is_bound}
     if xp.is_eager():  # training may have spoilt one. In a graph its NaN shows in the result.
         for name, x in variables.items():
             wanted[name] = xp.sum(xp.reshape(xp.abs(x.get()), [-1]), 0)
-    if antennas.spherical and not known.has_absolute_delays:
+    if antennas.spherical and not guarantees.has_absolute_delays:
         wanted["delays"], wanted["powers"] = rays.delays, rays.powers
     aperture_delay = ends[0].aperture_delay + ends[1].aperture_delay
     if antennas.squints and (ends[0].can_grow or ends[1].can_grow):

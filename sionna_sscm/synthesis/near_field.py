@@ -41,18 +41,18 @@ class Wavefronts(NamedTuple):
         smaller, larger = xp.minimum(at_rx, at_tx), xp.maximum(xp.maximum(at_rx, at_tx), 1e-6)
         # A line's length squared is twelve times its variance.
         depth = 6 * smaller / xp.maximum(radius, 1e-6)
-        known = xp.maximum(_faded(depth, _CURVATURE_DEPTH), is_straight)
+        kept = xp.maximum(_faded(depth, _CURVATURE_DEPTH), is_straight)
         shared = _faded(depth, _SHARED_DEPTH) * _faded(smaller / larger, _SHARED_RATIO)
 
         # The ends face each other along the unfolded path, so their φ vectors are opposed.
         sideways = (m_up * m_up + m_right * m_right) + (n_up * n_up + n_right * n_right)
         across = 2 * xp.maximum(shared, is_straight) * (m_right * n_right - m_up * n_up)
-        sideways = known * sideways + across
+        sideways = kept * sideways + across
         along = m_along + n_along
         # ρ² - R². Subtracting the two lengths themselves would lose the phase in single precision.
         excess = along * (along - 2 * radius) + sideways
         distance = xp.sqrt(xp.maximum(radius * radius + excess, 1e-12))
-        return cls(excess / (distance + radius), 1 + known * (radius / distance - 1))
+        return cls(excess / (distance + radius), 1 + kept * (radius / distance - 1))
 
 
 def _projected(offsets: Tensor, basis: PathBasis) -> list[Tensor]:

@@ -116,7 +116,7 @@ class Synthesizer(NamedTuple):
         return None
 
     def prepared(
-        self, rays: Rays, known: Guarantees, with_link_loss: bool, start_time: Any = None
+        self, rays: Rays, guarantees: Guarantees, with_link_loss: bool, start_time: Any = None
     ) -> tuple[BothEnds, Inspected]:
         """The antennas as they are now, and the links with what was seen of their values."""
         links = links_of(rays, self.ut, self.bs, with_link_loss, self.normalize_delays)
@@ -132,15 +132,15 @@ class Synthesizer(NamedTuple):
             spherical=self.spherical_wavefronts,
             squints=self.squints,
         )
-        return antennas, inspected(rays, known, links, antennas, [self.ut, self.bs])
+        return antennas, inspected(rays, guarantees, links, antennas, [self.ut, self.bs])
 
     @xp.entry_point
     def impulse_response(
-        self, rays: Rays, known: Guarantees, times: Tensor, start_time: Any
+        self, rays: Rays, guarantees: Guarantees, times: Tensor, start_time: Any
     ) -> tuple[Tensor, Tensor]:
         """Sionna's `a` and `tau`."""
         antennas, (links, _, _) = self.prepared(
-            rays, known._replace(speed=_UNNEEDED), True, start_time
+            rays, guarantees._replace(speed=_UNNEEDED), True, start_time
         )
         shape = xp.shape(rays.delays)
 
@@ -183,10 +183,10 @@ class Synthesizer(NamedTuple):
 
     @xp.entry_point
     def response(
-        self, rays: Rays, known: Guarantees, output: OutputGrid, start_time: Any = None
+        self, rays: Rays, guarantees: Guarantees, output: OutputGrid, start_time: Any = None
     ) -> Tensor:
         """Complex `[*pairs, steps, columns]`: the frequency response, or the taps."""
-        antennas, seen = self.prepared(rays, known, not output.normalize, start_time)
+        antennas, seen = self.prepared(rays, guarantees, not output.normalize, start_time)
         links, output = covering(seen.aperture_delay, seen.links, output)
         shape, columns = xp.shape(rays.delays), output.columns
 
@@ -203,13 +203,18 @@ class Synthesizer(NamedTuple):
 
     @xp.entry_point
     def received(
-        self, rays: Rays, known: Guarantees, output: OutputGrid, x: Tensor, start_time: Any = None
+        self,
+        rays: Rays,
+        guarantees: Guarantees,
+        output: OutputGrid,
+        x: Tensor,
+        start_time: Any = None,
     ) -> Tensor:
         """`[batch, num_rx, num_rx_ant, ...]`, from a signal `[batch, num_tx, num_tx_ant, ...]`.
 
         The response is formed only at the time grid's nodes, and for a few links at a time.
         """
-        antennas, seen = self.prepared(rays, known, not output.normalize, start_time)
+        antennas, seen = self.prepared(rays, guarantees, not output.normalize, start_time)
         links, output = covering(seen.aperture_delay, seen.links, output)
         shape, columns = xp.shape(rays.delays)[:3], output.columns
         if isinstance(columns, UniformGrid):

@@ -346,10 +346,10 @@ def _first_of_each_site(topology: Topology, limit: float) -> Tensor:
     return xp.reshape((example * num_bs + first) * num_ut + ut, [-1])
 
 
-def _sharing(source: Tensor | None, known: np.ndarray | None) -> Sharing | None:
-    if known is None:
+def _sharing(source: Tensor | None, seen_source: np.ndarray | None) -> Sharing | None:
+    if seen_source is None:
         return None if source is None else Sharing(None, source)
-    leaders, among_leaders = np.unique(known, return_inverse=True)
-    if len(leaders) == len(known):
+    leaders, among_leaders = np.unique(seen_source, return_inverse=True)
+    if len(leaders) == len(seen_source):
         return None
     return Sharing(xp.asindex(leaders, source), xp.asindex(among_leaders, source), len(leaders))

@@ -24,7 +24,7 @@ class Streets:
         self._scenario = scenario
         # A sector is as wide as the middle half of the offsets, so it adds little to their spread.
         u = xp.asarray([[0.25, 0.25], [0.75, 0.75]], like)
-        low, high = xp.known(following.strongest_azimuths(scenario, 0 * like, u)[0]).ravel()
+        low, high = xp.value_of(following.strongest_azimuths(scenario, 0 * like, u)[0]).ravel()
         self._num_sectors = max(round(2 * math.pi / max(float(high - low), math.radians(1))), 1)
 
     def azimuths(self, site: Key, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
