@@ -41,7 +41,7 @@ def product(a: Complex, b: Complex) -> Complex:
     return _product(a, b, xp.full_matmul)
 
 
-def sum_over_paths(a: Complex, b: Complex) -> Complex:
+def last_product(a: Complex, b: Complex) -> Complex:
     """The matrix product, which a GPU may round to 10 bits. Nothing later may magnify that."""
     return _product(a, b, xp.matmul)
 

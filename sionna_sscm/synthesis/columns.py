@@ -39,7 +39,7 @@ class Frequencies(NamedTuple):
 
     def sums(self, rows: Complex, delays: Tensor) -> Complex:
         phasors = _complex.phasor(delays[:, :, None] * (-2 * math.pi * self.values))
-        return _complex.sum_over_paths(rows, phasors)
+        return _complex.last_product(rows, phasors)
 
     def sums_with_own_gains(self, gains: Complex, rotation: Complex, delays: Tensor) -> Complex:
         """Where `gains` is `[links · subcarriers, pairs, paths]`, and `rotation` has the nodes."""
@@ -49,7 +49,7 @@ class Frequencies(NamedTuple):
         )
         rows = _complex.reshape(gains, [count, self.size, num_pairs, num_paths]) * phasors
         rows = _complex.reshape(rows, [count, self.size * num_pairs, num_paths])
-        h = _complex.sum_over_paths(rows, xp.each(xp.transpose, rotation, [0, 2, 1]))
+        h = _complex.last_product(rows, xp.each(xp.transpose, rotation, [0, 2, 1]))
         h = _complex.reshape(h, [count, self.size, num_pairs * num_nodes])
         return xp.each(xp.transpose, h, [0, 2, 1])
 

@@ -72,7 +72,7 @@ def folded(paths: Paths, axis: ShortAxis, times: Tensor) -> tuple[Complex, Tenso
     gains = xp.times(xp.each(xp.expand, _complex.stored(paths.gains), 2), xp.expand(weights, 1))
     gains = _complex.reshape(gains, [count, num_pairs * axis.num_taps, num_paths])
     rotation = _complex.phasor(xp.expand(paths.doppler, 2) * times)
-    a = _complex.sum_over_paths(gains, rotation)
+    a = _complex.last_product(gains, rotation)
     return _complex.reshape(a, [count, num_pairs, axis.num_taps, xp.shape(times)[0]]), delays
 
 
