@@ -24,12 +24,10 @@ def _few_squinting():
     return partial(sionna_sscm.GenerateOFDMChannel(model, w.grid(w.SMALL)), w.SMALL.batch_size)
 
 
-def _untapped(antennas, links, grid, output, finish):
-    from sionna_sscm.synthesis import columns
-    from sionna_sscm.synthesis import stages as sums
+def _untapped(aperture_delay, links, output):
+    from sionna_sscm.synthesis.columns import Frequencies
 
-    each = output._replace(columns=columns.Frequencies(output.columns.values), squint_taps=None)
-    return sums.sum_over_paths(antennas, links, grid, each, finish)
+    return links, output._replace(columns=Frequencies(output.columns.values), squint_taps=None)
 
 
 def _unsorted(function, links, values_per_path, values_per_link):
@@ -48,7 +46,7 @@ SHORTCUTS = {
         "grouping.in_trimmed_slabs",
         _unsorted,
     ),
-    "Squint taps, on small": (_few_squinting, "synthesizer.sum_over_paths", _untapped),
+    "Squint taps, on small": (_few_squinting, "synthesizer.covering", _untapped),
 }
 
 

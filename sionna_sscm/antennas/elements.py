@@ -34,7 +34,7 @@ class Element:
         """What `fields` needs of the settings as they are now. It runs once in a call."""
 
     def fields(self, zenith: Tensor, azimuth: Tensor, state: Any) -> tuple[Any, Any]:
-        """Eθ and Eφ, real or `Complex`, `[links, kinds · m, paths]` for angles `[links, m, paths]`."""
+        """Eθ and Eφ, real or `Complex`: `[links, kinds · m, paths]`, for `[links, m, paths]`."""
         return 0 * zenith + 1, 0 * zenith
 
 

@@ -1,8 +1,8 @@
 """A complex tensor held as two real ones, which is the form that compilers vectorise.
 
-`xp.fast_complex` gives one of these, or the framework's own complex tensor where that is faster. Code that
-works on a `Complex`* uses only what both have: `real`, `imag`, `shape`, indexing, and `+`, `-` and
-`*` with another.
+`xp.fast_complex` gives one of these, or the framework's own complex tensor where that is faster.
+Either is a `Complex`. Code that works on one uses only what both have: `real`, `imag`, `shape`,
+indexing, and `+`, `-` and `*` with another.
 """
 
 from collections.abc import Callable
@@ -42,7 +42,7 @@ def each(function: Callable[..., Any], x: Any, *arguments: Any) -> Any:
 
 
 def times(x: Any, factor: Any) -> Any:
-    """A `Complex` times a real tensor or a `Complex`. torch.compile cannot trace the former as `*`."""
+    """A `Complex` times a real tensor or another. torch.compile cannot trace the former as `*`."""
     if isinstance(x, Split) and not isinstance(factor, Split):
         return Split(x.real * factor, x.imag * factor)
     return x * factor

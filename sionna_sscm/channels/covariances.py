@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from sionna.phy.ofdm import ResourceGrid
 from .. import _checks
 from .. import backend as xp
 from ..backend import Tensor
-from ..synthesis import grouping
+from ..synthesis import grouping, stages
 from ..synthesis.conversions import sum_paths
+from ..synthesis.links import Links
 from ..synthesis.moments import MOST_PATHS_IN_PAIRS, HostPaths, Moments
-from ..synthesis.stages import covering, sum_over_paths, traced
+from ..synthesis.plan import Plan
+from ..synthesis.time_grid import TimeGrid
 from ..topology.function import TopologyFunction
 from .ofdm import GenerateOFDMChannel
 
@@ -107,41 +110,44 @@ def _add_batch(
 def _add_rays(
     moments: Moments, generator: GenerateOFDMChannel, batch_size: int | None
 ) -> tuple[int, int]:
-    synthesizer, (rays, guarantees) = (
-        generator.cir_sampler.synthesizer,
-        generator.cir_sampler.rays_for(batch_size),
-    )
-    shape = xp.shape(rays.delays)
-    synthesizer.check_response_size([1, 1, 1, shape[3]], 1, generator.output.columns.size)
-    antennas, seen = synthesizer.prepared(rays, guarantees, False)
-    links, output = covering(seen.aperture_delay, seen.links, generator.output)
-    grid = output.steps.grid_for(seen.motion)
-    weights = None if grid.weights is None else _checks.to_numpy(grid.weights)
-    _, _, num_rx_ant, _, num_tx_ant = synthesizer.pair_shape(shape)
-
+    synthesizer = generator.cir_sampler.synthesizer
+    rays, guarantees = generator.cir_sampler.rays_for(batch_size)
+    num_paths = xp.shape(rays.delays)[3]
+    synthesizer.check_response_size([1, 1, 1, num_paths], 1, generator.output.columns.size)
+    plan, links = synthesizer.plan_for(rays, guarantees, generator.output)
+    grid = plan.output.steps.grid_for(plan.motion)
     lengths = grouping.lengths_of(_checks.to_numpy(links.amplitudes))
-    taps = 1 if output.squint_taps is None else output.squint_taps.size
-    values = 3 * synthesizer.values_per_path() * taps
-    response = synthesizer.num_pairs * grid.times.shape[0] * output.columns.size
+    for group in grouping.by_length(links, lengths, partial(_links_in_a_group, plan, grid)):
+        _add_group(moments, plan, grid, group)
+    return len(lengths), 32 * len(lengths) * num_paths
 
-    def size(width: int) -> int:
-        is_rich = taps * width > MOST_PATHS_IN_PAIRS
-        more = is_rich * (response + taps * width * output.columns.size)
-        return min(_LINKS_IN_A_GROUP, _VALUES_IN_A_BATCH // (values * width + more))
 
-    for group in grouping.by_length(links, lengths, size):
-        if taps * group.delays.shape[1] > MOST_PATHS_IN_PAIRS:
-            (h,) = sum_over_paths(antennas, group, grid, output, lambda h, _: [xp.joined(h)])
-            h = _checks.to_numpy(h).reshape(len(h), num_rx_ant, num_tx_ant, -1, h.shape[2])
-            moments.add_responses(h, weights)
-            continue
-        paths = traced(antennas, group, output.squint_taps)
-        gains, turns = (
-            _checks.to_numpy(xp.joined(x)) for x in (paths.gains, grid.rotation(paths.doppler))
-        )
-        gains = gains.reshape(len(gains), num_rx_ant, num_tx_ant, 1, -1)
-        moments.add_paths(HostPaths(gains, turns, _checks.to_numpy(paths.delays), weights))
-    return len(lengths), 32 * len(lengths) * shape[3]
+def _add_group(moments: Moments, plan: Plan, grid: TimeGrid, links: Links) -> None:
+    weights = None if grid.weights is None else _checks.to_numpy(grid.weights)
+    count, width = xp.shape(links.delays)
+    antennas = [count, plan.num_rx_ant, plan.num_tx_ant]
+    if _num_taps(plan, width) > MOST_PATHS_IN_PAIRS:
+        h = _checks.to_numpy(xp.joined(stages.response_at_nodes(plan, grid, links)))
+        moments.add_responses(h.reshape(*antennas, -1, h.shape[2]), weights)
+        return
+    paths = stages.trace_paths(plan, links)
+    gains = _checks.to_numpy(xp.joined(paths.gains)).reshape(*antennas, 1, -1)
+    turns = _checks.to_numpy(xp.joined(grid.rotation(paths.doppler)))
+    moments.add_paths(HostPaths(gains, turns, _checks.to_numpy(paths.delays), weights))
+
+
+def _links_in_a_group(plan: Plan, grid: TimeGrid, width: int) -> int:
+    num_taps = _num_taps(plan, width)
+    values = 3 * plan.values_per_path * num_taps
+    if num_taps > MOST_PATHS_IN_PAIRS:
+        values += (plan.antennas.num_pairs * grid.num_nodes + num_taps) * plan.output.columns.size
+    return min(_LINKS_IN_A_GROUP, _VALUES_IN_A_BATCH // values)
+
+
+def _num_taps(plan: Plan, num_paths: int) -> int:
+    """Under squint, each path stands for several."""
+    taps = plan.output.squint_taps
+    return num_paths if taps is None else num_paths * taps.size
 
 
 def _by_link(x: np.ndarray) -> np.ndarray:

@@ -185,7 +185,7 @@ class RayChannel(FixedSettings, ChannelModel):
         synthesizer = self.synthesizer
         self.warn_once("squint", synthesizer.squint_warning(output.columns))
         speed = self.ray_source.guarantees().speed.usual + synthesizer.bs.speed.usual
-        return synthesizer.planned(output, speed)
+        return synthesizer.prepared(output, speed)
 
     def warn_once(self, key: str, warning: str | None) -> None:
         if warning is not None and xp.runs_python() and key not in self._warned:
@@ -305,7 +305,7 @@ class RayChannel(FixedSettings, ChannelModel):
             return cir_to_ofdm_channel(frequencies, a, tau, normalize)
         if xp.runs_python():
             self.warn_once("squint", synthesizer.squint_warning(columns))
-        output = synthesizer.planned(OutputGrid(num_steps, rate, columns, normalize))
+        output = synthesizer.prepared(OutputGrid(num_steps, rate, columns, normalize))
         return synthesizer.response(rays, Guarantees(), output, start)
 
     @xp.entry_point

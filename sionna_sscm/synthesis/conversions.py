@@ -1,6 +1,7 @@
 """Sionna's two conversions of `(a, tau)`, as matrix products. They take any model's."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 from sionna.phy import config
@@ -118,14 +119,12 @@ def sum_paths(a: Tensor, tau: Tensor, columns: Columns, normalize: Any) -> Tenso
             "The response", [*shape[:5], num_steps, columns.size], item_bytes, limit, reduce
         )
 
-    def sums(group: _Products) -> list[Tensor]:
-        return xp.parts(columns.sums(_complex.from_tensor(group.rows), group.delays))
-
     record = _Products(
         xp.reshape(a, [products, rows * num_steps, num_paths]),
         xp.reshape(tau, [products, num_paths]),
     )
-    h = xp.from_parts(in_slabs(sums, record, num_paths * (rows * num_steps + 2 * columns.size)))
+    values = num_paths * (rows * num_steps + 2 * columns.size)
+    h = xp.from_parts(in_slabs(partial(_sums_of_slab, columns), record, values))
     h = _complex.reshape(h, [num_links, num_pairs * num_steps, columns.size])
     if _checks.switch("normalize", normalize):
         h = xp.rescaled(h, unit_power_scale(h, columns))
@@ -134,3 +133,7 @@ def sum_paths(a: Tensor, tau: Tensor, columns: Columns, normalize: Any) -> Tenso
     )
     h = xp.joined(xp.each(xp.transpose, h, [0, 1, 3, 2, 4]))
     return xp.reshape(h, [*shape[:5], num_steps, columns.size])
+
+
+def _sums_of_slab(columns: Columns, slab: _Products) -> list[Tensor]:
+    return xp.parts(columns.sums(_complex.from_tensor(slab.rows), slab.delays))

@@ -3,9 +3,9 @@
 docs/performance.md has what each of these gains.
 """
 
-import functools
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,20 +59,22 @@ def in_trimmed_slabs(
         return in_slabs(
             function, links, xp.shape(links.delays)[1] * values_per_path + values_per_link
         )
-
-    def fitting(width: int) -> int:
-        return _SLAB_VALUES // (width * values_per_path + values_per_link)
-
+    fitting = partial(_links_that_fit, values_per_path, values_per_link)
     if len(lengths) <= fitting(int(lengths.max())):
         return function(links.trimmed(int(lengths.max())))
     return _merged(function, links, lengths, fitting)
+
+
+def _links_that_fit(values_per_path: int, values_per_link: int, width: int) -> int:
+    return _SLAB_VALUES // (width * values_per_path + values_per_link)
 
 
 def narrowed(
     function: Sums, paths: Paths, links: Links, num_rows: Any, num_columns: Any
 ) -> list[Tensor]:
     """`function(paths)`, a sum over the paths of `links`, in groups that skip their padding."""
-    (count, width), slots = xp.shape(paths.delays), xp.shape(links.amplitudes)[1]
+    count, width = xp.shape(paths.delays)
+    slots = xp.shape(links.amplitudes)[1]
     if not xp.on_cpu(paths.delays) or any(map(_is_hidden, (count, width, num_rows, num_columns))):
         return function(paths)
     work_per_path = (num_rows + _WORK_OF_FORMING) * (num_columns + _WORK_OF_FORMING)
@@ -82,10 +84,16 @@ def narrowed(
         padding = int((lengths.max() - lengths).sum()) * work_per_path
         num_groups = round(math.sqrt(padding / (_CALLS_TO_SUM * xp.WORK_PER_CALL)))
         if num_groups > 1:
-            return _merged(function, paths, lengths, lambda _: -(-count // num_groups))
+            return _merged(
+                function, paths, lengths, partial(_at_any_width, -(-count // num_groups))
+            )
     elif xp.can_branch() and count * width * work_per_path >= _WORTH_BRANCHING:
         return _at_a_few_widths(function, paths, links.lengths() * (width // slots))
     return function(paths)
+
+
+def _at_any_width(num_links: int, width: int) -> int:
+    return num_links
 
 
 def by_length(rows: Any, lengths: np.ndarray, size: Callable[[int], int]) -> Iterator[Any]:
@@ -94,7 +102,7 @@ def by_length(rows: Any, lengths: np.ndarray, size: Callable[[int], int]) -> Ite
     while len(order):
         width = int(lengths[order[0]])
         chosen, order = np.split(order, [max(size(width), 1)])
-        yield mapped(functools.partial(_rows, xp.asindex(chosen, rows.delays)), rows.trimmed(width))
+        yield mapped(partial(_rows, xp.asindex(chosen, rows.delays)), rows.trimmed(width))
 
 
 def _merged(
@@ -121,26 +129,31 @@ def lengths_of(amplitudes: np.ndarray) -> np.ndarray:
 
 
 def _at_a_few_widths(function: Sums, paths: Paths, lengths: Tensor) -> list[Tensor]:
-    (count, width), paths = (
-        xp.shape(paths.delays),
-        mapped(_complex.stored, paths._replace(sender=None)),
-    )
-    step = -(-width // (_WIDTHS * _VECTOR)) * _VECTOR
-
-    def at_width(index: Tensor, kept: int) -> list[Tensor]:
-        own = mapped(functools.partial(_rows, index), paths.trimmed(min(kept, width)))
-        return function(mapped(_complex.stored, own))
-
-    def group(index: Tensor) -> list[Tensor]:
-        longest = xp.maximum(xp.max(_rows(index, lengths), 0), 1)
-        options = [functools.partial(at_width, index, n) for n in range(step, width + step, step)]
-        return xp.one_of((longest - 1) // step, options)
-
+    count = xp.shape(paths.delays)[0]
+    paths = mapped(_complex.stored, paths._replace(sender=None))
+    group = partial(_at_the_least_width, function, paths, lengths)
     if count <= _GROUPS_IN_A_GRAPH:
         return xp.in_slabs(group, xp.indices(count, lengths), 1)
     order = xp.argsort(lengths)
     results = xp.in_slabs(group, order, -(-count // _GROUPS_IN_A_GRAPH))
     return [_rows(xp.argsort(order), x) for x in results]
+
+
+def _at_the_least_width(
+    function: Sums, paths: Paths, lengths: Tensor, index: Tensor
+) -> list[Tensor]:
+    """For the links of this `index`."""
+    width = xp.shape(paths.delays)[1]
+    step = -(-width // (_WIDTHS * _VECTOR)) * _VECTOR
+    longest = xp.maximum(xp.max(_rows(index, lengths), 0), 1)
+    widths = [min(each, width) for each in range(step, width + step, step)]
+    options = [partial(_at_width, function, paths, index, each) for each in widths]
+    return xp.one_of((longest - 1) // step, options)
+
+
+def _at_width(function: Sums, paths: Paths, index: Tensor, width: int) -> list[Tensor]:
+    own = mapped(partial(_rows, index), paths.trimmed(width))
+    return function(mapped(_complex.stored, own))
 
 
 def _rows(index: Tensor, x: Any) -> Any:

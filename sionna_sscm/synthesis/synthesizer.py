@@ -1,30 +1,28 @@
 """Takes antennas and rays, and gives responses. It knows nothing of where rays come from.
 
-Every route starts from `Synthesizer.prepared`, and works through the links in slabs.
+Each call makes a `Plan`, and then runs its stages: those in `stages`, or in `per_path`.
 """
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
-from .. import _complex
 from .. import backend as xp
 from .._checks import SizeLimit
-from .._complex import Complex
 from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
 from ..rays import Guarantees, Rays, Speed, as_tensors, require_usable
-from . import grouping, short_axis, signals, squint
-from .columns import Columns, UniformGrid, unit_power_scale
-from .inspection import Inspected, inspected
+from . import per_path, squint, stages
+from .columns import Columns
+from .inspection import inspected
 from .links import Links, advanced, links_of
-from .output_grid import OutputGrid
-from .paths import BothEnds, Paths
+from .output_grid import OutputGrid, covering
+from .paths import BothEnds
+from .plan import Plan, in_sionnas_order
 from .short_axis import ShortAxis
 from .squint import SquintTaps
-from .stages import covering, sum_over_paths
-from .time_grid import TimeGrid, TimeSteps
+from .time_grid import TimeSteps
 
-_UNNEEDED = Speed(0.0, True)  # for a route that has no time grid to choose
+_UNNEEDED = Speed(0.0, True)  # for a call that has no time grid to choose
 
 
 class Synthesizer(NamedTuple):
@@ -91,7 +89,7 @@ class Synthesizer(NamedTuple):
         elements = 3 * ut.count * bs.count if self.spherical_wavefronts else ut.count + bs.count
         return self.num_pairs + elements + 4 * (ut.num_kinds + bs.num_kinds)
 
-    def planned(self, output: OutputGrid, usual_speed: float | None = None) -> OutputGrid:
+    def prepared(self, output: OutputGrid, usual_speed: float | None = None) -> OutputGrid:
         """With its time grids, and what stands for a path under squint if the band is known."""
         band, squint_taps = output.columns.band, None
         if self.squints and band is not None:
@@ -115,14 +113,15 @@ class Synthesizer(NamedTuple):
                 )
         return None
 
-    def prepared(
-        self, rays: Rays, guarantees: Guarantees, with_link_loss: bool, start_time: Any = None
-    ) -> tuple[BothEnds, Inspected]:
-        """The antennas as they are now, and the links with what was seen of their values."""
+    def plan_for(
+        self, rays: Rays, guarantees: Guarantees, output: Any = None, start_time: Any = None
+    ) -> tuple[Plan, Links]:
+        """The antennas as they are now, and the links, checked. `output` is an `OutputGrid`."""
+        shape = xp.shape(rays.delays)[:3]
+        with_link_loss = output is None or not output.normalize
         links = links_of(rays, self.ut, self.bs, with_link_loss, self.normalize_delays)
         if start_time is not None:
             links = advanced(links, start_time, self.wavelength)
-        shape = xp.shape(rays.delays)[:3]
         antennas = BothEnds(
             ut=self.ut.read(shape),
             bs=self.bs.read(shape),
@@ -132,74 +131,33 @@ class Synthesizer(NamedTuple):
             spherical=self.spherical_wavefronts,
             squints=self.squints,
         )
-        return antennas, inspected(rays, guarantees, links, antennas, [self.ut, self.bs])
-
-    @xp.entry_point
-    def impulse_response(
-        self, rays: Rays, guarantees: Guarantees, times: Tensor, start_time: Any
-    ) -> tuple[Tensor, Tensor]:
-        """Sionna's `a` and `tau`."""
-        antennas, (links, _, _) = self.prepared(
-            rays, guarantees._replace(speed=_UNNEEDED), True, start_time
+        if output is None:
+            guarantees = guarantees._replace(speed=_UNNEEDED)
+        links, motion, aperture_delay = inspected(
+            rays, guarantees, links, antennas, [self.ut, self.bs]
         )
-        shape = xp.shape(rays.delays)
-
-        axis = self.short_axis
-
-        def traced(group: Links) -> Paths:
-            paths = antennas.trace(group)
-            if not self.beam_squint:
-                return paths
-            delays = paths.delays[:, None, None] + antennas.pair_delays(group)
-            return paths._replace(delays=xp.reshape(delays, xp.shape(paths.gains)))
-
-        def kept(group: Links) -> list[Tensor]:
-            paths = traced(group)
-            paths = paths if axis is None else short_axis.strongest(paths, axis.num_taps)
-            return [paths.doppler, paths.delays, *xp.parts(paths.gains)]
-
-        def folded(group: Links) -> list[Tensor]:
-            a, delays = short_axis.folded(traced(group), axis, times)
-            return [delays, *xp.parts(a)]
-
-        values = 3 * self.values_per_path() * shape[3]
-        if axis is None or axis.signal_bandwidth is None:
-            doppler, delays, *gains = grouping.in_slabs(kept, links, values)
-            rotation = _complex.phasor(doppler[:, :, None] * times)
-            a = _complex.stored(xp.from_parts(gains))[..., None] * rotation[:, None]
-        else:
-            values += (2 * self.num_pairs * axis.num_taps + xp.shape(times)[0]) * shape[3]
-            delays, *parts = grouping.in_slabs(folded, links, values)
-            a = xp.from_parts(parts)
-        pairs, (num_taps, num_steps) = self.pair_shape(shape), xp.shape(a)[2:]
-        a = xp.reshape(xp.joined(self._by_antenna(a, shape)), [*pairs, num_taps, num_steps])
-        if self.beam_squint:
-            tau = xp.reshape(self._by_antenna(delays, shape), [*pairs, num_taps])
-        else:
-            tau = xp.reshape(delays, [*shape[:3], num_taps])
-            tau = tau if self.uplink else xp.transpose(tau, [0, 2, 1, 3])
-        # Or XLA fuses the making of `a` into Sionna's sum, and repeats it for each subcarrier.
-        return xp.ready_to_sum(a, 5), xp.computed_once(tau)[0]
+        if output is not None:
+            links, output = covering(aperture_delay, links, output)
+        plan = Plan(
+            antennas=antennas,
+            output=output,
+            motion=motion,
+            shape=shape,
+            pair_shape=self.pair_shape(shape),
+            values_per_path=self.values_per_path(),
+            aperture_delay=aperture_delay,
+            limit=self.limit,
+        )
+        return plan, links
 
     @xp.entry_point
     def response(
         self, rays: Rays, guarantees: Guarantees, output: OutputGrid, start_time: Any = None
     ) -> Tensor:
         """Complex `[*pairs, steps, columns]`: the frequency response, or the taps."""
-        antennas, seen = self.prepared(rays, guarantees, not output.normalize, start_time)
-        links, output = covering(seen.aperture_delay, seen.links, output)
-        shape, columns = xp.shape(rays.delays), output.columns
-
-        def normalized(h: Complex, _: Any) -> list[Tensor]:
-            return xp.parts(xp.rescaled(h, unit_power_scale(h, columns)) if output.normalize else h)
-
-        def on(grid: TimeGrid) -> list[Tensor]:
-            h = xp.from_parts(self._in_slabs(antennas, links, grid, output, normalized, 0))
-            at_nodes = [*self.pair_shape(shape), xp.shape(grid.times)[0], columns.size]
-            h = _complex.reshape(self._by_antenna(h, shape), at_nodes)
-            return [xp.joined(h) if grid.weights is None else xp.mix_rows(grid.weights, h)]
-
-        return output.steps.evaluate(on, seen.motion)[0]
+        plan, links = self.plan_for(rays, guarantees, output, start_time)
+        on_grid = partial(stages.response_on, plan, links)
+        return output.steps.evaluate(on_grid, plan.motion)[0]
 
     @xp.entry_point
     def received(
@@ -214,83 +172,35 @@ class Synthesizer(NamedTuple):
 
         The response is formed only at the time grid's nodes, and for a few links at a time.
         """
-        antennas, seen = self.prepared(rays, guarantees, not output.normalize, start_time)
-        links, output = covering(seen.aperture_delay, seen.links, output)
-        shape, columns = xp.shape(rays.delays)[:3], output.columns
-        if isinstance(columns, UniformGrid):
-            output = output._replace(columns=columns._replace(is_for_a_signal=True))
-        tx, rx = (self.ut, self.bs) if self.uplink else (self.bs, self.ut)
-        links = links._replace(sender=tx.numbers(shape))
+        plan, links = self.plan_for(rays, guarantees, output.for_a_signal(), start_time)
+        links = links._replace(sender=(self.ut if self.uplink else self.bs).numbers(plan.shape))
         # With the rays' batch size, so that a graph fails on a signal that has another.
-        x = xp.reshape(x, [shape[0] * self.pair_shape(shape)[3], *xp.shape(x)[2:]])
+        x = xp.reshape(x, [plan.shape[0] * plan.pair_shape[3], *xp.shape(x)[2:]])
+        on_grid = partial(stages.received_on, plan, links, x)
+        (y,) = output.steps.evaluate(on_grid, plan.motion, is_signal=True)
+        return stages.sum_over_senders(plan, y)
 
-        def on(grid: TimeGrid) -> list[Tensor]:
-            sizes = rx.num_ant, tx.num_ant, xp.shape(grid.times)[0]
-            values = signals.working_values(columns, *sizes, output.num_steps)
-            reduce = "the signal's length, the subcarriers or taps, or the antennas"
-            self.limit.check("A link's filtered signals", [values], 1, reduce)
-
-            def passed(h: Complex, sender: Tensor) -> list[Tensor]:
-                sent = xp.take(x, sender, 0)
-                if output.normalize:  # the signal is smaller than the response
-                    scale = xp.reshape(
-                        unit_power_scale(h, columns), [-1, *[1] * (len(x.shape) - 1)]
-                    )
-                    sent = sent * xp.ascomplex(scale)
-                h = _complex.reshape(h, [-1, *sizes, columns.size])
-                return [signals.through(columns, sent, h, grid.weights)]
-
-            return self._in_slabs(antennas, links, grid, output, passed, values)
-
-        (y,) = output.steps.evaluate(on, seen.motion, is_signal=True)
-        y, senders = xp.reshape(y, [*shape, *xp.shape(y)[1:]]), 2 if self.uplink else 1
-        return xp.contiguous(
-            xp.squeeze(y, senders) if y.shape[senders] == 1 else xp.sum(y, senders)
-        )
+    @xp.entry_point
+    def impulse_response(
+        self, rays: Rays, guarantees: Guarantees, times: Tensor, start_time: Any
+    ) -> tuple[Tensor, Tensor]:
+        """Sionna's `a` and `tau`."""
+        plan, links = self.plan_for(rays, guarantees, None, start_time)
+        a, delays = per_path.coefficients(plan, links, times, self.short_axis, self.beam_squint)
+        num_paths, num_steps = xp.shape(a)[2:]
+        a = xp.joined(in_sionnas_order(plan, a, [num_paths, num_steps]))
+        if self.beam_squint:
+            tau = in_sionnas_order(plan, delays, [num_paths])
+        else:
+            tau = xp.reshape(delays, [*plan.shape, num_paths])
+            tau = tau if self.uplink else xp.transpose(tau, [0, 2, 1, 3])
+        # Or XLA fuses the making of `a` into Sionna's sum, and repeats it for each subcarrier.
+        return xp.ready_to_sum(a, 5), xp.computed_once(tau)[0]
 
     def power_gains(self, rays: Rays, columns: Columns | None) -> Tensor:
         """`[*pairs]`: the summed power of the paths, at the carrier or as a mean over `columns`."""
-        antennas, seen = self.prepared(rays, Guarantees(_UNNEEDED), True)
-        shape, frequencies, shares = xp.shape(rays.delays), None, None
+        plan, links = self.plan_for(rays, Guarantees())
+        frequencies = shares = None
         if columns is not None and self.squints:
-            frequencies, shares = squint.quadrature(columns, seen.aperture_delay, self.like)
-
-        def power(slab: Links) -> list[Tensor]:
-            gains = antennas.trace(slab, frequencies).gains
-            total = xp.sum(gains.real * gains.real + gains.imag * gains.imag, 2)
-            if shares is None:
-                return [total]
-            total = xp.reshape(total, [-1, xp.shape(shares)[0], self.num_pairs])
-            return [xp.sum(total * shares[:, None], 1)]
-
-        values = 3 * self.values_per_path() * (1 if shares is None else xp.shape(shares)[0])
-        (powers,) = grouping.in_trimmed_slabs(power, seen.links, values, 0)
-        return xp.reshape(self._by_antenna(powers, shape), self.pair_shape(shape))
-
-    def _in_slabs(
-        self,
-        antennas: BothEnds,
-        links: Links,
-        grid: TimeGrid,
-        output: OutputGrid,
-        finish: Callable[[Complex, Any], list[Tensor]],
-        more_values: Any,
-    ) -> list[Tensor]:
-        """`sum_over_paths` within a bounded memory. `finish` takes `more_values` for a link."""
-        rows, size = self.num_pairs * xp.shape(grid.times)[0], output.columns.size
-        per_path = 3 * (self.values_per_path() + rows) + 2 * size
-        if output.squint_taps is not None:
-            per_path = per_path * output.squint_taps.size
-        elif self.squints:
-            per_path = per_path + 3 * self.values_per_path() * size
-
-        def sums(slab: Links) -> list[Tensor]:
-            return sum_over_paths(antennas, slab, grid, output, finish)
-
-        return grouping.in_trimmed_slabs(sums, links, per_path, 2 * rows * size + more_values)
-
-    def _by_antenna(self, x: Any, ray_shape: list[Any]) -> Any:
-        """From `[links, rx antennas · ...]` to `[batch, num_rx, num_rx_ant, num_tx, ...]`, flat."""
-        num_rx_ant = (self.bs if self.uplink else self.ut).num_ant
-        x = _complex.reshape(x, [*ray_shape[:3], num_rx_ant, -1])
-        return xp.each(xp.transpose, x, [0, 1, 3, 2, 4] if self.uplink else [0, 2, 3, 1, 4])
+            frequencies, shares = squint.quadrature(columns, plan.aperture_delay, self.like)
+        return in_sionnas_order(plan, per_path.powers(plan, links, frequencies, shares), [])

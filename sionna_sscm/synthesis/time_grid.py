@@ -5,9 +5,9 @@ then stand for all the time steps. They are the Gauss nodes of the steps, so tha
 power over the nodes equals the mean over the steps, and normalising needs only the nodes.
 """
 
-import functools
 import math
 from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +47,10 @@ class TimeGrid(NamedTuple):
     scales: Tensor | None  # [nodes, 1]; None with `weights`
     weights: Tensor | None  # [steps, nodes]; None where every step is a node
     top_speed: float = math.inf  # m/s; up to this it is exact to rounding
+
+    @property
+    def num_nodes(self) -> Any:
+        return xp.shape(self.times)[0]
 
     def rotation(self, doppler: Tensor) -> Complex:
         """`[links, nodes, paths]`: each path's Doppler phasor, scaled."""
@@ -96,20 +100,22 @@ class TimeSteps:
         if (grid := self._chosen(motion)) is not None:
             return function(grid)
         top_speed = xp.asarray(motion.top_speed, self._like)
-
-        def general() -> list[Tensor]:
-            grid = (self._for_signals or self._plan_for_signals()) if is_signal else None
-            if grid is None or grid.weights is None:
-                return function(every_step(self.num_steps, self._rate, self._like))
-            spoilt = xp.where(top_speed <= grid.top_speed, self._like, math.nan)
-            return function(grid._replace(times=grid.times + spoilt))
-
+        general = partial(self._at_any_speed, function, top_speed, is_signal)
         if self._can_plan and xp.can_branch():
             hoped = motion.usual_speed or max(self._usual_speed, _WALKING)
             quick = self._plan(hoped, _NODES_FOR_A_GRADIENT)
             if quick.weights is not None:
-                return xp.either(top_speed <= quick.top_speed, lambda: function(quick), general)
+                return xp.either(top_speed <= quick.top_speed, partial(function, quick), general)
         return general()
+
+    def _at_any_speed(
+        self, function: Callable[[TimeGrid], list[Tensor]], top_speed: Tensor, is_signal: bool
+    ) -> list[Tensor]:
+        grid = (self._for_signals or self._plan_for_signals()) if is_signal else None
+        if grid is None or grid.weights is None:
+            return function(every_step(self.num_steps, self._rate, self._like))
+        spoilt = xp.where(top_speed <= grid.top_speed, self._like, math.nan)
+        return function(grid._replace(times=grid.times + spoilt))
 
     def grid_for(self, motion: Motion) -> TimeGrid:
         """For eager code."""
@@ -151,7 +157,7 @@ class TimeSteps:
         return self._grids[count]
 
 
-@functools.lru_cache(maxsize=256)
+@lru_cache(maxsize=256)
 def _largest_turn(num_steps: int, num_nodes: int, eps: float) -> float:
     """In rad for each step, from the remainder of polynomial interpolation for a unit phasor."""
     nodes, _ = _gauss_rule(num_steps, num_nodes)
@@ -161,7 +167,7 @@ def _largest_turn(num_steps: int, num_nodes: int, eps: float) -> float:
     return math.exp((allowed - log_product) / num_nodes)
 
 
-@functools.lru_cache(maxsize=4)
+@lru_cache(maxsize=4)
 def _interpolation(num_steps: int, num_nodes: int) -> tuple[np.ndarray, ...]:
     nodes, shares = _gauss_rule(num_steps, num_nodes)
     scales = np.sqrt(num_nodes * shares)
