@@ -20,7 +20,7 @@ from helpers import (
 from sionna.phy import config
 from sionna.phy.ofdm import ResourceGrid
 
-from sionna_sscm import NYUSSCM, Beams, Foliage, GenerateOFDMChannel, Horn
+from sionna_sscm import NYUSSCM, Beams, Foliage, GenerateOFDMChannel, Horn, cir_to_ofdm_channel
 from sionna_sscm.datasets import ReplayChannel
 
 TIMES = np.arange(3) / 5e3
@@ -108,18 +108,19 @@ def test_gradients_are_the_finite_differences(bandwidth, mode):
     rays, rng = model.sample_rays(6).to_numpy(), np.random.default_rng(0)
     sizes = {"delays": 1e-9 * rays.valid, "aoa": 1.0, "powers": rays.powers, "velocity": 1.0}
     fields = {name: variable(getattr(rays, name)) for name in sizes}
-    probe = rng.normal(size=(6, 1, 1, 1, 1, 5, 3)) + 0j
-    cir = in_mode(lambda own: model.cir(rays._replace(**own), 3, 5e3)[0], mode)
-    for name, gradient in zip(
-        sizes, slopes(cir, fields, probe, list(fields.values())), strict=True
-    ):
+    probe = rng.normal(size=(6, 1, 1, 1, 1, 3, 4)) + 0j
+
+    def response(own):  # single taps that nearly coincide are ill-conditioned, and their sum is not
+        return cir_to_ofdm_channel([-9e6, -1e6, 4e6, 1e7], *model.cir(rays._replace(**own), 3, 5e3))
+
+    found = slopes(in_mode(response, mode), fields, probe, list(fields.values()))
+    for name, gradient in zip(sizes, found, strict=True):
         step = sizes[name] * rng.normal(size=gradient.shape)
         ahead, behind = (
-            host(model.cir(rays._replace(**{name: getattr(rays, name) + x * step}), 3, 5e3)[0])
-            for x in (1e-4, -1e-4)
+            host(response({name: getattr(rays, name) + x * step})) for x in (1e-4, -1e-4)
         )
         slope = ((ahead - behind) * probe).real.sum() / 2e-4
-        assert (gradient * step).sum() == pytest.approx(slope, rel=1e-2, abs=1e-6), name
+        assert (gradient * step).sum() == pytest.approx(slope, rel=1e-3, abs=1e-6), name
 
 
 @pytest.mark.parametrize("options", [{"num_taps": 0}, {"num_taps": 2.5}, {"signal_bandwidth": 100}])
