@@ -34,6 +34,18 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
+class OnceEach:
+    """Warnings of which each is given only once, by its key."""
+
+    def __init__(self) -> None:
+        self._given: set[str] = set()
+
+    def give(self, key: str, message: str) -> None:
+        if key not in self._given:
+            self._given.add(key)
+            warn(message)
+
+
 def is_tensor(value: Any) -> bool:
     """Whether this is a framework's tensor or variable, told without loading the framework."""
     return not isinstance(value, (int, float, np.ndarray, np.generic)) and hasattr(value, "shape")

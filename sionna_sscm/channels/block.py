@@ -12,6 +12,7 @@ from ..rays import Rays, require_usable
 from .fixed_settings import FixedSettings
 from .generator import sharing_warning
 from .ray_channel import RayChannel, checked_start
+from .route import Route, rays_for, warn_once
 
 # Noise is out of place if it is this far over the strongest signal received, and yet, unlike
 # thermal noise, not far under the signal sent.
@@ -54,17 +55,26 @@ class ChannelBlock(FixedSettings, Block):
             keywords["start_time"] = (coarse, xp.asarray(exact - xp.asdouble(coarse, like), like))
         return keywords
 
-    def _is_plain(self) -> bool:
-        """Whether neither part was replaced, so that the signal may go straight to the rays."""
+    def _straight_route(self) -> Route | None:
+        """None unless the signal may go straight to the rays, as nothing on the way is replaced."""
         generates = type(self._generate_channel).__call__ is self._own_generator.__call__
-        return generates and type(self._apply_channel) is self._own_applier
+        if not generates or type(self._apply_channel) is not self._own_applier:
+            return None
+        route = self._generate_channel.route()
+        return route if route.through is None else None
 
     def _through_rays(
-        self, x: Tensor, no: Any, rays: Rays | None, start_time: Any, with_response: bool = False
+        self,
+        route: Route,
+        x: Tensor,
+        no: Any,
+        rays: Rays | None,
+        start_time: Any,
+        with_response: bool = False,
     ) -> Any:
         generator = self._generate_channel
-        model, start = generator.cir_sampler, checked_start(_whole(start_time))
-        rays, guarantees = model.rays_for(xp.shape(x)[0], rays)
+        model, start = route.model, checked_start(_whole(start_time))
+        rays, guarantees = rays_for(route, xp.shape(x)[0], rays)
         senders = model.synthesizer.pair_shape(xp.shape(rays.delays))[3:]
         self._warn_of_shared_links(x, senders)
         x = for_senders(x, xp.shape(x)[0], senders)
@@ -90,9 +100,9 @@ class ChannelBlock(FixedSettings, Block):
 
     def _warn_of_shared_links(self, x: Tensor, senders: list[Any]) -> None:
         """Sionna's blocks broadcast one transmitter's channel over all, and so do ours."""
-        model = self._generate_channel.cir_sampler
+        model = self._cir_sampler
         if len(x.shape) == self._SIGNAL_RANK and isinstance(model, RayChannel):
-            model.warn_once("senders", sharing_warning("x", list(x.shape[1:3]), senders))
+            warn_once(model, "senders", sharing_warning("x", list(x.shape[1:3]), senders))
 
     def _is_first_noise(self, no: Any) -> bool:
         is_first = xp.is_eager() and no is not None and not self._has_seen_noise

@@ -16,10 +16,12 @@ from ..synthesis import grouping, stages
 from ..synthesis.conversions import sum_paths
 from ..synthesis.links import Links
 from ..synthesis.moments import MOST_PATHS_IN_PAIRS, HostPaths, Moments
+from ..synthesis.output_grid import OutputGrid
 from ..synthesis.plan import Plan
 from ..synthesis.time_grid import TimeGrid
 from ..topology.function import TopologyFunction
 from .ofdm import GenerateOFDMChannel
+from .route import Route, rays_for
 
 _VALUES_IN_A_BATCH = 2**24
 _MOST_LINKS_IN_A_BATCH = 2500
@@ -90,11 +92,11 @@ def _add_batch(
     moments: Moments, generator: GenerateOFDMChannel, batch_size: int | None
 ) -> tuple[int, int]:
     """Returns how many links it had, and about how many values were held for it."""
-    overrides = generator.overrides()
-    if not overrides.responses:
-        return _add_rays(moments, generator, batch_size)
-    if overrides.paths:
-        a, tau = (_checks.to_numpy(x) for x in generator.paths(batch_size, None, 0.0))
+    route = generator.route()
+    if route.through is None:
+        return _add_rays(moments, route, generator.output, batch_size)
+    if route.gives_paths:
+        a, tau = (_checks.to_numpy(x) for x in generator.paths(route, batch_size, None, 0.0))
         if tau.ndim == 4 and tau.shape[3] <= MOST_PATHS_IN_PAIRS:
             gains, delays = _by_link(a).swapaxes(3, 4), tau.reshape(-1, tau.shape[3])
             moments.add_paths(HostPaths(gains, np.ones_like(delays)[:, None], delays, None))
@@ -108,13 +110,13 @@ def _add_batch(
 
 
 def _add_rays(
-    moments: Moments, generator: GenerateOFDMChannel, batch_size: int | None
+    moments: Moments, route: Route, output: OutputGrid, batch_size: int | None
 ) -> tuple[int, int]:
-    synthesizer = generator.cir_sampler.synthesizer
-    rays, guarantees = generator.cir_sampler.rays_for(batch_size)
+    synthesizer = route.model.synthesizer
+    rays, guarantees = rays_for(route, batch_size)
     num_paths = xp.shape(rays.delays)[3]
-    synthesizer.check_response_size([1, 1, 1, num_paths], 1, generator.output.columns.size)
-    plan, links = synthesizer.plan_for(rays, guarantees, generator.output)
+    synthesizer.check_response_size([1, 1, 1, num_paths], 1, output.columns.size)
+    plan, links = synthesizer.plan_for(rays, guarantees, output)
     grid = plan.output.steps.grid_for(plan.motion)
     lengths = grouping.lengths_of(_checks.to_numpy(links.amplitudes))
     for group in grouping.by_length(links, lengths, partial(_links_in_a_group, plan, grid)):

@@ -6,12 +6,12 @@ from .. import _arguments, _checks
 from .. import backend as xp
 from ..backend import Tensor
 from ..rays import Rays, require_usable
-from ..synthesis.columns import Columns, Taps
+from ..synthesis.columns import Columns
 from ..synthesis.conversions import sum_paths
 from ..synthesis.output_grid import OutputGrid
 from .fixed_settings import FixedSettings
-from .overrides import Overrides
 from .ray_channel import RayChannel, checked_start
+from .route import Purpose, Route, rays_for, route_of, warn_once
 
 
 class Generator(FixedSettings):
@@ -23,26 +23,30 @@ class Generator(FixedSettings):
     _cir_sampler: Any
     _normalize_channel: Any
     _SIONNAS_FIELDS: tuple[str, ...]
+    _PURPOSE: Purpose
     output: OutputGrid
 
     def _axes(self) -> tuple[int, float, Columns]:
         """The number of time steps, their rate in Hz, and the subcarriers or taps."""
         raise NotImplementedError
 
-    def _plan(self) -> None:
-        model, normalize = self._cir_sampler, self._normalize_channel
-        output = OutputGrid(*self._axes(), _checks.switch("normalize_channel", normalize))
-        self.output = model.planned(output) if isinstance(model, RayChannel) else output
-        overrides = self.overrides()
-        is_time = isinstance(output.columns, Taps)
-        if overrides.frequency_response and (is_time or overrides.paths):
-            route = "The time domain" if is_time else "A block that calls __call__ or cir"
-            model.warn_of_bypass(route, "frequency_response")
+    def _prepare(self) -> None:
+        """Once, for all calls: torch.compile cannot trace the making of time grids."""
+        model = self._cir_sampler
+        normalize = _checks.switch("normalize_channel", self._normalize_channel)
+        output = OutputGrid(*self._axes(), normalize)
+        if isinstance(model, RayChannel):
+            synthesizer = model.synthesizer
+            warn_once(model, "squint", synthesizer.squint_warning(output.columns))
+            speed = model.ray_source.guarantees().speed.usual + synthesizer.bs.speed.usual
+            output = synthesizer.prepared(output, speed)
+        self.output = output
+        self.route()  # so that a warning points at the line that builds the block
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
         if name in self._SIONNAS_FIELDS and "output" in vars(self):  # as a subclass may
-            self._plan()
+            self._prepare()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An earlier release's pickle has another name for the output's grid."""
@@ -52,28 +56,30 @@ class Generator(FixedSettings):
     def __call__(
         self, batch_size: Any = None, *, rays: Rays | None = None, start_time: Any = 0.0
     ) -> Tensor:
-        model, output, overrides = self._cir_sampler, self.output, self.overrides()
-        if overrides.paths:
-            a, tau = self.paths(batch_size, rays, start_time)
+        route = self.route()
+        output = self.output
+        if route.gives_paths:
+            a, tau = self.paths(route, batch_size, rays, start_time)
             return sum_paths(a, tau, output.columns, output.normalize)
         self.checked_shape(batch_size, rays)
-        rays, guarantees = model.rays_for(batch_size, rays)
-        if overrides.frequency_response and not isinstance(output.columns, Taps):
+        rays, guarantees = rays_for(route, batch_size, rays)
+        if route.through == "frequency_response":
             steps = output.num_steps, output.rate
-            return model.frequency_response(
+            return route.model.frequency_response(
                 rays, output.columns.values, *steps, output.normalize, **_later(start_time)
             )
-        return model.synthesizer.response(rays, guarantees, output, checked_start(start_time))
+        return route.model.synthesizer.response(rays, guarantees, output, checked_start(start_time))
 
     @property
     def cir_sampler(self) -> Any:
         return self._cir_sampler
 
-    @xp.entry_point
-    def overrides(self) -> Overrides:
-        return Overrides.of(self._cir_sampler, RayChannel)
+    def route(self) -> Route:
+        return route_of(self._cir_sampler, RayChannel, self._PURPOSE)
 
-    def paths(self, batch_size: Any, rays: Rays | None, start_time: Any) -> tuple[Tensor, Tensor]:
+    def paths(
+        self, route: Route, batch_size: Any, rays: Rays | None, start_time: Any
+    ) -> tuple[Tensor, Tensor]:
         """`(a, tau)`, from a model that must be asked for them."""
         model, steps = self._cir_sampler, (self.output.num_steps, self.output.rate)
         later = _later(start_time)
@@ -85,12 +91,12 @@ class Generator(FixedSettings):
                 f"{argument} needs one of this package's models, not a {type(model).__name__}: "
                 "build the block around an NYUSSCM or a ReplayChannel."
             )
-        if self.overrides().call:
+        if route.through == "__call__":
             raise TypeError(
                 f"{argument} cannot pass through {type(model).__name__}.__call__, which draws its "
                 "own rays: override sample_rays or cir in its place."
             )
-        return model.cir(model.rays_for(batch_size, rays)[0], *steps, **later)
+        return model.cir(rays_for(route, batch_size, rays)[0], *steps, **later)
 
     @xp.entry_point
     def checked_shape(

@@ -13,6 +13,7 @@ from ..synthesis.columns import Columns, resource_subcarriers, subcarriers_at
 from .block import ChannelBlock, fits_exactly
 from .generator import Generator, placement_for, sharing_warning
 from .ray_channel import RayChannel
+from .route import IN_FREQUENCY, warn_once
 
 _SIGNAL_AXES = "num_tx, num_tx_ant, num_ofdm_symbols, fft_size"
 
@@ -24,6 +25,7 @@ class GenerateOFDMChannel(Generator, sionna_channel.GenerateOFDMChannel):
     model's and may not differ from them.
     """
 
+    _PURPOSE = IN_FREQUENCY
     _SIONNAS_FIELDS = (
         *("_cir_sampler", "_normalize_channel"),
         *("_num_ofdm_symbols", "_sampling_frequency", "_frequencies"),
@@ -43,7 +45,7 @@ class GenerateOFDMChannel(Generator, sionna_channel.GenerateOFDMChannel):
             _checks.instance("resource_grid", resource_grid, ResourceGrid, "a Sionna ResourceGrid")
         super().__init__(channel_model, resource_grid, normalize_channel, **placement, **kwargs)
         self._grids_frequencies = self._frequencies
-        self._plan()
+        self._prepare()
         xp.accept_older_states(self, dropped=("_sionnas.",), renamed=("_model.", "_cir_sampler."))
         self._fix(
             channel_model=channel_model,
@@ -72,7 +74,7 @@ class GenerateOFDMChannel(Generator, sionna_channel.GenerateOFDMChannel):
         if isinstance(self._cir_sampler, RayChannel):
             num_tx = getattr(self._read_setting("resource_grid"), "num_tx", 1)
             warning = sharing_warning("resource_grid", [num_tx], list(h.shape[3:]))
-            self._cir_sampler.warn_once("senders", warning)
+            warn_once(self._cir_sampler, "senders", warning)
         return h
 
 
@@ -130,10 +132,11 @@ class OFDMChannel(ChannelBlock, sionna_channel.OFDMChannel):
         frequency response too.
         """
         generator = self._generate_channel
-        if self._is_plain() and not generator.overrides().responses:
+        route = self._straight_route()
+        if route is not None:
             shape, output = generator.checked_shape(xp.shape(x)[0], rays), generator.output
             senders = generator.cir_sampler.synthesizer.pair_shape(shape)[3:]
             wanted = [*senders, output.num_steps, output.columns.size]
             if fits_exactly(x, wanted, _SIGNAL_AXES) and not self._return_channel:
-                return self._through_rays(x, no, rays, start_time)
+                return self._through_rays(route, x, no, rays, start_time)
         return self._through_response(x, no, rays, start_time)

@@ -22,7 +22,7 @@ from ..synthesis.synthesizer import Synthesizer
 from ..synthesis.time_grid import every_step
 from ..tunables import Tunable
 from .fixed_settings import FixedSettings
-from .overrides import Overrides, bypass_warning
+from .route import PATHS, RESPONSE, SWEEP, rays_for, route_of, warn_once
 
 
 class RaySource(Protocol):
@@ -70,7 +70,7 @@ def _also_without_batch_size(call: Callable[..., Any]) -> Callable[..., Any]:
 class RayChannel(FixedSettings, ChannelModel):
     """A subclass sets `_ray_source`. `NYUSSCM` describes the arguments.
 
-    The rest of the package reaches a model through `ray_source`, `synthesizer` and `overrides`.
+    The rest of the package reaches a model through `ray_source` and `synthesizer`.
     """
 
     _ray_source: RaySource
@@ -119,8 +119,8 @@ class RayChannel(FixedSettings, ChannelModel):
             like=like,
             limit=SizeLimit.at(self.precision),
             short_axis=short_axis,
+            warnings=_checks.OnceEach(),
         )
-        self._warned: set[str] = set()
         xp.hold(self, "_device_marker", like)
         for end in (ut, bs):
             setattr(self, f"_{end.name}_array", end.antenna)
@@ -176,43 +176,6 @@ class RayChannel(FixedSettings, ChannelModel):
         self._refuse_a_move()
         return self._ray_source
 
-    @property
-    def overrides(self) -> Overrides:
-        return Overrides.of(self, RayChannel)
-
-    def planned(self, output: OutputGrid) -> OutputGrid:
-        """For a block that will use it many times. torch.compile cannot trace the planning."""
-        synthesizer = self.synthesizer
-        self.warn_once("squint", synthesizer.squint_warning(output.columns))
-        speed = self.ray_source.guarantees().speed.usual + synthesizer.bs.speed.usual
-        return synthesizer.prepared(output, speed)
-
-    def warn_once(self, key: str, warning: str | None) -> None:
-        if warning is not None and xp.runs_python() and key not in self._warned:
-            self._warned.add(key)
-            _checks.warn(warning)
-
-    def warn_of_bypass(self, route: str, method: str) -> None:
-        if xp.runs_python():
-            self.warn_once(route, bypass_warning(self, route, method))
-
-    @xp.entry_point
-    def rays_for(self, batch_size: Any, given: Rays | None = None) -> tuple[Rays, Guarantees]:
-        """The given rays or else fresh ones, as tensors, and what is known of them."""
-        if given is None and not self.overrides.sample_rays:
-            return self.sample_rays(batch_size), self.ray_source.guarantees()
-        if given is None:
-            return self._synthesizer.tensors(self.sample_rays(batch_size)), Guarantees()
-        rays = self._synthesizer.tensors(given)
-        if batch_size is not None:
-            batch_size = checked(_checks.integer, "batch_size", batch_size)
-        if _arguments.differ(batch_size, count := xp.shape(rays.delays)[0]):
-            raise ValueError(
-                f"rays holds a batch of {count}, but the batch size is {batch_size}: make them "
-                "equal."
-            )
-        return rays, Guarantees()
-
     @xp.entry_point
     def sample_rays(self, batch_size: Any = None) -> Rays:
         """The paths of `batch_size` examples, or of the topology's. All randomness is here."""
@@ -226,9 +189,10 @@ class RayChannel(FixedSettings, ChannelModel):
         """Draw rays and return their `cir`. With a topology, `batch_size` may be left out."""
         num_steps, _ = _time_axis(num_time_steps, sampling_frequency)
         self._synthesizer.check_cir(self.ray_source.shape(batch_size), num_steps)
-        if self.overrides.cir:
+        route = route_of(self, RayChannel, PATHS)
+        if route.through == "cir":
             return self.cir(self.sample_rays(batch_size), num_time_steps, sampling_frequency)
-        rays, guarantees = self.rays_for(batch_size)
+        rays, guarantees = rays_for(route, batch_size)
         return self._cir(rays, guarantees, num_time_steps, sampling_frequency, 0.0)
 
     @xp.entry_point
@@ -296,15 +260,12 @@ class RayChannel(FixedSettings, ChannelModel):
         columns = subcarriers_at(frequencies, like, SPEED_OF_LIGHT / synthesizer.wavelength)
         normalize, start = _checks.switch("normalize", normalize), checked_start(start_time)
         synthesizer.check_response_size(xp.shape(rays.delays), num_steps, columns.size)
-        overrides = self.overrides
-        if overrides.cir and overrides.frequency_response:  # or a change in both would count twice
-            self.warn_of_bypass("An overridden frequency_response", "cir")
-        elif overrides.cir:
+        if route_of(self, RayChannel, RESPONSE).through == "cir":
             later = {} if start is None else {"start_time": start_time}
             a, tau = self.cir(rays, num_time_steps, sampling_frequency, **later)
             return cir_to_ofdm_channel(frequencies, a, tau, normalize)
         if xp.runs_python():
-            self.warn_once("squint", synthesizer.squint_warning(columns))
+            warn_once(self, "squint", synthesizer.squint_warning(columns))
         output = synthesizer.prepared(OutputGrid(num_steps, rate, columns, normalize))
         return synthesizer.response(rays, Guarantees(), output, start)
 
@@ -328,9 +289,7 @@ class RayChannel(FixedSettings, ChannelModel):
             columns = subcarriers_at(
                 frequencies, synthesizer.like, SPEED_OF_LIGHT / synthesizer.wavelength
             )
-        if self.overrides.frequency_response:
-            self.warn_of_bypass("sweep_beams", "frequency_response")
-        if self.overrides.cir:
+        if route_of(self, RayChannel, SWEEP).through == "cir":
             a = self.cir(rays, 1, 1.0)[0]
             gains = xp.sum(xp.real(a) ** 2 + xp.imag(a) ** 2, [5, 6])
         else:

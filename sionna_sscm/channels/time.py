@@ -14,6 +14,7 @@ from ..synthesis.columns import Columns, Taps
 from ..synthesis.signals import through_taps
 from .block import ChannelBlock, fits_exactly, for_senders
 from .generator import Generator, placement_for
+from .route import IN_TIME
 
 _LONGEST_DELAY_SPREAD = 0.01  # s; 3,000 km of detour
 _NARROWEST_BAND = 1e3  # Hz
@@ -23,6 +24,7 @@ _SIGNAL_AXES = "num_tx, num_tx_ant, num_time_samples"
 class GenerateTimeChannel(Generator, sionna_channel.GenerateTimeChannel):
     """Draws discrete-time taps of any channel model. A subclass of Sionna's, with its arguments."""
 
+    _PURPOSE = IN_TIME
     _SIONNAS_FIELDS = (
         *("_cir_sampler", "_normalize_channel"),
         *("_bandwidth", "_num_time_steps", "_l_min", "_l_max"),
@@ -63,7 +65,7 @@ class GenerateTimeChannel(Generator, sionna_channel.GenerateTimeChannel):
             **placement,
             **kwargs,
         )
-        self._plan()
+        self._prepare()
         xp.accept_older_states(self, dropped=("_sionnas.",), renamed=("_model.", "_cir_sampler."))
         self._fix(**_settings(self))
 
@@ -141,7 +143,8 @@ class TimeChannel(ChannelBlock, sionna_channel.TimeChannel):
             raise ValueError(
                 f"x has shape {list(x.shape)}: give [batch, num_tx, num_tx_ant, {num_samples}]."
             )
-        if not self._is_plain() or generator.overrides().paths:
+        route = self._straight_route()
+        if route is None:
             return self._through_response(x, no, rays, start_time)
         synthesizer = generator.cir_sampler.synthesizer
         shape = generator.checked_shape(xp.shape(x)[0], rays, None if self._return_channel else 1)
@@ -150,7 +153,7 @@ class TimeChannel(ChannelBlock, sionna_channel.TimeChannel):
         outputs = [*pairs[:4], generator.output.num_steps]
         reduce = "batch_size, num_time_samples or the antennas"
         synthesizer.limit.check("The signals", outputs, 2, reduce)
-        return self._through_rays(x, no, rays, start_time, self._return_channel)
+        return self._through_rays(route, x, no, rays, start_time, self._return_channel)
 
 
 class _ApplyTaps(Block):

@@ -65,12 +65,12 @@ class ShardJob:
 
     def _probed_shape(self, batch_size: int) -> list[int]:
         shape = self._model.ray_source.shape(batch_size)[1:]
-        if self._recipe.responses is not None and self._model.overrides.call:
+        if self._recipe.responses is not None and self._recipe.route.through == "__call__":
             raise TypeError(
                 "model overrides __call__, so its responses need not be those of the stored rays: "
                 "override sample_rays or cir in its place, or leave out resource_grid."
             )
-        if not self._model.overrides.sample_rays:
+        if not self._recipe.route.has_own_rays:
             return shape
         _, num_bs, num_ut, num_paths = self._model.sample_rays(batch_size).delays.shape
         return [num_bs, num_ut, max(num_paths, shape[2])]

@@ -10,6 +10,8 @@ from sionna.phy import config
 
 from .. import _checks
 from ..channels.ofdm import GenerateOFDMChannel
+from ..channels.ray_channel import RayChannel
+from ..channels.route import IN_FREQUENCY, RAYS, route_of
 from ..model import NYUSSCM
 from ..topology.function import TopologyArguments, TopologyFunction
 from ..topology.topology import Topology
@@ -42,6 +44,9 @@ class Recipe:
             None if topology is None else TopologyFunction(self.model, topology)
         )
         self.responses: GenerateOFDMChannel | None = None
+        self.route = route_of(
+            self.model, RayChannel, RAYS if resource_grid is None else IN_FREQUENCY
+        )
         self._grid = resource_grid, normalize_channel
         self._precision = config.precision  # a topology function depends on it
         self._first: tuple[int, TopologyArguments, seeds.States] | None = None

@@ -51,7 +51,7 @@ def revisions(recipe: Recipe, topology: Topology | None, is_restarted: bool) -> 
         ),
         3: settings.mast_warning("", _checks.to_numpy(heights)),
         4: has_rain and settings.carrier_frequency < 1e9,
-        5: has_responses and model.overrides.frequency_response,
+        5: has_responses and "frequency_response" in (recipe.route.through, recipe.route.bypassed),
         6: settings.enable_spatial_consistency and settings.enable_shadow_fading,
         7: has_responses
         and model.synthesizer.spherical_wavefronts

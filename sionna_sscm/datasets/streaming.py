@@ -6,6 +6,7 @@ from typing import Any
 
 from .. import _checks
 from .. import backend as xp
+from ..channels.route import rays_for
 from ..model import NYUSSCM
 from ..rays import Rays
 from . import seeds
@@ -56,14 +57,14 @@ class _Batches:
     def __init__(self, recipe: Recipe, batch_size: int, seed: int, rank: int, places: bool) -> None:
         self._recipe, self._batch_size, self._has_places = recipe, batch_size, places
         self._seed, self._rank = seed, rank
-        self.runs_users_code = recipe.topology_function is not None or any(recipe.model.overrides)
+        self.runs_users_code = recipe.topology_function is not None or recipe.route.runs_users_code
         recipe.prepare(seeds.derive(self._own_seed(0), seeds.STREAMS, 0), batch_size, batch_size)
         recipe.model.ray_source.shape(batch_size)
         if recipe.responses is not None:
             recipe.responses.checked_shape(batch_size)
         if places and recipe.model.ray_source.topologies.current() is None:
             raise ValueError("places=True needs positions: give topology=, or call set_topology.")
-        if places and recipe.responses is not None and recipe.model.overrides.call:
+        if places and recipe.responses is not None and recipe.route.through == "__call__":
             raise TypeError(
                 "places=True cannot follow an overridden __call__: override sample_rays."
             )
@@ -110,7 +111,7 @@ class _Batches:
         if not self._has_places:
             return (recipe.responses or recipe.model.sample_rays)(self._batch_size)
         with recipe.pinned() as pinned:
-            return self._batch(recipe.model.rays_for(self._batch_size)[0], pinned)
+            return self._batch(rays_for(recipe.route, self._batch_size)[0], pinned)
 
     def _batch(self, rays: Rays, pinned: Any) -> Any:
         responses = self._recipe.responses

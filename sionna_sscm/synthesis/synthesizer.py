@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .. import backend as xp
-from .._checks import SizeLimit
+from .._checks import OnceEach, SizeLimit
 from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
 from ..rays import Guarantees, Rays, Speed, as_tensors, require_usable
@@ -38,6 +38,7 @@ class Synthesizer(NamedTuple):
     like: Tensor
     limit: SizeLimit
     short_axis: ShortAxis | None = None  # of `(a, tau)` alone
+    warnings: OnceEach = OnceEach()  # the default serves earlier releases' pickles
 
     @property
     def num_pairs(self) -> int:
