@@ -128,6 +128,6 @@ def _gains(
     gains = []
     for offset in offsets:
         band = BandOffset(*(xp.asarray([[[x]]], like) for x in (offset, 1 + offset / carrier)))
-        fields = antenna.response(pose, PathBasis.of(angles), band).fields
+        fields = antenna.fields(pose, PathBasis.of(angles), band).fields
         gains.append(sum(np.abs(_checks.to_numpy(xp.joined(field))[0]) ** 2 for field in fields))
     return np.array(gains)
