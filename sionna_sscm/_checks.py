@@ -30,7 +30,8 @@ def warn(message: str) -> None:
     frame: Any = sys._getframe()  # noqa: SLF001 (documented, despite its name)
     level = 1
     while frame.f_back is not None and _is_ours(frame.f_globals.get("__name__", "")):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, stacklevel=level)
 
 

@@ -50,7 +50,9 @@ def _product(a: Complex, b: Complex, matmul: Callable[[Tensor, Tensor], Tensor])
     if not isinstance(a, xp.Split):
         return matmul(a, b)
     both = xp.concatenate([a.real, a.imag], -2)
-    with_real, with_imag, half = matmul(both, b.real), matmul(both, b.imag), xp.shape(a)[-2]
+    with_real = matmul(both, b.real)
+    with_imag = matmul(both, b.imag)
+    half = xp.shape(a)[-2]
     return xp.Split(
         with_real[..., :half, :] - with_imag[..., half:, :],
         with_imag[..., :half, :] + with_real[..., half:, :],

@@ -16,7 +16,8 @@ _OFF_POLE = 1e-15
 # cosine and the sine. Each is [turn, axis, component].
 _PIVOTS = np.eye(3)[::-1]
 _STILL = _PIVOTS[:, :, None] * _PIVOTS[:, None]
-_WITH_COS, _WITH_SIN = np.eye(3) - _STILL, np.cross(_PIVOTS[:, None], np.eye(3))
+_WITH_COS = np.eye(3) - _STILL
+_WITH_SIN = np.cross(_PIVOTS[:, None], np.eye(3))
 _TURNS = tuple(np.ravel([_STILL, _WITH_COS, _WITH_SIN]).tolist())
 
 
@@ -32,7 +33,8 @@ def own_axes(orientation: Tensor) -> Tensor:
 
 def times_axes(vectors: Tensor, axes: Tensor) -> Tensor:
     """`[..., n, 3]` times `[..., 3, m]`, term by term: a GPU would round a matrix product."""
-    (x, y, z), (first, second, third) = xp.split(vectors, 3, -1), xp.split(axes, 3, -2)
+    (x, y, z) = xp.split(vectors, 3, -1)
+    (first, second, third) = xp.split(axes, 3, -2)
     return xp.add_product(xp.add_product(x * first, y, second), z, third)
 
 
@@ -101,5 +103,6 @@ def view_from(axes: Tensor, basis: PathBasis) -> LocalView:
     along_theta = xp.subtract_product(rise, basis.cos_zenith, xp.split(level, 3, 1)[2]) + _OFF_POLE
     along_phi = basis.right(upward)
     length = xp.hypot(along_theta, along_phi)
-    zenith, azimuth = xp.arctan2(length, z), xp.arctan2(y, x + _OFF_POLE)
+    zenith = xp.arctan2(length, z)
+    azimuth = xp.arctan2(y, x + _OFF_POLE)
     return LocalView(direction, zenith, azimuth, along_theta / length, along_phi / length)

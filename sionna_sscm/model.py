@@ -172,7 +172,8 @@ class NYUSSCM(RayChannel):
                 "call, but the channel at a new bs_loc does not go on from it: to follow a moving "
                 "BS, keep the rays and give start_time."
             )
-        like, limit = self._synthesizer.like, self._synthesizer.limit
+        like = self._synthesizer.like
+        limit = self._synthesizer.limit
         sampler = (World if settings.enable_spatial_consistency else Sampler)(settings, like)
         is_decided = follow_geometry is not None or settings.nlos_follows_bearing
         with xp.outside_graphs():
@@ -339,7 +340,8 @@ class NYUSSCM(RayChannel):
             or topology.kept_draws is not None
             or _checks.is_tensor(topology.world_seed)
         )
-        bs_angles, ut_angles = rays.bs_orientation, rays.ut_orientation
+        bs_angles = rays.bs_orientation
+        ut_angles = rays.ut_orientation
         plot_topology(
             (
                 _checks.to_numpy(topology.bs_loc)[example % topology.bs_loc.shape[0]],

@@ -39,7 +39,8 @@ def _tdl(given: Arguments) -> Arguments:
     profile = str(given["model"])
     options = _cdl(given, (*_PROFILES, *_FIXED_PROFILES))
     if profile[1:]:
-        spread, fixed = given.get("delay_spread"), float(f"{profile[1:]}e-9")
+        spread = given.get("delay_spread")
+        fixed = float(f"{profile[1:]}e-9")
         if isinstance(spread, float) and not math.isclose(spread, fixed):
             _checks.warn(
                 f"delay_spread={spread:g} is left out, as model={profile!r} has {fixed:g}."

@@ -19,7 +19,8 @@ class Tunable:
     """One value. Its `key` names it in messages and in PyTorch's checkpoints."""
 
     def __init__(self, name: str, value: Any, prefix: str = "") -> None:
-        self.name, self.key = name, prefix + name
+        self.name = name
+        self.key = prefix + name
         self.is_variable = _checks.is_tensor(value)
         self._value = value
         self._home: tuple[Any, str] | None = None
@@ -40,7 +41,8 @@ class TunableVector:
         self.name = f"{end}_{kind}"
         self.is_strongest = isinstance(value, str) and kind == "orientation"
         self.tunables: list[Tunable] = []
-        self._like, self._constant = like, None
+        self._like = like
+        self._constant = None
         if self.is_strongest:
             _checks.choice(self.name, value, ("strongest",))
         elif isinstance(value, tuple | list) and any(map(_checks.is_tensor, value)):

@@ -77,15 +77,11 @@ def plot_beam_squint(
         ax: None for new axes.
     """
     _check_beams(beams)
-    carrier, port = (
-        _checks.carrier_frequency(carrier_frequency),
-        _checks.index("port", port, beams.num_ant),
-    )
+    carrier = _checks.carrier_frequency(carrier_frequency)
+    port = _checks.index("port", port, beams.num_ant)
     offsets = np.linspace(-0.5, 0.5, 61) * _checks.positive("bandwidth", bandwidth, carrier, "Hz")
-    zenith, degrees = (
-        _checks.number("zenith", zenith, 0, math.pi, "rad"),
-        np.linspace(-90, 90, 3601),
-    )
+    zenith = _checks.number("zenith", zenith, 0, math.pi, "rad")
+    degrees = np.linspace(-90, 90, 3601)
     sweep = _gains(beams, carrier, zenith, np.radians(degrees), offsets[::30])[:, port]
     main = degrees[(sweep > sweep.max(1, keepdims=True) / 2).any(0)]
     margin = np.ptp(main) + 0.5

@@ -122,7 +122,8 @@ def _angular_spreads(result: Result) -> Figure:
     ax = _new_axes()
     for end in ("aod", "aoa"):
         for angle in ("azimuth", "elevation"):
-            statistic, label = f"{end}_{angle}_spread_deg", f"{end.upper()} {angle}"
+            statistic = f"{end}_{angle}_spread_deg"
+            label = f"{end.upper()} {angle}"
             _compared_cdf(ax, result, statistic, "RMS angular spread (°)", label)
     return _finished(ax, f"Global angular spreads, {result.case}\n{_legend([result])}")
 
@@ -135,7 +136,8 @@ def _lobe_spreads(result: Result) -> Figure:
         label = f"{angle}, mean {np.mean(spread):.1f}°"
         plots.plot_cdf(spread, "RMS lobe spread (°)", label=label, ax=ax)
         if result.case == reference.NLOS_73:
-            colour, printed = ax.lines[-1].get_color(), reference.PAPER_LOBE_SPREADS_DEG[index]
+            colour = ax.lines[-1].get_color()
+            printed = reference.PAPER_LOBE_SPREADS_DEG[index]
             ax.axvline(theirs[index], color=colour, ls="--", label="mean, authors' simulator")
             ax.axvline(printed, color=colour, ls=":", label="mean, paper")
     ax.legend(fontsize="small", loc="lower right")

@@ -12,7 +12,8 @@ from ._axes import axes_for
 def plot_pattern_cuts(pattern: Pattern, *, range_db: float = 40.0, ax: Axes | None = None) -> Axes:
     """Gain along the level and the upright cut through the peak, down to `range_db` under it."""
     _checks.instance("pattern", pattern, Pattern, "a Pattern")
-    ax, (offsets, level, upright) = axes_for(ax), pattern.cuts()
+    ax = axes_for(ax)
+    (offsets, level, upright) = pattern.cuts()
     for name, gains, width in (
         ("Azimuth", level, pattern.azimuth_hpbw_deg),
         ("Elevation", upright, pattern.elevation_hpbw_deg),
@@ -33,7 +34,8 @@ def plot_pattern_sphere(
 ) -> Axes:
     """Gain over azimuth and elevation, as a map on which boresight is in the middle."""
     _checks.instance("pattern", pattern, Pattern, "a Pattern")
-    azimuth, elevation = np.arange(-180, 181), np.arange(-90, 91)
+    azimuth = np.arange(-180, 181)
+    elevation = np.arange(-90, 91)
     peak = pattern.peak_gain_db
     floor = peak - _checks.positive("range_db", range_db)
     levels = decibels(pattern.gain(np.radians(azimuth), np.radians(elevation)[:, None]))

@@ -72,7 +72,8 @@ def plot_power_delay_profile(
     one = _one_link(rays, link)
     ax = axes_for(ax)
     profile = power.directional_power_delay_profile(one, horn, horn, tx_power_dbm=tx_power_dbm)
-    delays_ns, levels = 1e9 * profile.delays.ravel(), decibels(profile.powers_mw.ravel())
+    delays_ns = 1e9 * profile.delays.ravel()
+    levels = decibels(profile.powers_mw.ravel())
     floor = levels.max() - _checks.positive("range_db", range_db)
     for index, shown in _groups(one.cluster, levels > floor):
         ax.vlines(delays_ns[shown], floor, levels[shown], color=f"C{index}", linewidth=0.8)
@@ -151,7 +152,8 @@ def plot_horn_pattern(horn: Horn | Pattern, *, ax: Axes | None = None) -> Axes:
     _checks.instance("horn", horn, Horn | Pattern, "a Horn or a Pattern")
     ax = axes_for(ax)
     offsets = np.linspace(-90, 90, 721)
-    across, up = horn.gain(np.radians(offsets)), horn.gain(0.0, np.radians(offsets))
+    across = horn.gain(np.radians(offsets))
+    up = horn.gain(0.0, np.radians(offsets))
     (line,) = ax.plot(offsets, decibels(across), label=f"{_width(horn)} horn")
     if not np.allclose(across, up):
         ax.plot(offsets, decibels(up), "--", color=line.get_color(), label="its elevation cut")

@@ -12,7 +12,8 @@ from ..rays import Rays
 from ._arrays import on_host, relative_powers
 
 BEAM_AZIMUTHS = np.radians(np.arange(-180, 180, 2.5))
-_BEAMWIDTH, _SIDE_LOBES = np.radians(10), 0.01
+_BEAMWIDTH = np.radians(10)
+_SIDE_LOBES = 0.01
 _FIRST_ARRIVAL_RANGE = 1e-3  # of the strongest path's power
 _KEPT_AFTER = (2, 10, 20, 40)  # m
 
@@ -50,10 +51,8 @@ class RoutePaths(NamedTuple):
 
 def route_statistics(offsets: np.ndarray, paths: RoutePaths) -> dict[str, float]:
     """Of the NLOS points. `offsets` is `[routes, points, 3]`, in m from the BS, evenly spaced."""
-    distance, bearing = (
-        np.linalg.norm(offsets, axis=-1),
-        np.arctan2(offsets[..., 1], offsets[..., 0]),
-    )
+    distance = np.linalg.norm(offsets, axis=-1)
+    bearing = np.arctan2(offsets[..., 1], offsets[..., 0])
     is_direct = np.abs(SPEED_OF_LIGHT * paths.delays - distance[..., None]) < 0.02
     is_direct &= (np.abs(wrap(paths.aod - bearing[..., None], np)) < 1e-3) & (paths.powers > 0)
     nlos = (paths.powers.sum(-1) > 1e-17) & ~is_direct.any(-1)
@@ -72,7 +71,8 @@ def route_statistics(offsets: np.ndarray, paths: RoutePaths) -> dict[str, float]
         "Its zenith, off the slope of its length (°)": median_deg(zod - slope),
         "First arrival, after the direct line (m)": float(np.median(late)) if len(late) else np.nan,
     }
-    beams, step = paths.beam_powers(), np.median(np.linalg.norm(np.diff(offsets, axis=1), axis=-1))
+    beams = paths.beam_powers()
+    step = np.median(np.linalg.norm(np.diff(offsets, axis=1), axis=-1))
     for metres in _KEPT_AFTER:
         name = f"Share whose old best beam is within 3 dB after {metres} m"
         found[name] = _kept_share(beams, nlos, round(metres / step))

@@ -43,7 +43,8 @@ def lobe_spreads(rays: Rays, end: str, threshold_db: float | None = -10.0) -> Sp
     ratio = 0.0
     if threshold_db is not None:
         ratio = 10 ** (_checks.number("threshold_db", threshold_db, -300, 0, "dB") / 10)
-    all_powers, spreads = relative_powers(rays), []
+    all_powers = relative_powers(rays)
+    spreads = []
     for index in range(max(lobe.max(), 0) + 1):
         powers = np.where(lobe == index, all_powers, 0.0)
         powers = np.where(powers >= ratio * powers.max(-1, keepdims=True), powers, 0.0)

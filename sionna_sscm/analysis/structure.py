@@ -57,7 +57,8 @@ def _lobes(azimuths: np.ndarray, powers: np.ndarray, beam: np.ndarray, ratio: fl
     span = (starts - 1) % np.maximum(starts[:, -1:], 1)
 
     # Three turns of the circle, so that the nearest bin of a span may lie across the seam.
-    position, tiled = np.arange(3 * _BINS), np.tile(above, 3)
+    position = np.arange(3 * _BINS)
+    tiled = np.tile(above, 3)
     before = np.maximum.accumulate(np.where(tiled, position, 0), 1)
     after = np.minimum.accumulate(np.where(tiled, position, 3 * _BINS)[:, ::-1], 1)[:, ::-1]
     own = bins + _BINS

@@ -96,7 +96,8 @@ def plot_track_angles(
     """
     track, along, label = _track(rays, ut_loc, link, _MOST_COLUMNS)
     shares, shown = _shares(track, range_db)
-    azimuths, order = np.degrees(at_end(track, end)[0][0, 0]), np.argsort(shares[shown])
+    azimuths = np.degrees(at_end(track, end)[0][0, 0])
+    order = np.argsort(shares[shown])
     x, y, level = (v[shown][order] for v in np.broadcast_arrays(along[:, None], azimuths, shares))
     ax = axes_for(ax)
     dots = ax.scatter(x, y, 4, decibels(level), vmin=-range_db, vmax=0, linewidths=0)
@@ -174,7 +175,8 @@ def _track(rays: Rays, ut_loc: Any, link: Any, most: int | None) -> tuple[Rays, 
     example, bs = (
         _checks.index("link", i, n) for i, n in zip(indices, (batch_size, num_bs), strict=True)
     )
-    along, label = np.arange(count, dtype=float), "Point"
+    along = np.arange(count, dtype=float)
+    label = "Point"
     if ut_loc is not None:
         places = _checks.to_numpy(ut_loc)
         if places.shape not in ((count, 3), (batch_size, count, 3)):
@@ -185,7 +187,8 @@ def _track(rays: Rays, ut_loc: Any, link: Any, most: int | None) -> tuple[Rays, 
             np.diff(places[example] if places.ndim == 3 else places, axis=0), axis=1
         )
         if steps.any():  # a UT may stand still while blockers pass
-            along, label = np.concatenate([[0.0], np.cumsum(steps)]), "Distance walked (m)"
+            along = np.concatenate([[0.0], np.cumsum(steps)])
+            label = "Distance walked (m)"
     every = slice(None, None, -(-count // (most or count)))
     track = Rays(*(field[example : example + 1, bs : bs + 1] for field in rays))
     return _points(track, every), along[every], label

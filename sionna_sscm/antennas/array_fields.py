@@ -52,7 +52,8 @@ class Array:
         self._turns = [
             None if g.turns is None else xp.asindex(g.turns, like) for g in geometry.groups
         ]
-        self.num_kinds, num_places = int(geometry.kind_of.max()) + 1, geometry.places.shape[0]
+        self.num_kinds = int(geometry.kind_of.max()) + 1
+        num_places = geometry.places.shape[0]
         self._kind_of, self._place_of = (
             xp.asindex(x, like) for x in (geometry.kind_of, geometry.place_of)
         )
@@ -70,7 +71,8 @@ class Array:
         self._fixed_mounts = self._mounts(geometry.orientations)
 
     def read(self) -> ArrayState:
-        places, angles = self.positions, self.orientations
+        places = self.positions
+        angles = self.orientations
         return ArrayState(
             self._places(places.get()) if places.is_variable else self._fixed_places,
             self._mounts(angles.get()) if angles.is_variable else self._fixed_mounts,
@@ -127,7 +129,8 @@ class Array:
 
     def _kinds(self, state: ArrayState, axes: Tensor, basis: PathBasis) -> tuple[list[Any], Any]:
         """The global fields of each kind, and the array's own direction if that was worked out."""
-        groups, upright = [], None
+        groups = []
+        upright = None
         for element, mounts, own in zip(self.elements, state.mounts, state.elements, strict=True):
             if mounts is None:
                 view = upright = upright or view_from(axes, basis)
@@ -140,9 +143,12 @@ class Array:
 
 def _turned(fields: tuple[Any, Any], view: LocalView) -> list[Any]:
     """From an element's own θ and φ to the global ones."""
-    (theta, phi), cos, sin = fields, view.cos_psi, view.sin_psi
+    (theta, phi) = fields
+    cos = view.cos_psi
+    sin = view.sin_psi
     if cos.shape[1] not in (1, theta.shape[1]):  # two polarisations, each turned in several ways
-        cos, sin = xp.concatenate([cos, cos], 1), xp.concatenate([sin, sin], 1)
+        cos = xp.concatenate([cos, cos], 1)
+        sin = xp.concatenate([sin, sin], 1)
     if not isinstance(theta, xp.Split):
         return [xp.subtract_product(theta * cos, phi, sin), xp.add_product(theta * sin, phi, cos)]
     return [xp.times(theta, cos) - xp.times(phi, sin), xp.times(theta, sin) + xp.times(phi, cos)]

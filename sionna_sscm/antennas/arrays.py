@@ -59,15 +59,18 @@ def _of_sionnas(array: Any) -> ArrayGeometry:
     is_second = np.zeros(len(positions), bool)
     if array.polarization == "dual":
         is_second[_checks.to_numpy(array.ant_ind_pol2)] = True
-    places, place_of = positions[~is_second], numbers % (~is_second).sum()
+    places = positions[~is_second]
+    place_of = numbers % (~is_second).sum()
     if not np.array_equal(places[place_of], positions):
-        places, place_of = positions, numbers
+        places = positions
+        place_of = numbers
     kind_of = numbers if isinstance(array, HANDHELD) else is_second.astype(int)
     return ArrayGeometry([Group(array, None)], places, None, kind_of, place_of, is_second)
 
 
 def _of_elements(array: ElementArray) -> ArrayGeometry:
-    elements, angles = array.elements, array.orientations
+    elements = array.elements
+    angles = array.orientations
     turn_of = np.zeros(len(elements), int)  # the first row that is equal to each position's
     if angles is not None and len(angles.shape) == 2:
         turn_of = np.arange(len(elements))
@@ -78,12 +81,15 @@ def _of_elements(array: ElementArray) -> ArrayGeometry:
     for position, element in enumerate(elements):
         members.setdefault(id(element), []).append(position)
 
-    groups, kinds, count = [], np.full((2, len(elements)), -1), 0
+    groups = []
+    kinds = np.full((2, len(elements)), -1)
+    count = 0
     for own in members.values():
         turns, turn = np.unique(turn_of[own], return_inverse=True)
         groups.append(Group(elements[own[0]], None if angles is None else turns))
         for row in kinds[: 1 + (getattr(elements[own[0]], "polarization", None) == "dual")]:
-            row[own], count = count + turn, count + len(turns)
+            row[own] = count + turn
+            count = count + len(turns)
     polarization, place_of = np.nonzero(kinds >= 0)
     return ArrayGeometry(
         groups, array.positions, angles, kinds[kinds >= 0], place_of, polarization > 0

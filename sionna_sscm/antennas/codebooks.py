@@ -37,7 +37,8 @@ def steering_weights(
     Returns:
         Complex `[..., num_beams · polarisations, num_ant]`. A beam's polarisations are neighbours.
     """
-    geometry, carrier = _geometry(array), _checks.carrier_frequency(carrier_frequency)
+    geometry = _geometry(array)
+    carrier = _checks.carrier_frequency(carrier_frequency)
     arrays.warn_of_other_carrier("array", array, carrier)
     leads = _leads(geometry, azimuth, zenith, orientation, distance)
     return _for_each_polarization(np.exp(-2j * math.pi * carrier * leads), geometry)
@@ -99,7 +100,8 @@ def _leads(
     geometry: arrays.ArrayGeometry, azimuth: Any, zenith: Any, orientation: Any, distance: Any
 ) -> np.ndarray:
     """`[..., num_beams, num_ant]`: by how many s a wave reaches each element before the origin."""
-    azimuth, zenith = _angles("azimuth", azimuth), _angles("zenith", zenith)
+    azimuth = _angles("azimuth", azimuth)
+    zenith = _angles("zenith", zenith)
     orientation = _angles("orientation", orientation)
     curvature = np.zeros(1)
     if distance is not None:
@@ -120,7 +122,8 @@ def _leads(
     parts = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)
     rotation = Rotation.from_euler("ZYX", orientation.reshape(-1, 3)).as_matrix()
     local = np.stack(np.broadcast_arrays(*parts), -1) @ rotation.reshape(*orientation.shape, 3)
-    positions, curvature = geometry.positions(), curvature[..., None]
+    positions = geometry.positions()
+    curvature = curvature[..., None]
     # R - |R u - r|, in a form that holds as R grows without bound.
     gained = 2 * local @ positions.T - curvature * (positions**2).sum(1)
     return gained / (1 + np.sqrt(np.maximum(1 - curvature * gained, 0))) / SPEED_OF_LIGHT

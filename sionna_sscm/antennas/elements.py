@@ -61,7 +61,9 @@ class _TableElement(Element):
 
     def __init__(self, given: Pattern, prefix: str, like: Tensor) -> None:
         super().__init__(given, prefix, like)
-        sphere, zenith, azimuth = given.sphere, given.zenith[:, None], given.azimuth
+        sphere = given.sphere
+        zenith = given.zenith[:, None]
+        azimuth = given.azimuth
         self._axes = [_Axis(grid, like) for grid in (sphere.zenith, sphere.azimuth)]
         self._index = xp.asindex(sphere.index.ravel(), like)
         _, theta, phi = np.moveaxis(unit_vectors(zenith, azimuth), 2, 0)
@@ -100,10 +102,12 @@ class _TableElement(Element):
         a, b, c, d = xp.unstack(
             xp.take(state, (row * columns.size + column)[..., None] + corners, 0), 3
         )
-        upper, lower = a + along[..., None] * (b - a), c + along[..., None] * (d - c)
+        upper = a + along[..., None] * (b - a)
+        lower = c + along[..., None] * (d - c)
         amplitude, *vector = xp.unstack(upper + down[..., None] * (lower - upper), 3)
 
-        (cos_z, sin_z), (cos_a, sin_a) = xp.cos_sin(zenith), xp.cos_sin(azimuth)
+        (cos_z, sin_z) = xp.cos_sin(zenith)
+        (cos_a, sin_a) = xp.cos_sin(azimuth)
         parts = [vector[at : at + 3] for at in range(0, len(vector), 3)]
         theta = [cos_z * (x * cos_a + y * sin_a) - sin_z * z for x, y, z in parts]
         theta[0] = theta[0] + _FAINT * amplitude
@@ -121,7 +125,8 @@ class _TableElement(Element):
 
 class _Axis:
     def __init__(self, grid: np.ndarray, like: Tensor) -> None:
-        self.first, self.size = float(grid[0]), len(grid)
+        self.first = float(grid[0])
+        self.size = len(grid)
         self._step = float(grid[-1] - grid[0]) / (len(grid) - 1)
         is_even = np.abs(grid - np.linspace(grid[0], grid[-1], len(grid))).max() < 1e-12
         self._grid = None if is_even else xp.asarray(grid, like)
@@ -133,7 +138,8 @@ class _Axis:
             step = xp.clip(xp.floor(position), 0.0, self.size - 2.0)
             return xp.asindex(step, angle), position - step
         step = xp.searchsorted(self._grid[1:-1], angle)
-        start, end = xp.take(self._grid, step, 0), xp.take(self._grid, step + 1, 0)
+        start = xp.take(self._grid, step, 0)
+        end = xp.take(self._grid, step + 1, 0)
         return step, (angle - start) / (end - start)
 
 

@@ -36,7 +36,8 @@ class Pattern:
     e_phi: Any = None
 
     def __post_init__(self) -> None:
-        zenith, azimuth = _grid("zenith", self.zenith), _grid("azimuth", self.azimuth)
+        zenith = _grid("zenith", self.zenith)
+        azimuth = _grid("azimuth", self.azimuth)
         if zenith[0] < -1e-6 or zenith[-1] > math.pi + 1e-6:
             raise ValueError(
                 f"zenith runs from {zenith[0]:g} to {zenith[-1]:g}: give rad from straight up, "
@@ -109,8 +110,10 @@ class Pattern:
 
         Near a pole, where a level cut is a tiny ring, it is the great circle across the other.
         """
-        offsets, (azimuth, elevation) = np.linspace(-np.pi, np.pi, _CUT_POINTS), self.peak_direction
-        turn, height = offsets, np.full_like(offsets, elevation)
+        offsets = np.linspace(-np.pi, np.pi, _CUT_POINTS)
+        (azimuth, elevation) = self.peak_direction
+        turn = offsets
+        height = np.full_like(offsets, elevation)
         if abs(elevation) > _NEAR_A_POLE:
             turn = np.arctan2(np.sin(offsets), np.cos(offsets) * math.cos(elevation))
             height = np.arcsin(np.cos(offsets) * math.sin(elevation))
@@ -142,7 +145,8 @@ def _field(name: str, value: Any, shape: tuple[int, int]) -> Any:
 
 def _half_power_width_deg(cut: np.ndarray) -> float:
     """The peak is in the cut's middle."""
-    middle, steps = len(cut) // 2, 0.0
+    middle = len(cut) // 2
+    steps = 0.0
     half = cut[middle] / 2
     if cut.min() >= half:
         return 360.0

@@ -24,7 +24,8 @@ class Sphere(NamedTuple):
             np.arange(size).reshape(len(zenith), -1),
             *range(size, size + 3),
         )
-        end, step = azimuth[0] + 2 * math.pi, np.diff(azimuth).max()
+        end = azimuth[0] + 2 * math.pi
+        step = np.diff(azimuth).max()
         is_ring = end - azimuth[-1] <= _NEXT_STEP * step
         if end - azimuth[-1] > _SAME:
             # Into a gap, the field fades over half a step.
@@ -33,7 +34,8 @@ class Sphere(NamedTuple):
             index = np.column_stack(
                 [index, np.full((len(index), len(fades)), nothing), index[:, 0]]
             )
-        step, rows = np.diff(zenith).max(), dict(zip(zenith.tolist(), index, strict=True))
+        step = np.diff(zenith).max()
+        rows = dict(zip(zenith.tolist(), index, strict=True))
         for edge, pole, cap in ((zenith[0], 0.0, north), (zenith[-1], math.pi, south)):
             if abs(pole - edge) > _NEXT_STEP * step:
                 rows[edge + math.copysign(step / 2, pole - edge)] = np.full(len(azimuth), nothing)
@@ -66,6 +68,9 @@ class Sphere(NamedTuple):
 
 def unit_vectors(zenith: Any, azimuth: Any) -> np.ndarray:
     """`[..., 3, 3]`, whose rows are the radial, θ and φ unit vectors."""
-    sz, cz, sa, ca = np.sin(zenith), np.cos(zenith), np.sin(azimuth), np.cos(azimuth)
+    sz = np.sin(zenith)
+    cz = np.cos(zenith)
+    sa = np.sin(azimuth)
+    ca = np.cos(azimuth)
     parts = np.broadcast_arrays(sz * ca, sz * sa, cz, cz * ca, cz * sa, -sz, -sa, ca, 0 * sa)
     return np.stack(parts, -1).reshape(*parts[0].shape, 3, 3)

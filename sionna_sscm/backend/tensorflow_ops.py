@@ -213,7 +213,8 @@ def concatenate(parts: Sequence[Tensor], axis: int) -> Tensor:
     if not (are_twins and under_xla()) or lengths[-1] < 16:
         return tf.concat(parts, axis)
     # XLA vectorises a choice between the two, but not a concatenation or what is fused with one.
-    axis, lengths = axis % lengths.rank, lengths.as_list()
+    axis = axis % lengths.rank
+    lengths = lengths.as_list()
     is_first = np.reshape([True, False], [2] + [1] * (len(lengths) - axis))
     both = tf.where(is_first, *(tf.expand_dims(x, axis) for x in parts))
     lengths[axis] *= 2
@@ -222,7 +223,8 @@ def concatenate(parts: Sequence[Tensor], axis: int) -> Tensor:
 
 def narrow(x: Tensor, axis: int, start: int, length: int) -> Tensor:
     begin, size = [0] * x.shape.rank, [-1] * x.shape.rank
-    begin[axis], size[axis] = start, length
+    begin[axis] = start
+    size[axis] = length
     return _ops.Slice(input=x, begin=_ints(begin), size=_ints(size))
 
 
@@ -304,7 +306,8 @@ def arctan2(y: Tensor, x: Tensor) -> Tensor:
         return tf.atan2(y, x)
     # XLA's own is not vectorised, and nor is all that it is fused with.
     is_steep = tf.abs(y) > tf.abs(x)
-    rise, run = tf.where(is_steep, -x, y), tf.where(is_steep, y, x)
+    rise = tf.where(is_steep, -x, y)
+    run = tf.where(is_steep, y, x)
     quarters = tf.where(is_steep, 1.0, tf.where(x < 0, 2.0, 0.0)) * tf.where(y < 0, -1.0, 1.0)
     angle = arctan_series(rise / tf.where(run == 0, 1.0, run)) + quarters * (np.pi / 2)
     return computed_once(angle)[0]

@@ -37,7 +37,8 @@ def in_slabs(function: Callable[[Any], list[Tensor]], rows: Any, size: int) -> l
     per_slab = (count + num_slabs - 1) // num_slabs
     # The last slab is filled up with repeats of the last row.
     places = tf.reshape(tf.range(num_slabs * per_slab), [num_slabs, per_slab])
-    index, is_own = tf.minimum(places, count - 1), places < count
+    index = tf.minimum(places, count - 1)
+    is_own = places < count
 
     def forward() -> list[Tensor]:
         spec = tf.TensorSpec(index.shape[1:], index.dtype)

@@ -102,7 +102,8 @@ class TopologyStore(topologies.TopologyStore):
         ] + [change]
 
     def _share(self, change: _Change) -> None:
-        scope, signature = change.scope, change.signature()
+        scope = change.scope
+        signature = change.signature()
         before = self._visible_changes(scope)[-1]
         change.is_carried = bool(signature) and signature == before.signature()
         if self._readers:
@@ -115,7 +116,8 @@ class TopologyStore(topologies.TopologyStore):
 
     def _write(self, change: _Change) -> Slots:
         """Put a topology into its signature's variables, unless it has been there."""
-        signature, scope = change.signature(), change.scope
+        signature = change.signature()
+        scope = change.scope
         if not change.writer:
             change.writer = graphs.number(scope[-1]) if scope else next(_EAGER_WRITERS)
             with nullcontext() if scope else tf.init_scope():
@@ -173,7 +175,8 @@ class TopologyStore(topologies.TopologyStore):
             )
 
     def _check_readers(self, change: _Change) -> None:
-        scope, signature = change.scope, change.signature()
+        scope = change.scope
+        signature = change.signature()
         for index, graph in enumerate(() if change.is_carried else scope):
             if graphs.is_loop(graph) and self._readers.get(graph, (index + 1,))[0] <= index:
                 raise ValueError(
@@ -205,7 +208,8 @@ class TopologyStore(topologies.TopologyStore):
             self._replica_of.update(dict.fromkeys(change.names, replica))
         if change.scope or replica is not None:
             return
-        last, self._last_thread = self._last_thread, threading.current_thread()
+        last = self._last_thread
+        self._last_thread = threading.current_thread()
         is_shared = last not in (self._last_thread, threading.main_thread()) and last.is_alive()
         if is_shared and any(depth == 0 for depth, _ in self._readers.values()):
             _checks.warn(

@@ -16,7 +16,8 @@ from .route import Route, rays_for, warn_once
 
 # Noise is out of place if it is this far over the strongest signal received, and yet, unlike
 # thermal noise, not far under the signal sent.
-_DROWNED, _THERMAL = 1e3, 1e-8
+_DROWNED = 1e3
+_THERMAL = 1e-8
 _PATH_LOSS = 1e-4  # a gain under this is not that of a normalised channel
 
 
@@ -26,8 +27,10 @@ class ChannelBlock(FixedSettings, Block):
     _SIGNAL_RANK: int
 
     def _join(self, generator: Any, applier: Block, return_channel: Any) -> None:
-        self._generate_channel, self._apply_channel = generator, applier
-        self._own_generator, self._own_applier = type(generator), type(applier)
+        self._generate_channel = generator
+        self._apply_channel = applier
+        self._own_generator = type(generator)
+        self._own_applier = type(applier)
         self._return_channel = _checks.switch("return_channel", return_channel)
         self._awgn = AWGN(**_arguments.placement(self.precision, getattr(self, "device", None)))
         self._has_seen_noise = False
@@ -73,7 +76,8 @@ class ChannelBlock(FixedSettings, Block):
         with_response: bool = False,
     ) -> Any:
         generator = self._generate_channel
-        model, start = route.model, checked_start(_whole(start_time))
+        model = route.model
+        start = checked_start(_whole(start_time))
         rays, guarantees = rays_for(route, xp.shape(x)[0], rays)
         senders = model.synthesizer.pair_shape(xp.shape(rays.delays))[3:]
         self._warn_of_shared_links(x, senders)

@@ -58,7 +58,8 @@ def channel_covariances(
         raise TypeError(f"model={_checks.shown(model)} is not valid: give a Sionna ChannelModel.")
     if topology is not None and not (callable(topology) and hasattr(model, "set_topology")):
         raise TypeError("topology is not valid: give a function, and a model with set_topology.")
-    num_links, size = _checks.integer("num_links", num_links), int(resource_grid.fft_size)
+    num_links = _checks.integer("num_links", num_links)
+    size = int(resource_grid.fft_size)
     _checks.fits("The covariance", [size, size], 16, _checks.size_limit(), "fft_size")
     precision = getattr(model, "precision", config.precision)
     like = xp.scalar(precision, getattr(model, "device", None))
@@ -78,7 +79,8 @@ def channel_covariances(
         if topology_function is not None:
             topology_function.draw(batch_size, examples).set_in(model)
         links, values = _add_batch(moments, generator, None if has_own_batch else batch_size)
-        count, examples = count + links, examples + batch_size
+        count = count + links
+        examples = examples + batch_size
         wanted = min(num_links - count, _MOST_LINKS_IN_A_BATCH)
         batch_size = max(
             min(batch_size * _VALUES_IN_A_BATCH // values, -(-batch_size * wanted // links)), 1
@@ -98,7 +100,8 @@ def _add_batch(
     if route.gives_paths:
         a, tau = (_checks.to_numpy(x) for x in generator.paths(route, batch_size, None, 0.0))
         if tau.ndim == 4 and tau.shape[3] <= MOST_PATHS_IN_PAIRS:
-            gains, delays = _by_link(a).swapaxes(3, 4), tau.reshape(-1, tau.shape[3])
+            gains = _by_link(a).swapaxes(3, 4)
+            delays = tau.reshape(-1, tau.shape[3])
             moments.add_paths(HostPaths(gains, np.ones_like(delays)[:, None], delays, None))
             return len(gains), 4 * a.size
         h = sum_paths(a, tau, generator.output.columns, True)

@@ -43,7 +43,8 @@ class FixedSettings:
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in vars(self).get("_guarded", ()) and not _defines(type(self), name):
-            methods, settings = _running_methods(self), vars(self)["_fixed_settings"]
+            methods = _running_methods(self)
+            settings = vars(self)["_fixed_settings"]
             if not methods and name in settings and _same(value, self._read_setting(name)):
                 return
             fix = _NOT_OURS.get(name, f"build a new {type(self).__name__} with it")
@@ -65,7 +66,8 @@ def _defines(kind: type, name: str) -> bool:
 def _running_methods(owner: Any) -> list[str]:
     """The object's own methods from which an assignment comes. Empty if it comes from outside."""
     frame: Any = inspect.currentframe()
-    frame, names = frame.f_back, []
+    frame = frame.f_back
+    names = []
     while frame is not None and frame.f_locals.get("self") is owner:
         names.append(frame.f_code.co_name)
         frame = frame.f_back

@@ -81,7 +81,8 @@ class Generator(FixedSettings):
         self, route: Route, batch_size: Any, rays: Rays | None, start_time: Any
     ) -> tuple[Tensor, Tensor]:
         """`(a, tau)`, from a model that must be asked for them."""
-        model, steps = self._cir_sampler, (self.output.num_steps, self.output.rate)
+        model = self._cir_sampler
+        steps = (self.output.num_steps, self.output.rate)
         later = _later(start_time)
         if rays is None and not later:
             return model(batch_size, *steps)
@@ -103,7 +104,8 @@ class Generator(FixedSettings):
         self, batch_size: Any, rays: Rays | None = None, num_steps: Any = None
     ) -> list[Any]:
         """That of the rays. A response that is too large is refused, before any draw."""
-        model, output = self._cir_sampler, self.output
+        model = self._cir_sampler
+        output = self.output
         if rays is None:
             shape = model.ray_source.shape(batch_size)
         else:

@@ -55,7 +55,8 @@ class GenerateOFDMChannel(Generator, sionna_channel.GenerateOFDMChannel):
 
     def _axes(self) -> tuple[int, float, Columns]:
         like = xp.scalar(self.precision, getattr(self, "device", None))
-        size, spacing = int(self._num_subcarriers), float(self._subcarrier_spacing)
+        size = int(self._num_subcarriers)
+        spacing = float(self._subcarrier_spacing)
         if self._frequencies is self._grids_frequencies:
             columns: Columns = resource_subcarriers(size, spacing, like)
         else:
@@ -134,7 +135,8 @@ class OFDMChannel(ChannelBlock, sionna_channel.OFDMChannel):
         generator = self._generate_channel
         route = self._straight_route()
         if route is not None:
-            shape, output = generator.checked_shape(xp.shape(x)[0], rays), generator.output
+            shape = generator.checked_shape(xp.shape(x)[0], rays)
+            output = generator.output
             senders = generator.cir_sampler.synthesizer.pair_shape(shape)[3:]
             wanted = [*senders, output.num_steps, output.columns.size]
             if fits_exactly(x, wanted, _SIGNAL_AXES) and not self._return_channel:

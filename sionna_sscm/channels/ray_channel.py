@@ -162,7 +162,8 @@ class RayChannel(FixedSettings, ChannelModel):
 
     def _refuse_a_move(self) -> None:
         """PyTorch's `to` moves only some of a Sionna object's tensors, and none of its draws."""
-        moved, built = self._device_marker.device, self._synthesizer.like.device
+        moved = self._device_marker.device
+        built = self._synthesizer.like.device
         if moved != built:
             raise ValueError(
                 f"This model was built on {built} and then moved to {moved}, which a Sionna object "
@@ -255,10 +256,12 @@ class RayChannel(FixedSettings, ChannelModel):
             num_frequencies]`.
         """
         synthesizer = self.synthesizer
-        like, rays = synthesizer.like, synthesizer.tensors(rays)
+        like = synthesizer.like
+        rays = synthesizer.tensors(rays)
         num_steps, rate = _time_axis(num_time_steps, sampling_frequency)
         columns = subcarriers_at(frequencies, like, SPEED_OF_LIGHT / synthesizer.wavelength)
-        normalize, start = _checks.switch("normalize", normalize), checked_start(start_time)
+        normalize = _checks.switch("normalize", normalize)
+        start = checked_start(start_time)
         synthesizer.check_response_size(xp.shape(rays.delays), num_steps, columns.size)
         if route_of(self, RayChannel, RESPONSE).through == "cir":
             later = {} if start is None else {"start_time": start_time}
@@ -281,7 +284,8 @@ class RayChannel(FixedSettings, ChannelModel):
             frequencies: `[num_frequencies]` in Hz from the carrier. With `beam_squint`, each path's
                 power is its mean over these. None takes the carrier alone.
         """
-        synthesizer, columns = self.synthesizer, None
+        synthesizer = self.synthesizer
+        columns = None
         rays = synthesizer.tensors(rays)
         shape = xp.shape(rays.delays)
         synthesizer.check_response_size(shape, 1, 1)

@@ -50,10 +50,8 @@ class GenerateTimeChannel(Generator, sionna_channel.GenerateTimeChannel):
         l_min = _checks.integer("l_min", l_min, -math.inf)
         l_max = _checks.integer("l_max", l_max, l_min)
         # Planning the time grids takes some numbers for each step.
-        reduce, num_steps = (
-            "num_time_samples, or the lags from l_min to l_max",
-            num_samples + l_max - l_min,
-        )
+        reduce = "num_time_samples, or the lags from l_min to l_max"
+        num_steps = num_samples + l_max - l_min
         _checks.fits("The time steps", [num_steps], 32, _checks.size_limit(), reduce)
         super().__init__(
             channel_model,
@@ -138,7 +136,8 @@ class TimeChannel(ChannelBlock, sionna_channel.TimeChannel):
         `[batch, num_rx, num_rx_ant, num_time_samples + l_tot - 1]`, and with `return_channel` the
         taps too.
         """
-        generator, num_samples = self._generate_channel, self._num_time_steps
+        generator = self._generate_channel
+        num_samples = self._num_time_steps
         if len(x.shape) != 4 or x.shape[3] not in (None, num_samples):
             raise ValueError(
                 f"x has shape {list(x.shape)}: give [batch, num_tx, num_tx_ant, {num_samples}]."

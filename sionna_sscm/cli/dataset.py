@@ -13,7 +13,8 @@ app = Typer(help="Write, summarise and check stored training sets.")
 
 Folder = Annotated[Path, Argument(help="The set's folder.")]
 
-_SPACING, _SYMBOLS = "120kHz", 14
+_SPACING = "120kHz"
+_SYMBOLS = 14
 _SHARD_LINKS = 10_000
 
 
@@ -63,7 +64,8 @@ def create(
     }
     if tracks is None and list(walks.values()) != [0.1, flags.speed, 0.0, 1]:
         _checks.warn("--interval, --min-speed, --turn-rate and --sectors need --tracks too.")
-    model, topology = flags.build(seed, enable_spatial_consistency=tracks is not None), None
+    model = flags.build(seed, enable_spatial_consistency=tracks is not None)
+    topology = None
     if tracks is not None:
         from ..topology.tracks import gen_tracks
 
@@ -110,7 +112,8 @@ def _checked_spacing(subcarriers: int | None, text: str, symbols: int, normalize
 
 
 def _check_size(model: Any, links: list[int], symbols: int, subcarriers: int) -> None:
-    synthesizer, rays = model.synthesizer, [*links, model.ray_source.sampler.num_paths]
+    synthesizer = model.synthesizer
+    rays = [*links, model.ray_source.sampler.num_paths]
     shape = [*synthesizer.pair_shape(rays), symbols, subcarriers]
     reduce = "--shard-size, --symbols, --subcarriers or the antennas"
     synthesizer.limit.check("A shard's responses", shape, 2, reduce)

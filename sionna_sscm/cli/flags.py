@@ -310,7 +310,9 @@ def _parse_antennas(name: str, text: str, files: PatternFlags) -> Any:
     if match := re.fullmatch(r"horn(?::(-?\d+\.?\d*))?", form):
         return Horn(_checks.positive(f"{name} beamwidth", float(match[1] or 10), 360, "degrees"))
     if match := re.fullmatch(r"([1-9]\d*)x([1-9]\d*)(?:x([12]))?", form):
-        rows, columns, polarizations = int(match[1]), int(match[2]), int(match[3] or 1)
+        rows = int(match[1])
+        columns = int(match[2])
+        polarizations = int(match[3] or 1)
         if rows * columns > _MOST_ELEMENTS:
             raise ValueError(f"{name}={text!r} is too large: give at most {_MOST_ELEMENTS} places.")
         return rows, columns, polarizations

@@ -209,10 +209,8 @@ def compare(
     from ..fitting import compare_measurements
 
     check_output("--figure", figure, picture=True)
-    chosen, options = (
-        load_scenario("--scenario", scenario),
-        flags.of_table(select, dynamic_range_db),
-    )
+    chosen = load_scenario("--scenario", scenario)
+    options = flags.of_table(select, dynamic_range_db)
     with named_as_flags():
         comparison = compare_measurements(
             table,

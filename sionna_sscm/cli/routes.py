@@ -31,7 +31,8 @@ _RULES: dict[str, dict[str, Any]] = {
     "nlos_follows_bearing": {"nlos_follows_bearing": True},
     "follow_geometry": {"follow_geometry": True},
 }
-_ROUTES_AT_ONCE, _MOST_PATHS = 64, 40
+_ROUTES_AT_ONCE = 64
+_MOST_PATHS = 40
 _JUMP = np.radians(14)
 
 
@@ -133,7 +134,8 @@ def _jumps_in_100_m(model: Any, count: int, bs_height: float, ut_height: float) 
     from ..antennas.element_array import ElementArray
     from ..model import NYUSSCM
 
-    carrier, across = model.carrier_frequency, np.arange(-20, 20.1, 0.5)
+    carrier = model.carrier_frequency
+    across = np.arange(-20, 20.1, 0.5)
     xy = np.tile(np.stack([0 * across + 20, across], -1), (count, 1, 1))
     line = ElementArray(np.outer(np.arange(16), [0, SPEED_OF_LIGHT / carrier / 2, 0]))
     azimuths = np.radians(np.linspace(-45, 45, 64))

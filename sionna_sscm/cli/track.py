@@ -61,7 +61,8 @@ def track(
     setup = ModelFlags(
         scenario, los, carrier, speed=0.0, direction="downlink", **ends, **vars(flags)
     )
-    chosen, carrier_frequency = setup.chosen_scenario(), setup.carrier_frequency
+    chosen = setup.chosen_scenario()
+    carrier_frequency = setup.carrier_frequency
     corners = [
         _point("--start", start),
         *(_point("--via", x) for x in via or ()),
@@ -108,7 +109,8 @@ def track(
 
 def _through_antennas(model: Any, rays: Rays) -> Rays:
     """Each path's gain, as a mean over the pairs of antennas, goes into its loss."""
-    gains, step = [], max(_POINTS_AT_ONCE // model.synthesizer.num_pairs, 1)
+    gains = []
+    step = max(_POINTS_AT_ONCE // model.synthesizer.num_pairs, 1)
     for at in range(0, rays.los.shape[2], step):
         part = Rays(*(field[:, :, at : at + step] for field in rays))
         a = model.cir(part._replace(path_loss_db=part.path_loss_db - part.link_loss_db), 1, 1.0)[0]

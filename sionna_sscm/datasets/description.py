@@ -21,7 +21,8 @@ _FIRST_TOPOLOGY_FIELDS = 8  # these are listed even when unused
 
 
 def describe_model(model: NYUSSCM) -> dict[str, Any]:
-    settings, synthesizer = model.ray_source.settings, model.synthesizer
+    settings = model.ray_source.settings
+    synthesizer = model.synthesizer
     described = plain(settings, settings)
     del described["type"]
     added = {
@@ -111,7 +112,8 @@ def _describe_element(end: Transceiver, group: int) -> Any:
 
 
 def _describe_array(end: Transceiver) -> dict[str, Any]:
-    array, antenna = end.array, end.antenna
+    array = end.array
+    antenna = end.antenna
     # A Sionna pattern is code, so its gains in a few directions stand for it.
     angles = xp.asarray([[[1.6, 1.1, 2.3, 0.4], [0.1, 0.8, -1.9, 2.7]]], end.like)
     upright = own_axes(xp.asarray([[0.0, 0.0, 0.0]], end.like))

@@ -35,8 +35,12 @@ class ShardJob:
     def __init__(
         self, recipe: Recipe, seed: int, num_samples: int, shard_size: int, version: int
     ) -> None:
-        self._recipe, self._model, self._seed = recipe, recipe.model, seed
-        self._num_samples, self._shard_size, self._version = num_samples, shard_size, version
+        self._recipe = recipe
+        self._model = recipe.model
+        self._seed = seed
+        self._num_samples = num_samples
+        self._shard_size = shard_size
+        self._version = version
         # The shapes are not known yet, so the first call is for a batch of single links.
         self._first_count = min(num_samples, shard_size, _BATCH_LINKS)
         recipe.prepare(seeds.derive(seed, seeds.SHARDS, 0), self._first_count, 1)
@@ -47,10 +51,8 @@ class ShardJob:
             self.ray_shape = self._probed_shape(self._fixed_batch or 1)
         self._response_shape = [0]
         if recipe.responses is not None:
-            pairs, output = (
-                self._model.synthesizer.pair_shape([1, *self.ray_shape]),
-                recipe.responses.output,
-            )
+            pairs = self._model.synthesizer.pair_shape([1, *self.ray_shape])
+            output = recipe.responses.output
             self._response_shape = [*pairs[1:], output.num_steps, output.columns.size]
         if version == 1 and self.batch_size() < self._first_count:
             recipe.forget_first()
@@ -111,7 +113,8 @@ class ShardJob:
 
     def _placed(self, start: int, stop: int, first: TopologyArguments | None) -> Iterator[int]:
         """The size of each batch, once the model has its places."""
-        topology_function, step = self._recipe.topology_function, self.batch_size()
+        topology_function = self._recipe.topology_function
+        step = self.batch_size()
         while start < stop:
             is_first = start == 0 and topology_function is not None and self._version > 1
             count = self._first_count if is_first else min(step, stop - start)
@@ -122,7 +125,8 @@ class ShardJob:
                         self._model
                     )
                 yield min(step, count - at)
-            start, first = start + count, None
+            start = start + count
+            first = None
 
     def batch_size(self) -> int:
         by_links = _BATCH_LINKS // (self.ray_shape[0] * self.ray_shape[1])
@@ -143,7 +147,8 @@ class ShardJob:
         return packed
 
     def _check_shape(self, rays: Rays, batch_size: int) -> None:
-        found, wanted = list(rays.delays.shape), [batch_size, *self.ray_shape]
+        found = list(rays.delays.shape)
+        wanted = [batch_size, *self.ray_shape]
         if found[:3] != wanted[:3] or found[3] > wanted[3]:
             culprit = "model.sample_rays" if self._recipe.topology_function is None else "topology"
             raise ValueError(

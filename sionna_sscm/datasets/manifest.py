@@ -35,7 +35,8 @@ class Manifest:
     def read_shard(self, folder: Path, index: int) -> tuple[bytes, str | None]:
         """A shard's file, and what is wrong with it if anything is."""
         name = shard_name(index)
-        entry, path = self.shards.get(name), folder / name
+        entry = self.shards.get(name)
+        path = folder / name
         if entry is None or not path.is_file():
             return b"", f"{name} is missing"
         content = path.read_bytes()
@@ -104,7 +105,8 @@ class Manifest:
                 raise ValueError(f"the entry of {name} is not valid")
         if not isinstance(self.versions, dict):  # only a note, so the set is still whole
             self.versions = {}
-        self.num_samples, self.shard_size = int(self.num_samples), int(self.shard_size)
+        self.num_samples = int(self.num_samples)
+        self.shard_size = int(self.shard_size)
         self.format_version = int(self.format_version)
         self.ray_shape = [int(size) for size in self.ray_shape]
 

@@ -76,7 +76,8 @@ class Dataset:
             places: yield pairs of the content and a dictionary: the arguments of `set_topology`
                 for those samples, with the batch first, and with each world's seed.
         """
-        size, content = _checks.integer("batch_size", batch_size), self._checked_content(content)
+        size = _checks.integer("batch_size", batch_size)
+        content = self._checked_content(content)
         drop_remainder = _checks.switch("drop_remainder", drop_remainder)
         chosen = self.part(split, rank, world_size)
         if _checks.flag("places", places):
@@ -116,7 +117,8 @@ class Dataset:
 
     def summary(self) -> str:
         """A few lines on what the set holds."""
-        manifest, model = self._manifest, self.configuration["model"]
+        manifest = self._manifest
+        model = self.configuration["model"]
         num_bs, num_ut, _ = manifest.ray_shape
         size = sum(entry["bytes"] for entry in manifest.shards.values())
         state = {True: "LOS", False: "NLOS", None: "LOS and NLOS"}[model["los"]]
@@ -146,7 +148,8 @@ class Dataset:
         return self._manifest.format_version > 1 and self.configuration["topology"] is not None
 
     def _has_lost_places(self) -> bool:
-        manifest, topology = self._manifest, self.configuration["topology"]
+        manifest = self._manifest
+        topology = self.configuration["topology"]
         if manifest.format_version > 1 or not topology or topology["redrawn"]:
             return False
         ut_loc = topology["ut_loc"]
@@ -196,20 +199,24 @@ class Dataset:
     ) -> Iterator[Any]:
         slots = np.arange(self._manifest.ray_shape[2])
         parts: list[dict[str, np.ndarray]] = []  # of the batch being filled
-        missing, contents = batch_size, {"with_response": content != "rays", "with_places": places}
+        missing = batch_size
+        contents = {"with_response": content != "rays", "with_places": places}
         for packed in samples.pieces(self.folder, self._manifest, part, rng, **contents):
-            count, first = len(packed["num_paths"]), shard.first_paths(packed)
+            count = len(packed["num_paths"])
+            first = shard.first_paths(packed)
             order = np.arange(count) if rng is None else rng.permutation(count)
             whole = [name for name in packed if name.startswith((shard.RESPONSE, shard.PLACES))]
             while len(order):
-                chosen, order = order[:missing], order[missing:]
+                chosen = order[:missing]
+                order = order[missing:]
                 parts.append({name: packed[name][chosen] for name in whole})
                 if content != shard.RESPONSE:
                     parts[-1].update(shard.unpack(packed, first, chosen, slots, np)._asdict())
                 missing -= len(chosen)
                 if not missing:
                     yield _assembled(shard.join(parts), content, places)
-                    parts, missing = [], batch_size
+                    parts = []
+                    missing = batch_size
         if parts and not drop_remainder:
             yield _assembled(shard.join(parts), content, places)
 

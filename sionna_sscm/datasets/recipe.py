@@ -70,14 +70,16 @@ class Recipe:
         first = None
         start: int | seeds.States = seed
         if self._first is not None and self._first[0] == seed:
-            (_, first, start), self._first = self._first, None
+            (_, first, start) = self._first
+            self._first = None
         with seeds.borrowed_generators(start, self._precision):
             yield first
 
     def leave_to_workers(self) -> None:
         """Each calls a copy of the function, which is right only if the seed decides the result."""
         if self._first is not None and self.topology_function is not None:
-            (seed, first, _), self._first = self._first, None
+            (seed, first, _) = self._first
+            self._first = None
             ut_loc = _checks.to_numpy(first.arguments["ut_loc"])
             with self.drawing(seed):
                 again = self.topology_function.draw(len(ut_loc))
@@ -95,7 +97,8 @@ class Recipe:
     def pinned(self) -> Iterator[Topology | None]:
         """For one draw, the model's topology has its worlds' seeds, so that they can be told."""
         source = self.model.ray_source
-        usual, pinned = source.topologies.current(), source.pinned()
+        usual = source.topologies.current()
+        pinned = source.pinned()
         source.topologies.put(pinned)
         try:
             yield pinned

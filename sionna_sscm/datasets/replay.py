@@ -117,7 +117,8 @@ class ReplayChannel(RayChannel):
         )
         if shuffle_seed is not None:
             shuffle_seed = _checks.integer("shuffle_seed", shuffle_seed, 0)
-        like, limit = self._synthesizer.like, self._synthesizer.limit
+        like = self._synthesizer.like
+        limit = self._synthesizer.limit
         if isinstance(held, Dataset):
             packed, num_slots = _read(held, (split, rank, world_size), limit)
         else:

@@ -62,14 +62,16 @@ def require_same_draws(folder: Path, stored: Manifest, wanted: Manifest, job: Sh
 
 
 def _compare_shard(folder: Path, stored: Manifest, job: ShardJob, index: int) -> None:
-    content, drawn = stored.read_shard(folder, index)[0], job.drawn(index)
+    content = stored.read_shard(folder, index)[0]
+    drawn = job.drawn(index)
     found = shard.decode(content, shard.RESPONSE in drawn, with_places=True)
     name = _differing(found, drawn) or _differing_response(found, drawn, job, stored.ray_shape[2])
     if name is None:
         return
     # A subclass with random numbers of its own cannot be judged. A function that counts could not
     # go on where it was.
-    again, is_redrawn = job.drawn(index), (stored.configuration["topology"] or {}).get("redrawn")
+    again = job.drawn(index)
+    is_redrawn = (stored.configuration["topology"] or {}).get("redrawn")
     is_repeatable = all(np.array_equal(x, again[key]) for key, x in drawn.items())
     if is_repeatable or is_redrawn:
         cause = "an antenna, a method of the model or the topology function gives something else"

@@ -32,9 +32,11 @@ _SENTENCES = (
 
 def revisions(recipe: Recipe, topology: Topology | None, is_restarted: bool) -> list[int]:
     """`is_restarted` is whether a shard begins in the middle of the model's own topology."""
-    model, has_responses = recipe.model, recipe.responses is not None
+    model = recipe.model
+    has_responses = recipe.responses is not None
     settings = model.ray_source.settings
-    scenario, losses = settings.scenario, settings.losses
+    scenario = settings.scenario
+    losses = settings.losses
     heights = scenario.bs_height if topology is None else topology.bs_positions()[..., 2]
     has_rain = any(isinstance(x, Atmosphere) and x.rain_rate_mm_per_h for x in losses)
     applies = {
@@ -84,7 +86,8 @@ def later_than(recipe: dict[str, Any], stored: dict[str, Any]) -> list[int]:
 
 def as_written(recipe: dict[str, Any], stored: dict[str, Any]) -> dict[str, Any]:
     """`recipe` without what later revisions changed in it, to compare with the `stored` one."""
-    later, recipe = later_than(recipe, stored), copy.deepcopy(recipe)
+    later = later_than(recipe, stored)
+    recipe = copy.deepcopy(recipe)
     kept = [number for number in _listed(recipe) if number not in later]
     is_same = kept == _listed(stored)
     recipe["configuration"][KEY] = stored["configuration"].get(KEY) if is_same else kept

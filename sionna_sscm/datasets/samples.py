@@ -49,12 +49,14 @@ def part_of(
         members = np.flatnonzero((number >= chosen.start) & (number < chosen.stop))
         own = part_of(len(members), fractions, None, rank, world_size)
         return members[own.start : own.stop]
-    start, stop = 0, count
+    start = 0
+    stop = count
     if split is not None:
         edges = [round(count * edge) for edge in itertools.accumulate([0.0, *fractions[:2]])]
         position = _SPLITS.index(_checks.choice("split", split, _SPLITS))
         start, stop = [*(min(edge, count) for edge in edges), count][position : position + 2]
-    rank, world_size = _checks.integer("rank", rank, 0), _checks.integer("world_size", world_size)
+    rank = _checks.integer("rank", rank, 0)
+    world_size = _checks.integer("world_size", world_size)
     if rank >= world_size:
         raise ValueError(f"rank={rank} is not valid: give one under world_size={world_size}.")
     count = stop - start
@@ -73,7 +75,8 @@ def pieces(
     folder: Path, manifest: Manifest, samples: Any, rng: Any = None, **contents: bool
 ) -> Iterator[shard.Packed]:
     """Each shard's part of the samples, once it has matched its checksum. See `shard.decode`."""
-    size, is_run = manifest.shard_size, isinstance(samples, range)
+    size = manifest.shard_size
+    is_run = isinstance(samples, range)
     indices: Any = (
         range(samples[0] // size, samples[-1] // size + 1) if is_run else np.unique(samples // size)
     )
@@ -81,7 +84,8 @@ def pieces(
         content, finding = manifest.read_shard(folder, index)
         if finding:
             raise DatasetError(f"In {folder}, {finding}. Create the set again to mend it.")
-        packed, first = shard.decode(content, **contents), index * size
+        packed = shard.decode(content, **contents)
+        first = index * size
         del content
         if is_run:
             yield shard.samples_between(packed, max(samples.start - first, 0), samples.stop - first)

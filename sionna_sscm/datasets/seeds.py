@@ -52,7 +52,8 @@ class States(NamedTuple):
 def borrowed_generators(start: int | States, precision: str) -> Iterator[None]:
     """Start Sionna's generators from a seed or a state, in this precision; then put all back."""
     with _GLOBAL_STATE:
-        saved, saved_precision = States.now(), config.precision
+        saved = States.now()
+        saved_precision = config.precision
         if isinstance(start, States):
             start.restore()
         else:

@@ -44,8 +44,10 @@ def stream(
         places: yield pairs, whose second part is as in `Dataset.batches`.
     """
     recipe = Recipe(model, topology, resource_grid, normalize_channel)
-    batch_size, places = _checks.integer("batch_size", batch_size), _checks.flag("places", places)
-    seed, rank = _checks.integer("seed", seed, 0), _checks.integer("rank", rank, 0)
+    batch_size = _checks.integer("batch_size", batch_size)
+    places = _checks.flag("places", places)
+    seed = _checks.integer("seed", seed, 0)
+    rank = _checks.integer("rank", rank, 0)
     if recipe.repeats_one_world():
         _checks.warn(REPEATED_WORLD)
     batches = _Batches(recipe, batch_size, seed, rank, places)
@@ -55,8 +57,11 @@ def stream(
 
 class _Batches:
     def __init__(self, recipe: Recipe, batch_size: int, seed: int, rank: int, places: bool) -> None:
-        self._recipe, self._batch_size, self._has_places = recipe, batch_size, places
-        self._seed, self._rank = seed, rank
+        self._recipe = recipe
+        self._batch_size = batch_size
+        self._has_places = places
+        self._seed = seed
+        self._rank = rank
         self.runs_users_code = recipe.topology_function is not None or recipe.route.runs_users_code
         recipe.prepare(seeds.derive(self._own_seed(0), seeds.STREAMS, 0), batch_size, batch_size)
         recipe.model.ray_source.shape(batch_size)
@@ -96,7 +101,8 @@ class _Batches:
 
     def _with_users_code(self, seed: int) -> Iterator[Any]:
         """Such code draws from Sionna's own generators, and may not survive being traced."""
-        recipe, count = self._recipe, self._batch_size
+        recipe = self._recipe
+        count = self._batch_size
         for index in itertools.count():
             with recipe.drawing(seeds.derive(seed, seeds.STREAMS, index)) as first:
                 if recipe.topology_function is not None:

@@ -119,7 +119,8 @@ def _versions(model: NYUSSCM) -> dict[str, str]:
 
 def _check_room(folder: Path, manifest: Manifest, job: ShardJob) -> None:
     missing = manifest.num_samples - len(manifest.shards) * manifest.shard_size
-    least, free = missing * job.least_bytes_per_sample(), files.free_bytes(folder)
+    least = missing * job.least_bytes_per_sample()
+    free = files.free_bytes(folder)
     if least > free:
         raise ValueError(
             f"num_samples={manifest.num_samples} needs over {least / 1e9:,.1f} GB more, and "

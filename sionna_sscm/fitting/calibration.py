@@ -48,7 +48,8 @@ def fit_measurements(
         base: a name or a `Scenario`.
         name: the result's.
     """
-    base, seed = get_scenario(base), _checks.integer("seed", seed, 0)
+    base = get_scenario(base)
+    seed = _checks.integer("seed", seed, 0)
     _checks.instance("name", name, str, "text")
     range_db = _checks.positive("dynamic_range_db", dynamic_range_db, unit="dB")
     carrier = None if carrier_frequency is None else _checks.carrier_frequency(carrier_frequency)
@@ -97,7 +98,8 @@ def _fitted(
 ) -> dict[str, Any]:
     """The fields of the case's state that it can tell."""
     fields: dict[str, Any] = {}
-    told, fewest = [], 1 if case.is_summary else _FEWEST_LINKS
+    told = []
+    fewest = 1 if case.is_summary else _FEWEST_LINKS
     law = {
         "path_loss_exponent": case.given("exponent"),
         "shadow_fading_db": case.given("shadowing"),
@@ -149,7 +151,8 @@ def _stretch(
     from .simulation import Simulation
 
     state = scenario.los if los else scenario.nlos
-    simulation, (low, high) = Simulation(scenario, los, seed, _SIMULATED_LINKS), _STRETCHES
+    simulation = Simulation(scenario, los, seed, _SIMULATED_LINKS)
+    (low, high) = _STRETCHES
     for _ in range(_HALVINGS):
         factor = math.sqrt(low * high)
         delays_ns, powers = simulation.delays_and_powers(

@@ -117,7 +117,8 @@ class Comparison:
         for (loss, *others), each in zip(rows, self._cases, strict=True):
             _draw_loss(loss, each, self.scenario)
             for ax, name in zip(others, names, strict=True):
-                (label, scale), measured = _LABELS[name], each.case.given(name)
+                (label, scale) = _LABELS[name]
+                measured = each.case.given(name)
                 if not len(measured):
                     ax.set_axis_off()
                     continue
@@ -164,7 +165,8 @@ def compare_measurements(
         decimal: "." or ",", where the numbers themselves leave that open.
         seed: of the simulated links.
     """
-    scenario, seed = get_scenario(scenario), _checks.integer("seed", seed, 0)
+    scenario = get_scenario(scenario)
+    seed = _checks.integer("seed", seed, 0)
     in_delay = _checks.positive("dynamic_range_db", dynamic_range_db, unit="dB")
     in_angle = (
         in_delay
@@ -216,7 +218,8 @@ def _angular_spread(
 
 
 def _figures(each: _Beside) -> dict[str, float]:
-    case, residuals = each.case, each.residuals_db()
+    case = each.case
+    residuals = each.residuals_db()
     found = {"model_exponent": each.exponent, "model_shadowing_db": each.shadowing_db}
     if case.is_summary:
         given = {"exponent": case.given("exponent"), "shadowing_db": case.given("shadowing")}

@@ -9,9 +9,12 @@ from ..analysis._arrays import at_end, decibels, relative_powers
 from ..rays import Rays
 from ..scenarios import StateParameters
 
-_MOST_CLUSTERS, _MOST_SUBPATHS, _MOST_LOBES = 24, 200, 6
+_MOST_CLUSTERS = 24
+_MOST_SUBPATHS = 200
+_MOST_LOBES = 6
 _FEWEST_FOR_A_SLOPE = 10
-DECAY_RANGE_NS, SHADOWING_RANGE_DB = (0.3, 5000.0), (0.1, 30.0)
+DECAY_RANGE_NS = (0.3, 5000.0)
+SHADOWING_RANGE_DB = (0.1, 30.0)
 
 
 class TimeEstimates(NamedTuple):
@@ -50,15 +53,19 @@ class _Groups(NamedTuple):
 
 def time_estimates(links: Rays, base: StateParameters) -> TimeEstimates:
     groups = _Groups.of(links.cluster, links.valid)
-    delays, powers = 1e9 * links.delays[links.valid], relative_powers(links)[links.valid]
-    sizes, leader = np.bincount(groups.of_path), groups.first[groups.of_path]
+    delays = 1e9 * links.delays[links.valid]
+    powers = relative_powers(links)[links.valid]
+    sizes = np.bincount(groups.of_path)
+    leader = groups.first[groups.of_path]
     is_later_path = np.arange(len(delays)) != leader
     first_of_link = np.searchsorted(groups.link, groups.link)
     is_later = np.arange(len(sizes)) != first_of_link
 
-    within, starts = (delays - delays[leader])[is_later_path], delays[groups.first]
+    within = (delays - delays[leader])[is_later_path]
+    starts = delays[groups.first]
     waits = (starts - delays[groups.first - 1])[is_later] - base.void_ns
-    cluster_db, path_db = decibels(np.bincount(groups.of_path, powers)), decibels(powers)
+    cluster_db = decibels(np.bincount(groups.of_path, powers))
+    path_db = decibels(powers)
     excess = (starts - starts[first_of_link])[is_later]
     laws = {
         **_decay("cluster", excess, (cluster_db - cluster_db[first_of_link])[is_later], base),

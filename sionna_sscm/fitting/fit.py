@@ -56,7 +56,8 @@ def fit_scenario(
     carrier = _checks.carrier_frequency(carrier_frequency)
     base = get_scenario(base).at(carrier)
     _checks.instance("name", name, str, "text")
-    holdout, seed = _checks.number("holdout", holdout, 0, 0.9), _checks.integer("seed", seed, 0)
+    holdout = _checks.number("holdout", holdout, 0, 0.9)
+    seed = _checks.integer("seed", seed, 0)
     check_output("figure", None if figure is None else Path(figure), picture=True)
     data, num_empty = links.usable_links(rays)
     dynamic_range = DynamicRange.of(data, dynamic_range_db)
@@ -130,7 +131,9 @@ def _within(data: Rays, range_db: float) -> Rays:
 def _with_large_scale(
     scenario: Scenario, data: Rays, dynamic_range: DynamicRange, as_base: list[str]
 ) -> Scenario:
-    distance, los, loss_db = data.distance.ravel(), data.los.ravel(), -links.link_gains_db(data)
+    distance = data.distance.ravel()
+    los = data.los.ravel()
+    loss_db = -links.link_gains_db(data)
     is_placed = distance > 1  # and so not NaN
     changes: dict[str, Any] = {}
     for state, is_los in STATES.items():

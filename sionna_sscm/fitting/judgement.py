@@ -39,10 +39,8 @@ class Judgement:
         """The largest distance between each CDF and the data's: 0 is a match, and 1 none."""
         state = _checks.choice("state", state, [name.lower() for name in self.values]).upper()
         sources = self.values[state]  # a state that was not fitted is as in the base
-        data, ours = (
-            sources["data"],
-            sources.get(_checks.choice("source", source, ("fit", "base")), sources["base"]),
-        )
+        data = sources["data"]
+        ours = sources.get(_checks.choice("source", source, ("fit", "base")), sources["base"])
         return {
             n: float(stats.ks_2samp(x, ours[n], method="asymp").statistic) for n, x in data.items()
         }
@@ -53,7 +51,8 @@ class Judgement:
         for state, sources in self.values.items():
             count = len(sources["data"][links.PATH_COUNT])
             models = [source for source in sources if source != "data"]
-            gaps, unfitted = [self.gaps(state, source) for source in models], "fit" not in models
+            gaps = [self.gaps(state, source) for source in models]
+            unfitted = "fit" not in models
             widths = (13, *[8] * len(models), 11, 8)
             headers = ("Median: data", *models, f"Gap: {models[0]}", *models[1:])
             lines.append(_row(widths, f"{state}, {count:,} links", *headers))
@@ -114,7 +113,8 @@ def judge_scenario(
     """
     data, _ = links.usable_links(rays)
     sources = {"fit": get_scenario(scenario), "base": get_scenario(base)}
-    carrier, seed = _checks.carrier_frequency(carrier_frequency), _checks.integer("seed", seed, 0)
+    carrier = _checks.carrier_frequency(carrier_frequency)
+    seed = _checks.integer("seed", seed, 0)
     dynamic_range = DynamicRange.of(data, dynamic_range_db)
     return judged(data, sources, carrier, dynamic_range, seed, dynamic_range.notes())
 
@@ -128,7 +128,8 @@ def judged(
     notes: list[str],
     unfitted: tuple[str, ...] = (),
 ) -> Judgement:
-    unknown, values = links.unknown_statistics(data), {}
+    unknown = links.unknown_statistics(data)
+    values = {}
     for state, los in links.STATES.items():
         own = links.chosen(data, data.los.ravel() == los)
         if len(own.los) < _FEWEST_LINKS:

@@ -41,7 +41,8 @@ def path_loss_law(
 ) -> tuple[float, float]:
     """Step 2's exponent and σ in dB. Links that would lose over `largest_db` were never seen."""
     first_metre_db = mean_loss_db(1.0, 0.0, carrier_frequency)
-    x, y = 10 * np.log10(distance), loss_db - first_metre_db
+    x = 10 * np.log10(distance)
+    y = loss_db - first_metre_db
     exponent = x @ y / (x @ x)
     std_db = np.sqrt(np.mean((y - exponent * x) ** 2))
     if np.isfinite(largest_db) and std_db > 0:
@@ -51,7 +52,8 @@ def path_loss_law(
             return -np.mean(law.logpdf(y) - law.logcdf(largest_db - first_metre_db))
 
         best = optimize.minimize(cost, [exponent, np.log(std_db)], method="Nelder-Mead").x
-        exponent, std_db = best[0], np.exp(best[1])
+        exponent = best[0]
+        std_db = np.exp(best[1])
     return float(exponent), float(std_db)
 
 
@@ -65,7 +67,8 @@ def los_law(distance: np.ndarray, los: np.ndarray) -> LosLaw:
         chance = np.clip(kind(*np.exp(logs)).probability(distance, None, np), 1e-3, 1 - 1e-3)
         return -np.mean(np.log(np.where(los, chance, 1 - chance)))
 
-    middle, bounds = np.median(distance), [(math.log(0.1), math.log(1e5))] * 2
+    middle = np.median(distance)
+    bounds = [(math.log(0.1), math.log(1e5))] * 2
     tries = [
         (optimize.minimize(cost, np.log(start), (kind,), "Nelder-Mead", bounds=bounds), kind)
         for kind in (UrbanLos, ExponentialLos)

@@ -10,7 +10,9 @@ from ..analysis._arrays import decibels, on_host, relative_powers
 from ..analysis.spreads import circular_rms, weighted_rms
 from ..rays import Rays
 
-DELAY_SPREAD, PATH_COUNT, STRONGEST = "delay spread (ns)", "path count", "strongest path's share"
+DELAY_SPREAD = "delay spread (ns)"
+PATH_COUNT = "path count"
+STRONGEST = "strongest path's share"
 STATES = {"LOS": True, "NLOS": False}
 
 # A floor shows as many links whose weakest paths lie just above the weakest of all.

@@ -102,7 +102,8 @@ def _best(
             return np.concatenate([*gaps, _PULL * np.array(steps)])
 
         def slopes(steps: np.ndarray) -> np.ndarray:
-            here, moves = misses(tuple(steps)), _STEP * np.eye(num_steps)
+            here = misses(tuple(steps))
+            moves = _STEP * np.eye(num_steps)
             return np.stack([(misses(tuple(steps + move)) - here) / _STEP for move in moves], 1)
 
         # SciPy sizes its first move by the start's distance from the origin, so that is moved.
@@ -174,7 +175,8 @@ def _with_angle_laws(
             _scaled(start.azimuth_offset_deg, steps[2], high=180)
         )
     if measured[1]:
-        std, mean = _scaled(start.elevation_std_deg, steps[3], high=60), start.elevation_mean_deg
+        std = _scaled(start.elevation_std_deg, steps[3], high=60)
+        mean = start.elevation_mean_deg
         laws[f"{end}_lobe_elevation_deg"] = Normal(std, round(mean, 1))
         laws[f"{end}_elevation_offset_deg"] = law(
             _scaled(start.elevation_offset_deg, steps[4], high=90)

@@ -29,12 +29,15 @@ class Simulation:
     ) -> None:
         self.num_links = num_links
         self.like = xp.scalar("single", getattr(config, "device", None))
-        self._scenario, self._los, self._seed = scenario, los, seed
+        self._scenario = scenario
+        self._los = los
+        self._seed = seed
         self._tables: dict[tuple[int, int], Tensor] = {}
         self._stage = self._call = 0
 
     def take(self, count: int) -> Tensor:
-        key, self._call = (self._stage, self._call), self._call + 1
+        key = (self._stage, self._call)
+        self._call = self._call + 1
         if key not in self._tables or self._tables[key].shape[1] < count:
             # Drawn column by column, so that a wider table begins as the narrower did.
             columns = np.random.default_rng([self._seed, *key]).random((count, self.num_links))
@@ -44,7 +47,8 @@ class Simulation:
     def delays_and_powers(self, state: StateParameters) -> tuple[np.ndarray, np.ndarray]:
         """`[links, paths]`, in ns and as shares."""
         draws = self._draws(state, 0)
-        num_clusters, most = time_clusters.draw_num_clusters(draws), _law(state, "num_clusters").cdf
+        num_clusters = time_clusters.draw_num_clusters(draws)
+        most = _law(state, "num_clusters").cdf
         counts = time_clusters.draw_num_subpaths(draws, num_clusters, len(most))
         slots = int(np.ceil(np.quantile(_host(counts).sum(1), _HELD_SHARE)))
         clusters = time_clusters.lay_out(counts, slots)
@@ -58,12 +62,14 @@ class Simulation:
 
     def directions(self, state: StateParameters, end: str, num_paths: int) -> list[np.ndarray]:
         """Azimuths and elevations `[links, paths]` in rad. No spread depends on the alignment."""
-        draws, num_lobes = self._draws(state, 1), len(_law(state, f"num_{end}_lobes").cdf)
+        draws = self._draws(state, 1)
+        num_lobes = len(_law(state, f"num_{end}_lobes").cdf)
         paths = spatial_lobes.draw_directions(draws, end, num_lobes, num_paths)
         return [_host(paths.azimuth), _host(paths.elevation)]
 
     def _draws(self, state: StateParameters, stage: int) -> StateDraws:
-        self._stage, self._call = stage, 0
+        self._stage = stage
+        self._call = 0
         return StateDraws(Draws(self), replace(self._scenario, los=state, nlos=state), self._los)
 
 

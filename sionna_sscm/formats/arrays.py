@@ -56,7 +56,8 @@ def rays_from_arrays(
 
     rows = {"link": np.arange(np.prod(shape)) // shape[-1]}
     for field, column in columns.items():
-        values, is_per_link = _real(column.name, arrays), field in ("distance", "los")
+        values = _real(column.name, arrays)
+        is_per_link = field in ("distance", "los")
         wanted = shape[:-1] if is_per_link else shape
         if values.shape != wanted and not (is_per_link and values.ndim == 0):
             raise ValueError(f"{column.name} has shape {list(values.shape)}: give {list(wanted)}.")

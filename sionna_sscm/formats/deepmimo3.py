@@ -59,7 +59,8 @@ def _one_file(path: Path, sent_dbm: float, polarization: str | None) -> PathList
             f"{path} does not hold DeepMIMO 3's cell array of channels: name a file such as "
             "BS1_UE_0-100.mat, or its folder."
         ) from error
-    rows["power"], links = rows["power"] - sent_dbm, {}
+    rows["power"] = rows["power"] - sent_dbm
+    links = {}
     if len(table) > len(_ROWS):
         link = np.repeat(np.arange(len(users)), counts)
         links["los"] = np.bincount(link, table[len(_ROWS)] == 1, len(users)) > 0

@@ -67,7 +67,8 @@ def read(path: Path, options: Options) -> PathList:
             f"{path} is a DeepMIMO 4 scenario: run pip install 'deepmimo>=4'."
         ) from error
     # DeepMIMO finds a scenario only by a name in lower case, within one folder of its choice.
-    folder, usual = path if path.is_dir() else path.parent, deepmimo.config.get("scenarios_folder")
+    folder = path if path.is_dir() else path.parent
+    usual = deepmimo.config.get("scenarios_folder")
     with tempfile.TemporaryDirectory() as home, contextlib.redirect_stdout(io.StringIO()):
         _mirror(folder, Path(home, "scenario"))
         deepmimo.config.set("scenarios_folder", home)

@@ -69,7 +69,8 @@ def read_rays(
     Returns:
         NumPy rays `[links, 1, 1, paths]`, in double precision.
     """
-    seed, void_ns = _checks.integer("seed", seed, 0), _checks.positive("void_ns", void_ns)
+    seed = _checks.integer("seed", seed, 0)
+    void_ns = _checks.positive("void_ns", void_ns)
     if max_paths is not None:
         _checks.integer("max_paths", max_paths)
     paths = read_paths(path, columns, tx_power_dbm, polarization, decimal)
@@ -124,7 +125,8 @@ def read_paths(
         tx_power_dbm = _checks.number("tx_power_dbm", tx_power_dbm)
     if decimal is not None:
         decimal = _checks.choice("decimal", decimal, (".", ","))
-    options, own = Options(columns or {}, tx_power_dbm, polarization, decimal), _format_of(path)
+    options = Options(columns or {}, tx_power_dbm, polarization, decimal)
+    own = _format_of(path)
     is_table = not path.is_dir() and not matlab.is_mat(path)
     if columns and not (is_table and own in (None, nyusim_reader)):
         raise ValueError(f"columns is for a path table, and {path} is none: leave it out.")

@@ -119,7 +119,10 @@ def _parsed(path: Path, kind: str) -> _File:
         for line in lines_of(path)  # the first test settles most lines, and is the quickest
         if line[0].isalnum() or (line.strip(' \t\n,;"') and "#" not in line[:3])
     )
-    receivers, counts, ends, tables = [], [], [], []
+    receivers = []
+    counts = []
+    ends = []
+    tables = []
     pending: list[str] = []
     try:
         for _ in range(int(spaced(next(lines)))):

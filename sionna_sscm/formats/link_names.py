@@ -35,7 +35,8 @@ def numbered(parts: dict[str, Labels], path: str) -> tuple[np.ndarray, Names]:
             link * len(texts) + rank[labels.codes], return_index=True, return_inverse=True
         )
     if any(own is None for own in numbers.values()):
-        link, first = np.argsort(np.argsort(first))[link], np.sort(first)
+        link = np.argsort(np.argsort(first))[link]
+        first = np.sort(first)
     elif len(parts) == 1:
         _warn_of_skipped(path, np.unique(next(iter(numbers.values()))))  # type: ignore[arg-type]
     return link, {

@@ -13,7 +13,8 @@ from .quantities import ANGLE, DELAY, DISTANCE, PATHS, Column, Vocabulary
 from .tables import Labels, NoRows, Table, columns_for, tables_in
 
 _HERTZ = {"ghz": 1e9, "mhz": 1e6, "hz": 1.0}
-_PLAIN, _OMNI = {"": 1.0}, "(omni|omnidirectional)?(rms)?"
+_PLAIN = {"": 1.0}
+_OMNI = "(omni|omnidirectional)?(rms)?"
 ANGLES = {"asa": "ASA", "asd": "ASD", "zsa": "ZSA", "zsd": "ZSD"}
 _VOCABULARY = Vocabulary(
     {
@@ -40,7 +41,8 @@ _STANDARD = {
 }
 _STANDARD |= {f"omni {name}": f"{name}_deg" for name in ANGLES}
 _EXAMPLE = "distance_m, state, path_loss_db, delay_spread_ns and asa_deg"
-_LOS, _NLOS = "los|1(.0*)?|true|yes", "nlos|olos|0(.0*)?|false|no|outage"
+_LOS = "los|1(.0*)?|true|yes"
+_NLOS = "nlos|olos|0(.0*)?|false|no|outage"
 _LIMITS = {
     "distance": (1, 1e5),
     "loss": (0, 300),
@@ -145,7 +147,8 @@ def _pooled(path: Path, cases: list[Case]) -> Case:
 
 
 def _identified(table: Table, columns: Mapping[str, str | None]) -> dict[str, Column]:
-    path, given = table.path, dict(columns)
+    path = table.path
+    given = dict(columns)
     if not table.header:
         raise ValueError(
             f"{path} has no header that names measured values. Head its columns {_EXAMPLE}, or map "
@@ -175,7 +178,8 @@ def _cases(
     columns: Mapping[str, str | None],
     los: bool | None,
 ) -> list[Case]:
-    path, found = table.path, _identified(table, columns)
+    path = table.path
+    found = _identified(table, columns)
     positions = {name: column.position for name, column in found.items()}
     rows = table.columns(positions, labels=("state", "frequency", "campaign"))
     table.warn_of_unread(positions.values(), columns)

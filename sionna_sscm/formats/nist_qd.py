@@ -108,7 +108,8 @@ def _json_steps(path: Path) -> Iterator[tuple[dict[str, str], np.ndarray]]:
 
 def _json_pairs(text: str) -> Iterator[dict[str, Any]]:
     """Its revisions spell a key as PAA_TX or as paaTx."""
-    decoder, position = json.JSONDecoder(), 0
+    decoder = json.JSONDecoder()
+    position = 0
     while start := re.compile(r"[^\s,\[\]]").search(text, position):
         pair, position = decoder.raw_decode(text, start.start())
         yield {key.lower().replace("_", ""): value for key, value in pair.items()}
@@ -119,7 +120,8 @@ def _is_nested(value: Any) -> bool:
 
 
 def _text_steps(path: Path) -> Iterator[tuple[dict[str, str], np.ndarray]]:
-    lines, pair = (line for line in lines_of(path) if line.strip()), _PAIR.fullmatch(path.name)
+    lines = (line for line in lines_of(path) if line.strip())
+    pair = _PAIR.fullmatch(path.name)
     name = {} if pair is None else {"tx": pair[1], "rx": pair[2]}
     for step, line in enumerate(lines):
         count = int(line)

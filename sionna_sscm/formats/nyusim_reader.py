@@ -77,8 +77,10 @@ def recognises(path: Path, start: str) -> bool:
 
 
 def read(path: Path, options: Options) -> PathList:
-    files, decimal = _chosen_files(path, options.polarization), options.decimal
-    kind, folder = files[0].kind, files[0].path.parent
+    files = _chosen_files(path, options.polarization)
+    decimal = options.decimal
+    kind = files[0].kind
+    folder = files[0].path.parent
     settings = nyusim_folder.settings_in(folder)
     names = (
         None if kind in _STRUCT_KINDS else {"run": [str(n) for n in sorted({f.run for f in files})]}
@@ -86,7 +88,8 @@ def read(path: Path, options: Options) -> PathList:
     if kind == "DirPDPInfo":
         rows, names = _directional(files[0], decimal)
     elif kind in _STRUCT_KINDS:
-        rows, settings = _joined(_structs(files[0].path)), settings._replace(tx_power_dbm=None)
+        rows = _joined(_structs(files[0].path))
+        settings = settings._replace(tx_power_dbm=None)
     elif kind in _LOBE_KINDS:
         runs = sorted({file.run for file in files})
         rows = _joined([_lobes(folder, run, files[0].suffix, decimal) for run in runs])
@@ -244,13 +247,15 @@ def _directional(file: File, decimal: str | None) -> tuple[Rows, dict[str, list[
     rows = _named(values, _COLUMNS["DirPDPInfo"], file.path)
     if not len(values) or np.isnan(rows["link"]).any():
         raise ValueError(f"{file.path} lacks a run number in column 1: give one in every row.")
-    run, distance = rows["link"], np.nan_to_num(rows["distance"])
+    run = rows["link"]
+    distance = np.nan_to_num(rows["distance"])
     # Files that were joined count again from their first run. Rows that were sorted jump anywhere.
     falls = np.diff(run, prepend=run[0]) < 0
     is_joined = (run[falls] == run.min()).all() or falls.sum() < len(np.unique(run)) / 4
     part = np.cumsum(falls) * is_joined
     keys, link = np.unique(np.column_stack([part, run, distance]), axis=0, return_inverse=True)
-    rows["link"], names = link.ravel(), {"run": [f"{x:.0f}" for x in keys[:, 1]]}
+    rows["link"] = link.ravel()
+    names = {"run": [f"{x:.0f}" for x in keys[:, 1]]}
     runs = np.unique(run)
     if len(keys) > len(runs):
         _checks.warn(

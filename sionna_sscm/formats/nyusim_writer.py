@@ -53,7 +53,8 @@ _OTHER_SETTINGS = (
 
 def write_nyusim(rays: Rays, folder: Path, carrier_frequency: float, tx_power_dbm: float) -> None:
     links = flat_links(rays)
-    gains_db, delays_ns = path_gains_db(links), 1e9 * links.delays.astype(float)
+    gains_db = path_gains_db(links)
+    delays_ns = 1e9 * links.delays.astype(float)
     angles = 90 - np.degrees(np.array([links.aod, links.zod, links.aoa, links.zoa], float))
     angles[::2] %= 360
     gains = 10 ** (gains_db / 10)

@@ -113,7 +113,8 @@ def as_rays(
     max_paths: int | None = None,
 ) -> Rays:
     """What is assumed, and how many links have no paths, is told in one warning each."""
-    rows, num_links = paths.rows, int(np.prod(paths.shape))
+    rows = paths.rows
+    num_links = int(np.prod(paths.shape))
     is_path = np.isfinite(rows["power"])
     if not is_path.any():
         raise ValueError(f"{paths.name} holds no path with a power: give at least one.")
@@ -148,7 +149,8 @@ def as_rays(
     assumed: list[str] = []
     fields = _path_fields(rows, order, seed, assumed)
     fields = {name: padded(fields.pop(name), PADDING[name]) for name in list(fields)}
-    fields["valid"], fields["blockage_loss_db"] = valid, np.zeros(shape)
+    fields["valid"] = valid
+    fields["blockage_loss_db"] = np.zeros(shape)
     fields["delays"] = np.maximum.accumulate(padded(rows["delay"][order], 0.0), 1)
     gain_db = padded(rows["power"][order], -np.inf)
     peak_db = np.where(counts > 0, gain_db.max(1), 0.0)
@@ -185,7 +187,8 @@ def _strongest(
     order = order[np.lexsort((-rows["power"][order], rows["link"][order]))]
     link, gain_db = rows["link"][order], rows["power"][order]
     first = np.searchsorted(link, link)
-    is_kept, powers = np.arange(len(link)) - first < count, 10 ** ((gain_db - gain_db[first]) / 10)
+    is_kept = np.arange(len(link)) - first < count
+    powers = 10 ** ((gain_db - gain_db[first]) / 10)
     total, kept = (np.bincount(link, x, num_links).clip(1) for x in (powers, powers * is_kept))
     return order[is_kept], 10 * np.log10(total / kept)
 
@@ -240,7 +243,8 @@ def _per_link(paths: PathList, name: str) -> np.ndarray:
     result = np.full(int(np.prod(paths.shape)), np.nan)
     if name not in paths.rows:
         return result
-    values, link = paths.rows[name].astype(float), paths.rows["link"]
+    values = paths.rows[name].astype(float)
+    link = paths.rows["link"]
     given = np.flatnonzero(~np.isnan(values))
     result[link[given[::-1]]] = values[given[::-1]]
     differs = ~np.isclose(values[given], result[link[given]], rtol=1e-3)
@@ -255,7 +259,8 @@ def _per_link(paths: PathList, name: str) -> np.ndarray:
 
 def _distances(paths: PathList, fields: dict[str, np.ndarray], assumed: list[str]) -> np.ndarray:
     distance = _per_link(paths, "distance")
-    missing, flown = np.isnan(distance), SPEED_OF_LIGHT * fields["delays"][:, 0]
+    missing = np.isnan(distance)
+    flown = SPEED_OF_LIGHT * fields["delays"][:, 0]
     if (missing & fields["valid"][:, 0]).any():
         assumed.append("distance, so it is the first path's length, or NaN if that is under 1 m")
     return np.where(missing & (flown >= 1), flown, distance)

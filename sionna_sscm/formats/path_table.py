@@ -85,7 +85,8 @@ def _paths(table: Table, options: Options, others: str) -> PathList:
         if "" in own.names:
             row = int(np.argmax(own.codes == own.names.index("")))
             raise ValueError(f"{where(field, row)} is empty: name the link.")
-    rows["link"], names = np.zeros(len(table.lines), int), None
+    rows["link"] = np.zeros(len(table.lines), int)
+    names = None
     if labels:
         rows["link"], names = link_names.numbered(labels, path)
         _warn_of_merging(path, rows["link"], suspected)
@@ -135,7 +136,8 @@ def _convert_bearings(table: Table, found: dict[str, Column], rows: dict[str, np
 
 def _warn_of_merging(path: str, link: np.ndarray, unknown: dict[str, Labels]) -> None:
     """Of what suggests that rows with one name are of several links."""
-    count, runs = link.max() + 1, 1 + np.count_nonzero(np.diff(link))
+    count = link.max() + 1
+    runs = 1 + np.count_nonzero(np.diff(link))
     for name, own in unknown.items():
         finer = len(np.unique(link * len(own.names) + own.codes))
         in_blocks = np.count_nonzero(np.diff(own.codes) | np.diff(link)) < finer
@@ -155,8 +157,10 @@ def _warn_of_merging(path: str, link: np.ndarray, unknown: dict[str, Labels]) ->
 
 def write_table(rays: Rays, path: Path, names: Any) -> None:
     """A link without paths has one row, whose path cells are empty."""
-    links, delimiter = flat_links(rays), "\t" if path.suffix.lower() == ".tsv" else ","
-    count, digits = len(links.los), 17 if links.delays.dtype == np.float64 else 9
+    links = flat_links(rays)
+    delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
+    count = len(links.los)
+    digits = 17 if links.delays.dtype == np.float64 else 9
     cells = (
         {"link": list(map(str, range(count)))}
         if names is None
@@ -175,7 +179,8 @@ def write_table(rays: Rays, path: Path, names: Any) -> None:
         for start in range(0, count, _LINKS_AT_ONCE):
             part = Rays(*(field[start : start + _LINKS_AT_ONCE] for field in links))
             angles = (np.degrees(x.astype(float)) for x in (part.aod, part.zod, part.aoa, part.zoa))
-            delays_ns, phase = 1e9 * part.delays.astype(float), part.phases[..., 0, 0]
+            delays_ns = 1e9 * part.delays.astype(float)
+            phase = part.phases[..., 0, 0]
             link, values = listed(part, [delays_ns, path_gains_db(part), phase, *angles])
             table = np.column_stack([values, part.distance[link], part.los[link]]).tolist()
             file.writelines(

@@ -105,7 +105,8 @@ class Vocabulary(NamedTuple):
         `how_to` words the way to tell that the column `old` holds `new`. Those that name the link
         are under "link", "link1", "link2" and so on.
         """
-        found, unknown = [], []
+        found = []
+        unknown = []
         for position, name in enumerate(names):
             alias = renamed.get(name, name)
             meant = self.meaning(alias) if alias else None
@@ -180,7 +181,8 @@ def converted(
     column: Column, values: np.ndarray, tx_power_dbm: float | None, where: Callable[[int], str]
 ) -> np.ndarray:
     """In s, m, rad of azimuth or zenith, or dB of gain. `where` names a value by its index."""
-    quantity, unit = column.quantity, column.unit
+    quantity = column.quantity
+    unit = column.unit
 
     def refuse(wrong: np.ndarray, why: str) -> None:
         if wrong.any():

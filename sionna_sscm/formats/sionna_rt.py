@@ -147,7 +147,8 @@ def _responses(
 
     turned = unit_vectors(zenith, azimuth) @ Rotation.from_euler("ZYX", orientation).as_matrix()
     x, y, z = turned[:, 0].T
-    theta, phi = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
+    theta = np.arctan2(np.hypot(x, y), z)
+    phi = np.arctan2(y, x)
     local = [
         [
             np.array(part.real) + 1j * np.array(part.imag) + 0 * theta

@@ -56,7 +56,8 @@ def tables_in(
         return [Table(str(path), lines_of(path), is_start, decimal, select)]
     sheets = workbook.sheets(path)
     if "sheet" in select:
-        wanted, titles = select.pop("sheet"), list(sheets)
+        wanted = select.pop("sheet")
+        titles = list(sheets)
         sheets = {title: x for title, x in sheets.items() if _key(title) == _key(wanted)}
         if not sheets:
             raise ValueError(f"{path} has no sheet {wanted!r}: select one of {titles!r:.200}.")
@@ -115,11 +116,14 @@ class Table:
         select: Mapping[str, Any],
         sheet: str = "",
     ) -> None:
-        self.path, self.sheet = path, sheet
+        self.path = path
+        self.sheet = sheet
         self.header: list[str] = []
         self.preamble: list[str] = []
         self.lines = np.zeros(0, int)  # of the rows, once they are read
-        self._decimal, self._select, self._lines = decimal, select, lines
+        self._decimal = decimal
+        self._select = select
+        self._lines = lines
         self._values: dict[int, dict[str, None]] = {}  # the first few of each column
         self._hashes: list[int] = []  # of the rows
         filled = 0
@@ -254,7 +258,8 @@ class Table:
                 f"select names {absent[0]!r}, but {self.path} has {', '.join(self.header)}."
             )
         positions = list(map(headings.index, self._select))
-        wanted, is_chosen = list(map(_key, self._select.values())), {}
+        wanted = list(map(_key, self._select.values()))
+        is_chosen = {}
         for line, row in rows:
             if (cells := tuple(row[column] for column in positions)) not in is_chosen:
                 is_chosen[cells] = list(map(_key, cells)) == wanted

@@ -73,7 +73,8 @@ def _fill_merged(cells: Cells, ranges: list[bytes]) -> None:
     from openpyxl.utils import range_boundaries
 
     top = next((number for number, row in cells.items() if len(row) > 1), 0)
-    last_row, last_column = max(cells, default=0), max(map(max, cells.values()), default=0)
+    last_row = max(cells, default=0)
+    last_column = max(map(max, cells.values()), default=0)
     spans_the_top = False
     for left, upper, right, lower in (range_boundaries(each.decode()) for each in ranges):
         if text := cells.get(upper, {}).get(left):

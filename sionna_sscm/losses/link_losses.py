@@ -12,7 +12,8 @@ class LinkLosses:
     """Works out the constants once, and draws the losses. Losses of one kind add up."""
 
     def __init__(self, settings: Settings) -> None:
-        carrier, losses = settings.carrier_frequency, settings.losses
+        carrier = settings.carrier_frequency
+        losses = settings.losses
         self._air_db_per_m = sum(
             loss.db_per_km(carrier) / 1000 for loss in losses if isinstance(loss, Atmosphere)
         )

@@ -45,7 +45,8 @@ class ScreenSet:
         """The rays, with the screens' loss added to their blockage."""
         *shape, num_paths = xp.shape(rays.aoa)
         offsets, widths, heights = self._seen_from_uts(topology)
-        count, like = offsets.shape[3], rays.aoa
+        count = offsets.shape[3]
+        like = rays.aoa
 
         def per_link(x: Tensor, *tail: int) -> Tensor:
             return xp.reshape(xp.broadcast_to(xp.asarray(x, like), [*shape, *tail]), [-1, *tail])
@@ -64,7 +65,8 @@ class ScreenSet:
 
     def _seen_from_uts(self, topology: Topology) -> tuple[Tensor, Tensor, Tensor]:
         """The centres from each UT at its time, and the sizes: `[batch, 1, UTs, screens, ...]`."""
-        ut, batch_size = topology.ut_loc, topology.link_shape()[0]
+        ut = topology.ut_loc
+        batch_size = topology.link_shape()[0]
         values = []
         for tunable, batched_rank in zip(self.tunables, (3, 2, 2, 3), strict=True):
             x = xp.asarray(tunable.get(), ut)
@@ -85,7 +87,8 @@ class ScreenSet:
 
 def _loss_db(links: _Links, wavelength: float) -> Tensor:
     """`[links, paths]`. Only the direct path's source is at a known distance."""
-    arrivals, to_bs = PathBasis.of(links.angles), components(links.to_bs[:, None])
+    arrivals = PathBasis.of(links.angles)
+    to_bs = components(links.to_bs[:, None])
     first = PathBasis(*[xp.narrow(x, 2, 0, 1) for x in arrivals])
     level, length = first.level(to_bs), first.along(to_bs)
     aside = first.up(to_bs) ** 2 + first.right(to_bs) ** 2
@@ -122,5 +125,6 @@ def _edges(ahead: Tensor, aside: Tensor, size: Tensor, length: Any, wavelength: 
         total = sums[0] if length is None else 1 / (1 / sums[0] + 1 / sums[1])
         return edge * xp.rsqrt(total * (4 * wavelength / math.pi**3))
 
-    far, near = tangent(aside + size / 2), tangent(aside - size / 2)
+    far = tangent(aside + size / 2)
+    near = tangent(aside - size / 2)
     return xp.arctan2(far - near, 1 + far * near) / math.pi  # the difference of their arctangents

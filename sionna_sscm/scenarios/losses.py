@@ -167,7 +167,8 @@ class Screens:
         shape = self._checked("centers", wanted).shape
         if len(shape) not in (2, 3) or shape[-1] != 3 or 0 in shape:
             raise ValueError(f"centers has shape {list(shape)}: give {wanted}.")
-        count, batches = shape[-2], {*shape[:-2]}
+        count = shape[-2]
+        batches = {*shape[:-2]}
         for name, tail in (("widths", ()), ("heights", ()), ("velocities", (3,))):
             if name == "velocities" and self.velocities is None:
                 continue

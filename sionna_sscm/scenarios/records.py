@@ -159,7 +159,8 @@ class Scenario:
         check_field(self, "indoor", check=_checks.flag)
         check_tiling("Scenario.", self.tile_size, self.tile_overlap)
         check_field(self, "los_correlation_distance", check=_checks.positive)
-        name, distances = "Scenario.shadow_correlation_distances", self.shadow_correlation_distances
+        name = "Scenario.shadow_correlation_distances"
+        distances = self.shadow_correlation_distances
         if np.shape(distances) != (2,):
             raise ValueError(
                 f"{name}={_checks.shown(distances)} is not valid: give (LOS, NLOS) in m."

@@ -10,7 +10,8 @@ import numpy as np
 
 from .._files import replacing
 
-FORMAT, VERSION = "sionna-sscm scenario", 3
+FORMAT = "sionna-sscm scenario"
+VERSION = 3
 _LARGEST_FILE = 10**7  # bytes
 
 Kinds = Mapping[str, type]  # the records that a file may name

@@ -33,7 +33,8 @@ class Geometry(NamedTuple):
 
 def draw_geometry(draws: Draws, settings: Settings) -> Geometry:
     """Unrelated links, with nothing but a distance."""
-    scenario, los = settings.scenario, settings.los
+    scenario = settings.scenario
+    los = settings.los
     if settings.distance is not None:
         ranges = [settings.distance]
     elif los is None:
@@ -54,8 +55,10 @@ def link_distance(square: Tensor) -> Tensor:
 
 def measure_geometry(topology: Topology, default_los: bool | None) -> Geometry:
     """The links of a topology."""
-    per_link, los = topology.per_link, given_states(topology, default_los)
-    bs, ut = topology.bs_positions(), topology.ut_loc[:, None]
+    per_link = topology.per_link
+    los = given_states(topology, default_los)
+    bs = topology.bs_positions()
+    ut = topology.ut_loc[:, None]
     x, y, z = [per_link(part) for part in xp.unstack(ut - bs, 3)]
     # Right under the mast, the bearing and the root would have no gradient.
     level = x * x + y * y
@@ -90,7 +93,8 @@ def motion_and_orientation(
     velocity = topology.ut_velocities
     if velocity is None:
         velocity = _velocities(draw(), settings)
-    ut, bs = topology.ut_orientations, topology.bs_orientations
+    ut = topology.ut_orientations
+    bs = topology.bs_orientations
     fields = {
         "velocity": xp.expand(velocity, 1),
         "ut_orientation": xp.table(_UT_ORIENTATION, velocity) if ut is None else ut[:, None],

@@ -51,7 +51,9 @@ class Sampler:
         self, shape: list[Any], topology: Topology | None, generator: Any, ut_beamwidth_deg: Any
     ) -> Rays:
         """Rays for the links `[batch, num_bs, num_ut]`."""
-        settings, like, placed = self.settings, self._like, topology or Topology()
+        settings = self.settings
+        like = self._like
+        placed = topology or Topology()
         leaders = None if placed.sharing is None else placed.sharing.leaders
         pool = UniformPool(shape[0] * shape[1] * shape[2], leaders, self._block, like, generator)
         fresh = Draws(pool)
@@ -112,7 +114,8 @@ class Sampler:
 
     def _with_our_rules(self, drop: Drop, draws: StateDraws, geometry: Geometry) -> Drop:
         """They draw last, so that a seed gives the same links with them and without."""
-        settings, scenario = self.settings, self.settings.scenario
+        settings = self.settings
+        scenario = self.settings.scenario
         if settings.follow_geometry and geometry.line is not None and draws.los is not True:
             azimuths = following.strongest_azimuths(
                 scenario, geometry.line.azimuth, draws.uniform(2)

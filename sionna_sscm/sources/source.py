@@ -137,7 +137,8 @@ class ScenarioSource(NamedTuple):
 
     def place(self, arguments: dict[str, Any]) -> None:
         """Takes the arguments of `NYUSSCM.set_topology`."""
-        settings, like = self.settings, self.like
+        settings = self.settings
+        like = self.like
         given = {name: value for name, value in arguments.items() if value is not None}
         in_world = settings.enable_spatial_consistency
         for name, has_effect in (

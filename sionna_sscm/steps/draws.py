@@ -47,7 +47,8 @@ class UniformPool:
 
     def take(self, count: int) -> Tensor:
         if self._used + count > self._size:
-            self._used, self._size = 0, max(count, self._block)
+            self._used = 0
+            self._size = max(count, self._block)
             u = xp.uniform([self._num_drawn, self._size], self.like, self._generator)
             u = u if self._leaders is None else xp.take(u, self._leaders, 0)
             (self._columns,) = xp.computed_once(open_unit(u))
@@ -107,7 +108,8 @@ class StateDraws(Draws):
         if isinstance(in_los, int | float):
             if in_los == in_nlos:
                 return in_los
-            in_los, in_nlos = xp.table(float(in_los), self.like), float(in_nlos)
+            in_los = xp.table(float(in_los), self.like)
+            in_nlos = float(in_nlos)
         return xp.where(self.los, in_los, in_nlos)
 
     def parameter(self, name: str) -> Any:

@@ -15,8 +15,10 @@ _REFERENCE_BS_HEIGHT = 35.0
 
 def draw_distance(draws: Draws, ranges: list[tuple[float, float]]) -> Tensor:
     """Step 1, (5): d is uniform over one range, or over the union of two."""
-    low, high = min(r[0] for r in ranges), max(r[1] for r in ranges)
-    gap_start, gap_end = min(r[1] for r in ranges), max(r[0] for r in ranges)
+    low = min(r[0] for r in ranges)
+    high = max(r[1] for r in ranges)
+    gap_start = min(r[1] for r in ranges)
+    gap_end = max(r[0] for r in ranges)
     gap = max(gap_end - gap_start, 0.0)
     distance = low + (high - low - gap) * draws.uniform(1)
     return xp.where(distance > gap_start, distance + gap, distance) if gap else distance

@@ -40,7 +40,8 @@ def _path_slots(state: Any) -> int:
     most = max((len(clusters) - 1) * (len(subpaths) - 1), len(lone) - 1)
     if all(isinstance(law, DiscreteUniform) for law in laws):
         return most
-    total, running = np.zeros(most + 1), np.ones(1)
+    total = np.zeros(most + 1)
+    running = np.ones(1)
     for num_clusters in range(1, len(clusters)):
         running = np.convolve(running, subpaths)
         given = lone if num_clusters == 1 else running

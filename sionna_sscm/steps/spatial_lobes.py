@@ -64,7 +64,8 @@ def draw_directions(draws: StateDraws, end: str, max_lobes: int, num_slots: int)
 
 def azimuth_and_zenith(directions: Directions, is_shifted: bool) -> tuple[Tensor, Tensor]:
     """Sionna's angles. A path that was shifted over a pole comes down on the far side."""
-    azimuth, zenith = directions.azimuth, math.pi / 2 - directions.elevation
+    azimuth = directions.azimuth
+    zenith = math.pi / 2 - directions.elevation
     if is_shifted:
         zenith = wrap(zenith, xp)
         azimuth = xp.where(zenith < 0, azimuth + math.pi, azimuth)

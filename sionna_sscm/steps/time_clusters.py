@@ -60,8 +60,10 @@ def draw_num_subpaths(draws: StateDraws, num_clusters: Tensor, max_clusters: int
 def lay_out(counts: Tensor, num_slots: int) -> Clusters:
     """A slot belongs to the first cluster whose running subpath count exceeds it."""
     running = xp.cumsum(counts, 1)
-    first, end = running - counts, xp.minimum(running, num_slots)
-    slot, last = xp.arange(num_slots, counts), end - 1
+    first = running - counts
+    end = xp.minimum(running, num_slots)
+    slot = xp.arange(num_slots, counts)
+    last = end - 1
     final = xp.narrow(last, 1, counts.shape[1] - 1, 1)
     cluster = xp.count(xp.expand(xp.minimum(slot, final), 1) > xp.expand(last, 2), 1, counts)
     return Clusters(first < end, first, last, slot <= final, cluster, xp.positions(cluster))

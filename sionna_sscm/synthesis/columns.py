@@ -43,7 +43,8 @@ class Frequencies(NamedTuple):
 
     def sums_with_own_gains(self, gains: Complex, rotation: Complex, delays: Tensor) -> Complex:
         """Where `gains` is `[links · subcarriers, pairs, paths]`, and `rotation` has the nodes."""
-        (count, num_nodes, num_paths), num_pairs = xp.shape(rotation), gains.shape[1]
+        (count, num_nodes, num_paths) = xp.shape(rotation)
+        num_pairs = gains.shape[1]
         phasors = _complex.phasor(
             delays[:, None, None] * (-2 * math.pi * self.values[:, None, None])
         )
@@ -88,7 +89,8 @@ class UniformGrid(NamedTuple):
     def sums(self, rows: Complex, delays: Tensor) -> Complex:
         if isinstance(rows, xp.Split):
             return self._mirrored_sums(rows, delays)
-        phasors, run = _complex.phasor(xp.expand(delays, 2) * self.factors), self.run
+        phasors = _complex.phasor(xp.expand(delays, 2) * self.factors)
+        run = self.run
         phasors = xp.expand(phasors[..., :run], 2) * xp.expand(phasors[..., run:], 3)
         phasors = xp.reshape(phasors, [*xp.shape(delays), -1])[..., : self.size]
         if not self.is_for_a_signal:

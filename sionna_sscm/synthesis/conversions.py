@@ -58,7 +58,8 @@ def cir_to_time_channel(
     """
     a, tau = _checked(a, tau)
     _arguments.checked(_checks.positive, "bandwidth", bandwidth)
-    first, last = _arguments.checked(_lag, "l_min", l_min), _arguments.checked(_lag, "l_max", l_max)
+    first = _arguments.checked(_lag, "l_min", l_min)
+    last = _arguments.checked(_lag, "l_max", l_max)
     if isinstance(first, int) and isinstance(last, int):
         _checks.integer("l_max", last, first)
     taps = Taps(xp.asarray(first, tau), last - first + 1, xp.asarray(bandwidth, tau))
@@ -101,7 +102,8 @@ def sum_paths(a: Tensor, tau: Tensor, columns: Columns, normalize: Any) -> Tenso
         if isinstance(shape[axis], int) and shape[axis] == 1:
             shape[axis] = length
     batch_size, num_rx, num_rx_ant, num_tx, num_tx_ant, num_paths = shape
-    num_links, num_pairs = batch_size * num_rx * num_tx, num_rx_ant * num_tx_ant
+    num_links = batch_size * num_rx * num_tx
+    num_pairs = num_rx_ant * num_tx_ant
 
     # Antennas that share their delays are rows of one product.
     a = xp.transpose(xp.broadcast_to(a, [*shape, num_steps]), [0, 1, 3, 2, 4, 6, 5])
@@ -110,10 +112,8 @@ def sum_paths(a: Tensor, tau: Tensor, columns: Columns, normalize: Any) -> Tenso
     tau = xp.broadcast_to(tau, [batch_size, num_rx, num_tx, *antennas, num_paths])
     products, rows = (num_links * num_pairs, 1) if per_antenna else (num_links, num_pairs)
     if xp.runs_python():
-        reduce, limit = (
-            "the batch, the time steps, the subcarriers or taps, or the antennas",
-            _checks.size_limit(),
-        )
+        reduce = "the batch, the time steps, the subcarriers or taps, or the antennas"
+        limit = _checks.size_limit()
         item_bytes = 8 if xp.eps(tau) > 1e-10 else 16
         _checks.fits(
             "The response", [*shape[:5], num_steps, columns.size], item_bytes, limit, reduce

@@ -28,7 +28,9 @@ _CALLS_TO_SUM = 80  # tensor operations for each group, with the views
 _ALIGNMENT = 4  # paths
 # A graph's shapes are fixed, so it skips padding by having its sums at a few widths. Each of them
 # lengthens the first call.
-_GROUPS_IN_A_GRAPH, _WIDTHS, _VECTOR = 8, 4, 16
+_GROUPS_IN_A_GRAPH = 8
+_WIDTHS = 4
+_VECTOR = 16
 _WORTH_BRANCHING = 4e8
 
 Sums = Callable[[Paths], list[Tensor]]
@@ -39,7 +41,8 @@ def in_slabs(
 ) -> list[Tensor]:
     """`function` of a record of rows, which it treats each alone, within a bounded memory."""
     first = first_tensor(rows)
-    count, most = xp.shape(first)[0], _SLAB_VALUES if xp.on_cpu(first) else _SLAB_VALUES_OFF_CPU
+    count = xp.shape(first)[0]
+    most = _SLAB_VALUES if xp.on_cpu(first) else _SLAB_VALUES_OFF_CPU
     if _is_hidden(values_per_row):
         return function(rows)
     if not xp.is_eager() and not _is_hidden(count) and count * values_per_row <= _WORTH_A_LOOP:

@@ -37,7 +37,8 @@ def inspected(
         for name, x in variables.items():
             wanted[name] = xp.sum(xp.reshape(xp.abs(x.get()), [-1]), 0)
     if antennas.spherical and not guarantees.has_absolute_delays:
-        wanted["delays"], wanted["powers"] = rays.delays, rays.powers
+        wanted["delays"] = rays.delays
+        wanted["powers"] = rays.powers
     aperture_delay = ends[0].aperture_delay + ends[1].aperture_delay
     if antennas.squints and (ends[0].can_grow or ends[1].can_grow):
         aperture_delay = wanted["aperture"] = antennas.aperture_delay()

@@ -61,10 +61,12 @@ def links_of(
     bs_pose = bs.pose(shape, departure, amplitudes, rays.bs_orientation, None)
     if ut.is_steered or bs.is_steered:
         heard = amplitudes * amplitudes * ut.element_gains(ut_pose) * bs.element_gains(bs_pose)
-        ut_pose, bs_pose = ut.steered(ut_pose, heard), bs.steered(bs_pose, heard)
+        ut_pose = ut.steered(ut_pose, heard)
+        bs_pose = bs.steered(bs_pose, heard)
     if with_link_loss:
         amplitudes = amplitudes * xp.reshape(amplitude_of(rays.link_loss_db), [-1, 1])
-    delays, origin = _flat(rays.delays), None
+    delays = _flat(rays.delays)
+    origin = None
     if normalize_delays:
         # Padding repeats a real delay, and must get none of its gradient.
         first = xp.argmin(xp.where(_flat(rays.valid), delays, math.inf), 1)

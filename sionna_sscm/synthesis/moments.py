@@ -31,7 +31,8 @@ class HostPaths(NamedTuple):
 
 class Moments:
     def __init__(self, size: int, spacing: float) -> None:
-        self._size, self._spacing = size, spacing
+        self._size = size
+        self._spacing = spacing
         self._frequencies = (np.arange(size) - size // 2) * spacing
         self._centre = float(self._frequencies[[0, -1]].mean())
         self._time: Any = 0j
@@ -82,12 +83,14 @@ class Moments:
         time = time.astype(complex)
         if weights is not None:
             time = weights @ time @ weights.T * (weights.shape[1] / weights.shape[0])
-        self._time, self._space = self._time + time, self._space + space.astype(complex)
+        self._time = self._time + time
+        self._space = self._space + space.astype(complex)
 
     def _add_overlaps(self, paths: HostPaths) -> np.ndarray:
         """Adds to time and space, and returns each link's mixtures, `[links, mixtures, paths]`."""
         gains, turns, delays, weights = paths
-        rows, over_frequency = gains.reshape(len(gains), -1, gains.shape[4]), self._overlaps(delays)
+        rows = gains.reshape(len(gains), -1, gains.shape[4])
+        over_frequency = self._overlaps(delays)
         weighted = rows @ (over_frequency * _gram(turns))
         conjugate = rows.conj()
         power = (weighted.reshape(len(rows), 1, -1) @ conjugate.reshape(len(rows), -1, 1)).real
@@ -153,7 +156,8 @@ class Moments:
 
     def _interpolation(self, count: int) -> np.ndarray:
         """`[subcarriers, nodes]`, which also puts back the delay that was taken out."""
-        offsets, k = self._frequencies - self._centre, np.arange(count)
+        offsets = self._frequencies - self._centre
+        k = np.arange(count)
         weights = (-1.0) ** k * np.sin(np.pi * (k + 0.5) / count)  # known for these points
         lagrange = BarycentricInterpolator(self._nodes(count), np.eye(count), wi=weights)
         return _phasor(-2 * np.pi * offsets * self._middle(count))[:, None] * lagrange(offsets)
@@ -168,14 +172,16 @@ class Moments:
         sign: Any = 1
         if angle.max() > np.pi / 2:  # it repeats, but for its sign
             whole = np.round(angle / np.pi)
-            angle, sign = np.abs(angle - np.pi * whole), 1 - 2 * (whole * (self._size - 1) % 2)
+            angle = np.abs(angle - np.pi * whole)
+            sign = 1 - 2 * (whole * (self._size - 1) % 2)
         angle += 1e-20
         return np.sin(self._size * angle) / (np.sin(angle) * (self._size * sign))
 
 
 def _phasor(angle: np.ndarray) -> np.ndarray:
     result = np.empty(angle.shape, np.result_type(angle, np.complex64))
-    result.real, result.imag = np.cos(angle), np.sin(angle)
+    result.real = np.cos(angle)
+    result.imag = np.sin(angle)
     return result
 
 

@@ -16,7 +16,8 @@ _STRAIGHT = math.radians(0.5)
 # Each of these is a range over which a part fades out. The depth is π L² / (λ R) in rad, for the
 # smaller array's length L, and the ratio is that of the two arrays' squared sizes.
 _CURVATURE_DEPTH = (5.0, 6.0)
-_SHARED_DEPTH, _SHARED_RATIO = (0.3, 0.6), (1 / 30, 1 / 15)
+_SHARED_DEPTH = (0.3, 0.6)
+_SHARED_RATIO = (1 / 30, 1 / 15)
 
 Side = tuple[Tensor, PathBasis]  # an end's offsets `[links, antennas, 3]`, and its directions
 
@@ -38,7 +39,8 @@ class Wavefronts(NamedTuple):
             _variance(up, axis) + _variance(right, axis)
             for up, right, axis in ((m_up, m_right, 1), (n_up, n_right, 2))
         )
-        smaller, larger = xp.minimum(at_rx, at_tx), xp.maximum(xp.maximum(at_rx, at_tx), 1e-6)
+        smaller = xp.minimum(at_rx, at_tx)
+        larger = xp.maximum(xp.maximum(at_rx, at_tx), 1e-6)
         # A line's length squared is twelve times its variance.
         depth = 6 * smaller / xp.maximum(radius, 1e-6)
         kept = xp.maximum(_faded(depth, _CURVATURE_DEPTH), is_straight)

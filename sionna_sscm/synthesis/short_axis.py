@@ -119,7 +119,8 @@ def _factorised(angles: Tensor, powers: Tensor, num_taps: int) -> tuple[Tensor, 
     least = _NOTHING_LEFT * xp.expand(xp.sum(powers, 1), 1)
     unexplained = 0 * angles + 1
     factor: Any = None
-    pivots, uses = [], []
+    pivots = []
+    uses = []
     for _ in range(num_taps):
         scores = powers * xp.without_gradient(unexplained)
         pivot = xp.expand(xp.argmax(scores, 1), 1)
@@ -140,6 +141,7 @@ def _factorised(angles: Tensor, powers: Tensor, num_taps: int) -> tuple[Tensor, 
 
 
 def _sinc(angle: Tensor, sine: Tensor) -> Tensor:
-    is_near, square = xp.abs(angle) < _NEAR, angle * angle
+    is_near = xp.abs(angle) < _NEAR
+    square = angle * angle
     series = 1 - square / 6 * (1 - square / 20 * (1 - square / 42))
     return xp.where(is_near, series, sine / xp.where(is_near, 1.0, angle))

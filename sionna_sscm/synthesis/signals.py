@@ -38,7 +38,8 @@ def through_taps(x: Tensor, taps: Complex, weights: Tensor | None) -> Tensor:
         num_steps, num_taps = xp.shape(taps)[3:]
         step, lag = xp.indices(num_steps, x), xp.indices(num_taps, x)
         # A sample before the start or after the end is the zero that is put after the last.
-        num_samples, sample = xp.shape(x)[2], step[:, None] - lag
+        num_samples = xp.shape(x)[2]
+        sample = step[:, None] - lag
         sample = xp.where(sample < 0, num_samples, xp.minimum(sample, num_samples))
         history = xp.take(xp.concatenate([x, 0 * x[..., :1]], 2), sample, 2)
         return xp.sum(xp.sum(taps * history[:, None], 4), 2)

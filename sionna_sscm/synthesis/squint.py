@@ -51,7 +51,8 @@ class SquintTaps(NamedTuple):
 
     def of(self, paths: Paths) -> Paths:
         """From paths that were traced at `frequencies`. A path's taps are neighbours."""
-        (count, num_paths), size = xp.shape(paths.delays), self.size
+        (count, num_paths) = xp.shape(paths.delays)
+        size = self.size
         num_pairs = paths.gains.shape[1]
         gains = _complex.reshape(_complex.stored(paths.gains), [count, size, num_pairs * num_paths])
         for matrix in (self.to_modes, self.from_modes):
@@ -68,7 +69,8 @@ class SquintTaps(NamedTuple):
 @functools.lru_cache(maxsize=16)
 def _plan(low: float, high: float, aperture_delay: float, allowed: float) -> tuple[np.ndarray, ...]:
     nodes = _chebyshev_nodes(math.pi * (high - low) * aperture_delay, allowed)
-    frequencies, delays = (low + high + (high - low) * nodes) / 2, aperture_delay * nodes
+    frequencies = (low + high + (high - low) * nodes) / 2
+    delays = aperture_delay * nodes
     left, values, right = np.linalg.svd(np.exp(-2j * np.pi * frequencies[:, None] * delays))
     kept = values > values[0] * allowed / 4
     return frequencies, delays, (left[:, kept].conj() / values[kept]).T, right[kept].conj().T
@@ -88,10 +90,12 @@ def _chebyshev_nodes(turn: float, allowed: float) -> np.ndarray:
 def quadrature(columns: Any, aperture_delay: Any, like: Tensor) -> tuple[Tensor, Tensor]:
     """Frequencies and weights that give the mean of a path's power over the `columns`."""
     if columns.band is not None and isinstance(aperture_delay, float) and xp.runs_python():
-        (low, high), allowed = sorted(columns.band), _ROUNDING_ULPS * xp.eps(like)
+        (low, high) = sorted(columns.band)
+        allowed = _ROUNDING_ULPS * xp.eps(like)
         nodes = _chebyshev_nodes(2 * math.pi * (high - low) * aperture_delay, allowed)
         if len(nodes) < columns.size and high > low:
-            terms, last = np.polynomial.chebyshev.chebvander, len(nodes) - 1
+            terms = np.polynomial.chebyshev.chebvander
+            last = len(nodes) - 1
             means = terms((2 * columns.on_host() - low - high) / (high - low), last).mean(0)
             shares = np.linalg.solve(terms(nodes, last).T, means)
             return xp.asarray((low + high + (high - low) * nodes) / 2, like), xp.asarray(

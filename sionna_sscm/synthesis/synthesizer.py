@@ -56,7 +56,8 @@ class Synthesizer(NamedTuple):
     def pair_shape(self, ray_shape: list[Any]) -> list[Any]:
         """`pairs`, for rays of the shape `[batch, num_bs, num_ut, ...]`."""
         batch_size, num_bs, num_ut = ray_shape[:3]
-        bs, ut = [num_bs, self.bs.num_ant], [num_ut, self.ut.num_ant]
+        bs = [num_bs, self.bs.num_ant]
+        ut = [num_ut, self.ut.num_ant]
         return [batch_size, *bs, *ut] if self.uplink else [batch_size, *ut, *bs]
 
     def check_cir(self, ray_shape: list[Any], num_steps: Any) -> None:
@@ -86,13 +87,15 @@ class Synthesizer(NamedTuple):
 
     def values_per_path(self) -> int:
         """About how many complex numbers it takes to trace a path."""
-        ut, bs = self.ut.array, self.bs.array
+        ut = self.ut.array
+        bs = self.bs.array
         elements = 3 * ut.count * bs.count if self.spherical_wavefronts else ut.count + bs.count
         return self.num_pairs + elements + 4 * (ut.num_kinds + bs.num_kinds)
 
     def prepared(self, output: OutputGrid, usual_speed: float | None = None) -> OutputGrid:
         """With its time grids, and what stands for a path under squint if the band is known."""
-        band, squint_taps = output.columns.band, None
+        band = output.columns.band
+        squint_taps = None
         if self.squints and band is not None:
             squint_taps = SquintTaps.over(
                 band, self.ut.aperture_delay + self.bs.aperture_delay, self.like

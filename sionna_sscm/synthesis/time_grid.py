@@ -27,7 +27,8 @@ _MOST_NODES = 48
 _NODES_FOR_A_GRADIENT = 3
 # In m/s. Code that cannot see the speeds hopes for the first. It passes a long signal, whose taps
 # at every step would not fit in memory, at up to the second.
-_WALKING, _FASTEST = 3.0, 300.0
+_WALKING = 3.0
+_FASTEST = 300.0
 _LONG_SIGNAL = 256  # steps
 _STEPS_AT_ONCE = 4096  # SciPy needs several times the memory of its result
 
@@ -59,10 +60,8 @@ class TimeGrid(NamedTuple):
 
     def rows(self, paths: Paths) -> Complex:
         """`[links, pairs · nodes, paths]`: the paths' coefficients at the nodes."""
-        gains, rotation = (
-            _complex.stored(paths.gains),
-            _complex.stored(self.rotation(paths.doppler)),
-        )
+        gains = _complex.stored(paths.gains)
+        rotation = _complex.stored(self.rotation(paths.doppler))
         rows = xp.each(xp.expand, gains, 2) * xp.each(xp.expand, rotation, 1)
         count, num_pairs, num_nodes, num_paths = xp.shape(rows)
         return _complex.reshape(rows, [count, num_pairs * num_nodes, num_paths])
@@ -137,7 +136,8 @@ class TimeSteps:
         return self._plan(max(self._usual_speed, _FASTEST), _NODES_FOR_A_GRADIENT)
 
     def _plan(self, speed: float, fewest: int) -> TimeGrid:
-        speed_per_turn, like = self._wavelength * self._rate / (2 * math.pi), self._like
+        speed_per_turn = self._wavelength * self._rate / (2 * math.pi)
+        like = self._like
         for count in range(fewest, min(3 * self.num_steps // 4, _MOST_NODES) + 1):
             limit = speed_per_turn * _largest_turn(self.num_steps, count, xp.eps(like))
             if speed <= limit:

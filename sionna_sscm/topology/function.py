@@ -27,7 +27,8 @@ class TopologyArguments(NamedTuple):
         if hasattr(model, "reset_topology"):  # Sionna 1's models have none
             model.reset_topology()
         items = list(self.arguments.items())
-        first, others = items[: self.num_positional], items[self.num_positional :]
+        first = items[: self.num_positional]
+        others = items[self.num_positional :]
         model.set_topology(*(value for _, value in first), **dict(others))
 
 
@@ -60,7 +61,8 @@ class TopologyFunction:
         for name, value in self._left_out(drawn.arguments).items():
             if has_batch_axis(name, value):
                 value = value[np.arange(start, start + count) % len(value)]
-            drawn.arguments[name], self.has_kept_any = value, True
+            drawn.arguments[name] = value
+            self.has_kept_any = True
         return drawn
 
     def _left_out(self, given: dict[str, Any]) -> dict[str, Any]:

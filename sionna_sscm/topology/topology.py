@@ -10,7 +10,9 @@ from .. import backend as xp
 from ..backend import Tensor
 from ..rays import Speed
 
-_BATCH, _BS, _UT = "batch_size", "num_bs", "num_ut"
+_BATCH = "batch_size"
+_BS = "num_bs"
+_UT = "num_ut"
 # The shapes that each argument may have. The first is the usual one.
 _SHAPES: dict[str, list[tuple[Any, ...]]] = {
     "ut_loc": [(_BATCH, _UT, 3)],
@@ -162,7 +164,8 @@ def merged(
     fields = {name: getattr(earlier, name, None) for name in _SHAPES}
     if "bs_loc" in given:
         fields["bs_virtual_loc"] = None
-    seen, wanted = {}, {}
+    seen = {}
+    wanted = {}
     for name, value in given.items():
         fields[name] = _converted(name, value, place_like if name in (*LOCATIONS, "time") else like)
         if _checks.is_tensor(value):
@@ -212,7 +215,8 @@ def has_batch_axis(name: str, value: Any) -> bool:
 
 def fits_devices(name: str, value: Any, num_bs: int, num_ut: int) -> bool:
     """Whether an argument suits so many BSs and UTs."""
-    shape, lengths = _shape_of(value), {_BS: num_bs, _UT: num_ut}
+    shape = _shape_of(value)
+    lengths = {_BS: num_bs, _UT: num_ut}
     return any(
         len(axes) == len(shape)
         and all(x == _BATCH or lengths.get(x, x) == n for x, n in zip(axes, shape, strict=True))
@@ -279,10 +283,12 @@ def _check_values(name: str, values: np.ndarray) -> None:
     elif name in _INTEGERS:
         wrong = values % 1 != 0
     elif name == "distance_2d_in":
-        wrong, fix = values < 0, "give depths of at least 0 m"
+        wrong = values < 0
+        fix = "give depths of at least 0 m"
     else:
         largest = 1e10 if name == "time" else _checks.FARTHEST
-        wrong, fix = np.abs(values) > largest, f"keep it within ±{largest:g}"
+        wrong = np.abs(values) > largest
+        fix = f"keep it within ±{largest:g}"
     if wrong.any():
         raise ValueError(f"{name} holds {values[wrong].flat[0]}: {fix}.")
 
@@ -341,7 +347,8 @@ def _first_of_each_site(topology: Topology, limit: float) -> Tensor:
             labels = xp.broadcast_to(labels, shape)
             same = same & (labels[:, :, None] == labels[:, None])
     first = xp.min(xp.where(same, xp.arange(num_bs, bs)[:, None], math.inf), 2)
-    example, ut = xp.indices(batch_size, bs)[:, None, None], xp.indices(num_ut, bs)
+    example = xp.indices(batch_size, bs)[:, None, None]
+    ut = xp.indices(num_ut, bs)
     first = xp.broadcast_to(xp.asindex(first, bs), shape)
     return xp.reshape((example * num_bs + first) * num_ut + ut, [-1])
 

@@ -56,7 +56,8 @@ def gen_tracks(
         `bs_orientations`, `[batch, num_sectors, 3]`.
     """
     count = _arguments.checked(_checks.integer, "batch_size", batch_size)
-    num_points, chosen = _checks.integer("num_points", num_points), get_scenario(scenario)
+    num_points = _checks.integer("num_points", num_points)
+    chosen = get_scenario(scenario)
     interval = _checks.positive("interval", interval, unit="s")
     if _checks.integer("num_sectors", num_sectors) not in (1, 3):
         raise ValueError(f"num_sectors={num_sectors} is not valid: give 1 or 3.")
@@ -92,7 +93,8 @@ def gen_tracks(
     ahead, left = (xp.cumsum(step, 1) - step for step in steps)
     x, y, first_heading = _placed(ahead, left, near, far, num_sectors * math.pi / 3)
 
-    heading, zero = first_heading + turned, 0 * x
+    heading = first_heading + turned
+    zero = 0 * x
     yaw = xp.broadcast_to(xp.arange(num_sectors, like) * (2 * math.pi / 3), [count, num_sectors])
     return {
         "ut_loc": xp.stack([x, y, zero + height], 2),
@@ -115,8 +117,12 @@ def _placed(
     """x, y and the first heading of tracks `[batch, points]`, which start evenly over the area."""
     area, bearing, turn = xp.unstack(xp.uniform([3, xp.shape(ahead)[0], _TRIES, 1], ahead), 0)
     radius = xp.sqrt(near**2 + (far**2 - near**2) * area)
-    bearing, heading = half_width * (2 * bearing - 1), 2 * math.pi * turn
-    ahead, left, cos, sin = ahead[:, None], left[:, None], xp.cos(heading), xp.sin(heading)
+    bearing = half_width * (2 * bearing - 1)
+    heading = 2 * math.pi * turn
+    ahead = ahead[:, None]
+    left = left[:, None]
+    cos = xp.cos(heading)
+    sin = xp.sin(heading)
     x = radius * xp.cos(bearing) + ahead * cos - left * sin
     y = radius * xp.sin(bearing) + ahead * sin + left * cos
 

@@ -40,7 +40,8 @@ def events_at(key: Key, time: Tensor, means: Durations, shape: tuple[int, ...]) 
     cycles = time[:, 0][spread] / cycle + uniforms(key, 0, 1, time)[..., 0]
     whole = xp.floor(cycles)
     u = xp.unstack(uniforms(fold(key, xp.asindex(whole, time)[..., None]), 0, 5, time), -1)
-    decay, rise = -decaying * xp.log(u[0]), -rising * xp.log(u[2])
+    decay = -decaying * xp.log(u[0])
+    rise = -rising * xp.log(u[2])
     event = decay - shadowed * xp.log(u[1]) + rise
     age = cycle * (cycles - whole) - u[3] * xp.maximum(cycle - event, 0.0)
     return Events(xp.clip(xp.minimum(age / decay, (event - age) / rise), 0.0, 1.0), u[4])

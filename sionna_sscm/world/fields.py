@@ -21,7 +21,8 @@ class Waves(NamedTuple):
     def between(cls, edges: np.ndarray) -> "Waves":
         """One wave for each band. 1/√(1 + κ²) of the variance lies above the wavenumber κ."""
         above = 1 / np.hypot(1, edges)
-        middles, shares = (above[:-1] + above[1:]) / 2, -np.diff(above)
+        middles = (above[:-1] + above[1:]) / 2
+        shares = -np.diff(above)
         amplitudes = np.sqrt(2 * shares / shares.sum())
         return cls(tuple(np.sqrt(middles**-2 - 1).tolist()), tuple(amplitudes.tolist()))
 

@@ -9,7 +9,8 @@ Key = tuple[Any, Any]
 
 ORIGIN = (0x243F6A88, 0x13198A2E)
 FRACTION_BITS = 23  # so that a uniform is exact in single precision
-_FIRST, _SECOND = 0x21F0AAAD, 0x735A2D97
+_FIRST = 0x21F0AAAD
+_SECOND = 0x735A2D97
 
 
 def _shifted(x: Any, bits: int, xp: Any) -> Any:

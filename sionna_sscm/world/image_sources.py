@@ -28,7 +28,8 @@ class Basis(NamedTuple):
 
 def spherical_basis(zenith: Tensor, azimuth: Tensor) -> Basis:
     cos, sin = xp.cos_sin(xp.stack([zenith, azimuth], 0))
-    (cos_z, cos_a), (sin_z, sin_a) = xp.unstack(cos, 0), xp.unstack(sin, 0)
+    (cos_z, cos_a) = xp.unstack(cos, 0)
+    (sin_z, sin_a) = xp.unstack(sin, 0)
     return Basis(
         radial=(sin_z * cos_a, sin_z * sin_a, cos_z),
         theta=(cos_z * cos_a, cos_z * sin_a, -sin_z),

@@ -11,7 +11,8 @@ from .hashing import Key
 # What is folded into a site's key, and into a tile's.
 GRID, STATE, LOS_SHADOWING, NLOS_SHADOWING, DIRECT_PATH, TILE = range(6)
 STREETS, EXCESS_DELAY, K_FACTOR, DELAY_SPREAD, STANDARD_WALLS = range(6, 11)
-WALL, BLOCKERS = 1, 2
+WALL = 1
+BLOCKERS = 2
 
 _STEPS_PER_METRE = 128
 

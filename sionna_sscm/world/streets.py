@@ -29,7 +29,8 @@ class Streets:
 
     def azimuths(self, site: Key, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
         """Those of the strongest path at the BS and at the UT, flat."""
-        key, count = fold(site, keys.STREETS), self._num_sectors
+        key = fold(site, keys.STREETS)
+        count = self._num_sectors
         turn, shift = xp.split(keys.uniforms(key, 0, 2, x), 2, 1)
         x, y = xp.without_gradient(x), xp.without_gradient(y)
         sector = xp.floor(xp.arctan2(y, x) * (count / (2 * math.pi)) + turn)
@@ -41,6 +42,7 @@ class Streets:
 
     def excess_delay_ns(self, site: Key, x: Tensor, y: Tensor) -> Tensor:
         """Δτ, which is smooth."""
-        key, distance = fold(site, keys.EXCESS_DELAY), self._scenario.street_length
+        key = fold(site, keys.EXCESS_DELAY)
+        distance = self._scenario.street_length
         u = open_unit(as_uniform(normal_field(key, x, y, distance, SMOOTH)))
         return following.excess_delay_ns(self._scenario, u)

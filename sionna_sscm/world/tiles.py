@@ -21,11 +21,13 @@ class Tiles(NamedTuple):
 
 def tiles_around(x: Tensor, y: Tensor, shift: Tensor, size: float, overlap: float) -> Tiles:
     """Centres lie on a triangular lattice, moved by `shift`: `[links, 2]`, in lattice steps."""
-    u0, u1 = shift[:, :1], shift[:, 1:]
+    u0 = shift[:, :1]
+    u1 = shift[:, 1:]
     q = y / (size * _ROW_HEIGHT) + u1
     p = x / size - y / (2 * size * _ROW_HEIGHT) + u0
     i, j = xp.floor(p), xp.floor(q)
-    f, g = p - i, q - j
+    f = p - i
+    g = q - j
     is_upper = f + g > 1
     upper = xp.asarray(is_upper, f)
     nearness = xp.where(

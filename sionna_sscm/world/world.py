@@ -122,9 +122,11 @@ class World:
         return topology._replace(world_seed=low + high * 2**32)
 
     def _places(self, topology: Topology, seed: list[Tensor]) -> Places:
-        bs, ut = topology.bs_positions(), topology.ut_loc[:, None]
+        bs = topology.bs_positions()
+        ut = topology.ut_loc[:, None]
         time = xp.asarray(0.0, ut) if topology.time is None else topology.time
-        los, indoor = given_states(topology, self.settings.los), topology.in_state
+        los = given_states(topology, self.settings.los)
+        indoor = topology.in_state
         x, y, z = (topology.per_link(ut[..., axis] - bs[..., axis]) for axis in range(3))
         return Places(
             *keys.site_keys(topology, seed, self._single),
@@ -139,8 +141,12 @@ class World:
         )
 
     def _fields(self, places: Places, ut_beamwidth_deg: Any) -> dict[str, Tensor]:
-        settings, like = self.settings, self._like
-        x, y, z, site = places.x, places.y, places.z, (places.key_a, places.key_b)
+        settings = self.settings
+        like = self._like
+        x = places.x
+        y = places.y
+        z = places.z
+        site = (places.key_a, places.key_b)
         distance = link_distance(x * x + y * y + z * z)
         shift = keys.uniforms(fold(site, keys.GRID), 0, 2, x)
         tiles = Tiles(*xp.computed_once(*tiles_around(x, y, shift, *settings.tiling)))
@@ -182,10 +188,12 @@ class World:
         self, places: Places, site: Key, tiles: Tiles, tile_keys: Key, los: Tensor, distance: Tensor
     ) -> dict[str, Tensor]:
         """The link's fields, at the UT itself."""
-        settings, scenario = self.settings, self.settings.scenario
+        settings = self.settings
+        scenario = self.settings.scenario
         mean_db = shadowing_db = 0 * distance
         for index, word in enumerate((keys.LOS_SHADOWING, keys.NLOS_SHADOWING)):
-            key, is_los = fold(site, word), index == 0
+            key = fold(site, word)
+            is_los = index == 0
             state = StateDraws(Draws(KeyedPool(key, distance)), scenario, is_los)
             in_state = xp.where(los if is_los else ~los, tiles.amplitude, 0.0)
             weight = xp.sum(in_state * in_state, 1)[:, None]
@@ -219,7 +227,8 @@ class World:
         distance: Tensor,
     ) -> tuple[Drop, dict[str, Tensor]]:
         """`[links · 3, paths]`: each tile's drop as the UT sees it. "lag" is the delay - d/c."""
-        settings, like = self.settings, self._like
+        settings = self.settings
+        like = self._like
 
         def per_tile(value: Tensor) -> Tensor:
             return xp.computed_once(xp.asarray(_flat(value + 0 * tiles.x), like))[0]
@@ -231,7 +240,8 @@ class World:
         )
         draws = StateDraws(Draws(KeyedPool(tile_keys, like)), settings.scenario, _flat(los))
         line = Line(per_tile(azimuth), per_tile(math.pi / 2 - zenith))
-        drop, site = draw_drop(draws, settings, self.sizes, line), (places.key_a, places.key_b)
+        drop = draw_drop(draws, settings, self.sizes, line)
+        site = (places.key_a, places.key_b)
         if settings.nlos_follows_bearing:
             drop = with_facing_lobes(~_flat(los), drop, self.sizes, line)
         drift_ns = 0.0  # of Δτ, from the tile's centre to the UT
@@ -241,7 +251,8 @@ class World:
             at_bs, at_ut = (
                 xp.asarray(x, like) for x in self._streets.azimuths(site, tiles.x, tiles.y)
             )
-            nlos, lengths = ~_flat(los), per_tile(centre_distance)
+            nlos = ~_flat(los)
+            lengths = per_tile(centre_distance)
             drop = following.followed(
                 nlos, drop, line, lengths, (at_bs, at_ut), per_tile(delay_ns[:, :3])
             )
@@ -252,7 +263,8 @@ class World:
             k_db = per_tile(self._k_factor_db(self._k_normal(site, places.x, places.y)))
             drop = drop._replace(powers=with_k_factor(_flat(los), drop.powers, k_db))
 
-        paths, lag = drop.fields(), 1e-9 * drop.excess_ns
+        paths = drop.fields()
+        lag = 1e-9 * drop.excess_ns
         step = (
             per_tile(places.x - tiles.x),
             per_tile(places.y - tiles.y),
@@ -278,7 +290,8 @@ class World:
 
     def _stretched(self, drop: Drop, site: Key, tiles: Tiles, los: Tensor) -> Drop:
         """As at each tile's centre, so that its image sources stand still."""
-        settings, like = self.settings, self._like
+        settings = self.settings
+        like = self._like
         key = fold(site, keys.DELAY_SPREAD)
         in_los, in_nlos = (
             _flat(normal_field(fold(key, n), tiles.x, tiles.y, law.correlation_distance, SMOOTH))
@@ -287,7 +300,8 @@ class World:
             )
         )
         normal = xp.asarray(xp.where(los, in_los, in_nlos), like)
-        powers, k_normal = drop.powers, None
+        powers = drop.powers
+        k_normal = None
         if settings.k_factor_db is not None:
             k_normal = xp.asarray(_flat(self._k_normal(site, tiles.x, tiles.y)), like)
             powers = with_k_factor(los, powers, self._k_factor_db(k_normal))
@@ -317,7 +331,10 @@ class World:
         return paths_db, xp.sum(xp.reshape(direct_db[:, 0], [-1, 3]), 1)[:, None]
 
     def _direct_path(self, places: Places, site: Key, distance: Tensor) -> dict[str, Tensor]:
-        x, y, z, like = places.x, places.y, places.z, self._like
+        x = places.x
+        y = places.y
+        z = places.z
+        like = self._like
         pool = KeyedPool(fold(site, keys.DIRECT_PATH), distance)
         draws = StateDraws(Draws(pool), self.settings.scenario, True)
         flight = (2 * math.pi / self._wavelength) * distance[:, :, None, None]

@@ -65,10 +65,12 @@ def folded(theta: np.ndarray, phi: np.ndarray) -> tuple[np.ndarray, ...]:
     """
     theta = (theta.round(_DECIMALS) + 180) % 360 - 180
     theta = np.where(theta == -180, 180, theta)
-    rows, is_far = np.arange(len(theta)), theta < 0
+    rows = np.arange(len(theta))
+    is_far = theta < 0
     if is_far.any():
         poles = rows[theta % 180 == 0]
-        rows, is_far = np.append(rows, poles), np.append(is_far, np.ones(len(poles), bool))
+        rows = np.append(rows, poles)
+        is_far = np.append(is_far, np.ones(len(poles), bool))
     azimuth = (phi[rows] + 180 * is_far).round(_DECIMALS) % 360
     # The azimuths start after their widest opening, so that a sector stays in one piece.
     distinct = np.unique(azimuth)
@@ -121,7 +123,8 @@ def on_grid(
     (zeniths, row), (azimuths, column) = (
         np.unique(x, return_inverse=True) for x in (zenith, azimuth)
     )
-    size, filled = len(zeniths) * len(azimuths), len(np.unique(row * len(azimuths) + column))
+    size = len(zeniths) * len(azimuths)
+    filled = len(np.unique(row * len(azimuths) + column))
     if filled < size:
         raise ValueError(
             f"{path} has {filled:,} of the {size:,} directions of its grid, so it is cut off or "
@@ -207,7 +210,8 @@ def _scale(
         raise ValueError(f"{path} tells no gain, as {reason}: give peak_gain_db, in dBi.")
     from scipy.integrate import trapezoid
 
-    zenith, azimuth = pattern.sphere.zenith, pattern.sphere.azimuth
+    zenith = pattern.sphere.zenith
+    azimuth = pattern.sphere.azimuth
     gains = pattern.gain(azimuth, math.pi / 2 - zenith[:, None]) * np.sin(zenith)[:, None]
     assumed.append("the antenna has no loss, so that its gain is its directivity")
     return math.sqrt(4 * math.pi / trapezoid(trapezoid(gains, azimuth), zenith))
@@ -236,7 +240,8 @@ def _turned(pattern: Pattern, rotation: np.ndarray, is_polarized: bool) -> tuple
         return (pattern.zenith, pattern.azimuth), [pattern.e_theta, pattern.e_phi]
     finest_deg = math.degrees(min(np.median(np.diff(x)) for x in (pattern.zenith, pattern.azimuth)))
     count = 180 * int(np.clip(round(2 / finest_deg), 1, 4))
-    zenith, azimuth = np.linspace(0, np.pi, count + 1), np.linspace(-np.pi, np.pi, 2 * count + 1)
+    zenith = np.linspace(0, np.pi, count + 1)
+    azimuth = np.linspace(-np.pi, np.pi, 2 * count + 1)
     basis = unit_vectors(zenith[:, None], azimuth) @ rotation
     x, y, z = np.moveaxis(basis[..., 0, :], -1, 0)
     source = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)

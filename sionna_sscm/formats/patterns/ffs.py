@@ -24,7 +24,8 @@ def read(path: Path, text: str, frequency: float | None) -> FarField:
             (m.end(), end) for m, end in zip(marks, ends, strict=True) if re.search(pattern, m[0])
         ]
 
-    counts, blocks = sections("samples"), sections(r"re\W*\(")
+    counts = sections("samples")
+    blocks = sections(r"re\W*\(")
     powers = [x for span in sections("radiated") for x in numbers(path, text, *span, alone=True)]
     if not blocks or len(powers) != 4 * len(blocks) or len(counts) != len(blocks):
         raise ValueError(

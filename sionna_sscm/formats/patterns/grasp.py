@@ -11,14 +11,18 @@ from ..text import number_rows
 from .far_field import FarField, chosen, from_ludwig, on_grid
 
 NAME = "GRASP .cut"
-_REAL, _GAP = r"[-+]?[\d.,]+(?:e[-+]?\d+)?", r"[ \t;,]+"
+_REAL = r"[-+]?[\d.,]+(?:e[-+]?\d+)?"
+_GAP = r"[ \t;,]+"
 # The first angle, the step, the count, the other angle, the components, the kind and their number.
 _SPAN = re.compile(
     rf"^[ \t]*{_GAP.join([_REAL, _REAL, r'[0-9]+', _REAL, '-?[0-9]', '[12]', '[23]'])}[ \t;,]*$",
     re.M,
 )
 _FREQUENCY = re.compile(r"(\d+\.?\d*(?:e[-+]?\d+)?) *([mg])hz")
-_THETA_PHI, _CIRCULAR, _LUDWIG, _POLAR = 1, 2, 3, 1
+_THETA_PHI = 1
+_CIRCULAR = 2
+_LUDWIG = 3
+_POLAR = 1
 
 
 def recognises(text: str) -> bool:
@@ -32,7 +36,8 @@ def read(
     path: Path, text: str, frequency: float | None, select: Mapping[str, Any] | None
 ) -> FarField:
     """Several frequencies follow each other as sets of cuts, which only their titles may name."""
-    marks, titles = list(_SPAN.finditer(text)), []
+    marks = list(_SPAN.finditer(text))
+    titles = []
     sets: list[list[np.ndarray]] = []
     seen: set[tuple[float, float]] = set()
     title = text[: marks[0].start()]
@@ -62,7 +67,8 @@ def _samples(path: Path, span: np.ndarray, fields: np.ndarray) -> np.ndarray:
     """θ, φ, Eθ and Eφ of one cut."""
     first, step, _, held, components, kind, _ = span
     angles = first + step * np.arange(len(fields)), np.full(len(fields), held)
-    (theta, phi), (one, other) = angles if kind == _POLAR else angles[::-1], fields.T
+    (theta, phi) = angles if kind == _POLAR else angles[::-1]
+    (one, other) = fields.T
     if components == _CIRCULAR:  # right and left, about Ludwig's directions
         one, other = (one + other) / 2**0.5, 1j * (other - one) / 2**0.5
     if components in (_CIRCULAR, _LUDWIG):

@@ -16,7 +16,8 @@ def gridded(
 
     `fix` tells how to choose one of several patterns.
     """
-    is_polarized, samples = len(parts) > 1, []
+    is_polarized = len(parts) > 1
+    samples = []
     for theta, phi, values in parts:
         own = np.isfinite(values)
         if not own.any():

@@ -10,7 +10,8 @@ from ..text import number_rows, numbers
 from .far_field import IMPEDANCE, FarField, chosen, on_grid
 
 NAME = "HFSS .ffd"
-_NUMBER, _GAP = r'"?[-+]?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?"?', r"[ \t,;|]"
+_NUMBER = r'"?[-+]?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?"?'
+_GAP = r"[ \t,;|]"
 _RANGE = rf"[\s,;]*{_NUMBER}{_GAP}+{_NUMBER}{_GAP}+{_NUMBER}{_GAP}*\n"
 _START = re.compile(
     rf"({_RANGE}{_RANGE})(?=\W*freq|\s*(?:{_NUMBER}{_GAP}+){{3}}{_NUMBER}{_GAP}*\n)"
@@ -24,7 +25,8 @@ def recognises(text: str) -> bool:
 
 def read(path: Path, text: str, frequency: float | None) -> FarField:
     start = next(_START.finditer(text[:1000])).end()
-    spans, marks = number_rows(path, text, 0, start, 3, 2), list(_FREQUENCY.finditer(text))
+    spans = number_rows(path, text, 0, start, 3, 2)
+    marks = list(_FREQUENCY.finditer(text))
     stated = re.search(r"freq(?:uencies|s)?\W+(\d+)", text[:1000])
     if stated and int(stated[1]) != len(marks):
         raise ValueError(
@@ -36,7 +38,8 @@ def read(path: Path, text: str, frequency: float | None) -> FarField:
     listed = [x for mark in marks for x in numbers(path, text, *mark.span(1), alone=True)]
     if len(listed) != len(marks):
         raise ValueError(f"{path} has a line 'Frequency' without one number: export it again.")
-    number, size = chosen(path, listed, frequency) if listed else 0, spans[:, 2].prod()
+    number = chosen(path, listed, frequency) if listed else 0
+    size = spans[:, 2].prod()
     rows = {
         each: number_rows(path, text, *blocks[each], 4, size) for each in {number, len(blocks) - 1}
     }[number]

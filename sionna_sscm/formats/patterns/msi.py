@@ -25,7 +25,9 @@ def recognises(text: str) -> bool:
 
 
 def read(path: Path, text: str, frequency: float | None) -> FarField:
-    marks, cuts, assumed = list(_CUT.finditer(text)), {}, list(_ASSUMED)
+    marks = list(_CUT.finditer(text))
+    cuts = {}
+    assumed = list(_ASSUMED)
     for mark, end in zip(marks, [*(each.start() for each in marks[1:]), len(text)], strict=True):
         if mark[1] in cuts:
             raise ValueError(f"{path} has several {mark[1].upper()} cuts: keep one pattern in it.")
@@ -47,13 +49,12 @@ def read(path: Path, text: str, frequency: float | None) -> FarField:
         text,
         re.M,
     )
-    level, gain_db = "it has no line GAIN", 0.0
+    level = "it has no line GAIN"
+    gain_db = 0.0
     if gain is not None:
         unit = gain["lead"] + gain["rest"]
-        level, gain_db = (
-            "gain",
-            float(gain["value"].replace(",", ".")) + _DIPOLE_DB * ("dbi" not in unit),
-        )
+        level = "gain"
+        gain_db = float(gain["value"].replace(",", ".")) + _DIPOLE_DB * ("dbi" not in unit)
         assumed += ["its GAIN is in dBd"] * (not re.search("db[id]", unit))
     zenith, azimuth, loss_db = _sphere(cuts["horizontal"], cuts["vertical"], assumed)
     field = 10 ** ((min(gain_db, 1e3) - loss_db) / 20)
@@ -77,11 +78,9 @@ def _sphere(
     down = np.union1d(
         np.arange(-90.0, 91), np.degrees(np.arcsin(np.sin(np.radians(vertical[:, 0])))).round(1)
     )
-    level, front, back = (
-        along(horizontal, -azimuth),
-        along(vertical, down),
-        along(vertical, 180 - down),
-    )
+    level = along(horizontal, -azimuth)
+    front = along(vertical, down)
+    back = along(vertical, 180 - down)
     tilt = down[np.argmin(front + 1e-9 * np.abs(down))]
     ahead = azimuth[np.argmin(level + 1e-9 * np.abs(azimuth))]
     ahead = ahead * (abs(ahead) < 90)

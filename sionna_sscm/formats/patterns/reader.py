@@ -46,7 +46,8 @@ def read_pattern(
         select: chooses one of a table's patterns by its rows' values, as in `{"beam": 2}`, or by
             its `{"sheet": "A"}`; or one of GRASP's sets of cuts, as in `{"set": 2}`.
     """
-    path, axes = existing(path), (checked_axis("boresight", boresight), checked_axis("up", up))
+    path = existing(path)
+    axes = (checked_axis("boresight", boresight), checked_axis("up", up))
     _checks.instance("columns", columns, Mapping | None, "a dict from the file's names to ours")
     _checks.instance("select", select, Mapping | None, "a dict from a column's name to a value")
     if frequency is not None:

@@ -203,7 +203,8 @@ def _check_angles(table: Table, column: Column, angles: np.ndarray, keep: Any) -
 
 def _samples(rows: _Rows) -> tuple[Column, list[tuple[np.ndarray, ...]]]:
     """The column that sets the level, and each polarisation's θ and φ in degrees and its fields."""
-    found, values = rows.found, rows.values
+    found = rows.found
+    values = rows.values
     theta, phi = np.degrees([values["zenith"], values.get("azimuth", 0 * values["zenith"])])
     theta = 90 - theta if found["zenith"].quantity == "elevation" else theta
     if "cut0" in values:
@@ -244,7 +245,8 @@ def _level(column: Column, peak: float) -> str:
 
 def _by_polarization(rows: _Rows) -> list[Any]:
     """The rows of Eθ and of Eφ, or all rows where the table has one polarisation."""
-    path, labels = rows.path, rows.polarization
+    path = rows.path
+    labels = rows.polarization
     if labels is None or len(labels.names) == 1:
         return [slice(None)]
     words = ("p?v(ert.*)?|e?theta|co.*", "p?h(or.*)?|e?phi|cross.*|x.*")
