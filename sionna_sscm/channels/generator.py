@@ -64,9 +64,10 @@ class Generator(FixedSettings):
         self.checked_shape(batch_size, rays)
         rays, guarantees = rays_for(route, batch_size, rays)
         if route.through == "frequency_response":
+            columns: Any = output.columns
             steps = output.num_steps, output.rate
             return route.model.frequency_response(
-                rays, output.columns.values, *steps, output.normalize, **_later(start_time)
+                rays, columns.values, *steps, output.normalize, **_later(start_time)
             )
         return route.model.synthesizer.response(rays, guarantees, output, checked_start(start_time))
 

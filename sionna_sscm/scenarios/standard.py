@@ -59,27 +59,27 @@ UMI: dict[str, Any] = {
     "nlos_delay_spread": DelaySpreadLaw(-6.87, 0.22, 10.0, -0.22, 0.19, lowest_ghz=2.0),
     "deepest_indoors": 25.0,
 }
-UMA = UMI | {
+UMA: dict[str, Any] = UMI | {
     "nlos_log10_delay": Normal(0.2, mean=-7.4),
     "los_delay_spread": DelaySpreadLaw(
         -7.067, 0.57, 30.0, -0.0794, 0.026, **_UMA_CARRIER, k_correlation=-0.4
     ),
     "nlos_delay_spread": DelaySpreadLaw(-6.47, 0.39, 40.0, -0.134, **_UMA_CARRIER),
 }
-RMA = UMI | {
+RMA: dict[str, Any] = UMI | {
     "nlos_log10_delay": Normal(0.26, mean=-8.33),
     "los_delay_spread": DelaySpreadLaw(-7.49, 0.55, 50.0),
     "nlos_delay_spread": DelaySpreadLaw(-7.43, 0.48, 36.0),
     "deepest_indoors": 10.0,
 }
-INH = UMI | {
+INH: dict[str, Any] = UMI | {
     "nlos_log10_delay": Normal(0.1, mean=-8.6),
     "los_delay_spread": DelaySpreadLaw(
         -7.692, 0.18, 8.0, -0.01, lowest_ghz=6.0, k_correlation=-0.5
     ),
     "nlos_delay_spread": DelaySpreadLaw(-7.173, 0.055, 5.0, -0.28, 0.1, lowest_ghz=6.0),
 }
-INF = UMI | {
+INF: dict[str, Any] = UMI | {
     "los_delay_spread": DelaySpreadLaw(
         math.log10(26 * _HALL_RATIO + 14) - 9.35, 0.15, 10.0, k_correlation=-0.7
     ),

@@ -153,7 +153,8 @@ class ScenarioSource(NamedTuple):
         place_like = xp.asdouble(like, like) if in_world else like
         earlier = self.topologies.visible() or Topology()
         topology, seen = merged(earlier, given, like, place_like, self.limit.most_bytes)
-        topology = topology._replace(**dict.fromkeys(advice.unused_by_walls(settings)))
+        unused: dict[str, Any] = dict.fromkeys(advice.unused_by_walls(settings))
+        topology = topology._replace(**unused)
         if xp.runs_python():
             if in_world:
                 advice.check_precision(
@@ -167,4 +168,7 @@ class ScenarioSource(NamedTuple):
             is_kept = all(name in _LEAVE_KEPT_DRAWS for name in given)
             draws = earlier.kept_draws if is_kept else self.sampler.draws_to_keep(topology)
             topology = topology._replace(kept_draws=draws)
-        self.topologies.put(topology, [*given, *["bs_virtual_loc"] * ("bs_loc" in given)])
+        changed = list(given)
+        if "bs_loc" in given:
+            changed.append("bs_virtual_loc")
+        self.topologies.put(topology, changed)
