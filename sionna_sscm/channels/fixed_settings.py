@@ -20,7 +20,8 @@ class FixedSettings:
     """A base for Sionna objects, to be listed before Sionna's own.
 
     A user's subclass may take any of these names for an attribute of its own, by defining it or by
-    assigning it to `self`.
+    assigning it to `self`. Only the stack tells that from a user's assignment from outside, so the
+    guard reads it. Leave it so: every simpler guard that was tried breaks released subclasses.
     """
 
     def _fix(self, **settings: Any) -> None:
