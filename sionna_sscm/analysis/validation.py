@@ -43,7 +43,8 @@ class Result(NamedTuple):
     example: Rays  # the first link
 
     def checks(self) -> list[Check]:
-        theirs, tolerance = reference.percentiles(self.case), reference.tolerance(self.case)
+        theirs = reference.percentiles(self.case)
+        tolerance = reference.tolerance(self.case)
         checks = []
         for name, values in self.statistics.items():
             median = float(np.median(theirs[name])) if name in theirs else None

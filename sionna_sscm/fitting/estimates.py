@@ -107,7 +107,8 @@ def _decay(
     part: str, delays: np.ndarray, levels_db: np.ndarray, base: StateParameters
 ) -> dict[str, float]:
     """From levels relative to the first, which has the same shadowing as the others."""
-    decay, shadowing = getattr(base, f"{part}_decay_ns"), getattr(base, f"{part}_shadowing_db")
+    decay = getattr(base, f"{part}_decay_ns")
+    shadowing = getattr(base, f"{part}_shadowing_db")
     usable = np.isfinite(levels_db)
     delays, levels_db = delays[usable], levels_db[usable]
     if len(delays) >= _FEWEST_FOR_A_SLOPE and delays.any():

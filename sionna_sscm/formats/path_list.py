@@ -185,7 +185,8 @@ def _strongest(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows of each link's strongest paths, and by how many dB these fall short of all."""
     order = order[np.lexsort((-rows["power"][order], rows["link"][order]))]
-    link, gain_db = rows["link"][order], rows["power"][order]
+    link = rows["link"][order]
+    gain_db = rows["power"][order]
     first = np.searchsorted(link, link)
     is_kept = np.arange(len(link)) - first < count
     powers = 10 ** ((gain_db - gain_db[first]) / 10)

@@ -14,7 +14,8 @@ def draw_phases(draws: StateDraws, num_slots: int) -> Tensor:
 
 def draw_polarization_loss_db(draws: StateDraws, num_slots: int) -> Tensor:
     """Each pair's loss relative to θθ."""
-    xpd, std = draws.parameter("xpd_db"), draws.parameter("polarization_std_db")
+    xpd = draws.parameter("xpd_db")
+    std = draws.parameter("polarization_std_db")
     theta_theta = draws.full(0.0, num_slots)
     theta_phi = theta_theta + xpd
     phi_theta = draws.normal(num_slots, std=std, mean=xpd)

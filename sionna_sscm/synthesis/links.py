@@ -71,7 +71,8 @@ def links_of(
         # Padding repeats a real delay, and must get none of its gradient.
         first = xp.argmin(xp.where(_flat(rays.valid), delays, math.inf), 1)
         origin = xp.take_per_row(delays, xp.expand(first, 1))
-    phases, losses_db = _flat(rays.phases), _flat(rays.polarization_loss_db)
+    phases = _flat(rays.phases)
+    losses_db = _flat(rays.polarization_loss_db)
     return Links(amplitudes, delays, origin, phases, losses_db, ut_pose, bs_pose)
 
 

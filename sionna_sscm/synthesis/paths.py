@@ -55,7 +55,8 @@ class BothEnds(NamedTuple):
         doppler, delays = xp.computed_once(doppler, delays)
         band = None
         if frequencies is not None:
-            count, num_nodes = xp.shape(delays)[0], xp.shape(frequencies)[0]
+            count = xp.shape(delays)[0]
+            num_nodes = xp.shape(frequencies)[0]
             copies = xp.indices(count * num_nodes, delays)
             offsets = xp.reshape(xp.take(frequencies, copies % num_nodes, 0), [-1, 1, 1])
             band = BandOffset(offsets, 1 + offsets * (self.wavelength / SPEED_OF_LIGHT))

@@ -337,7 +337,8 @@ def _check_separation(offsets: np.ndarray) -> None:
 
 def _first_of_each_site(topology: Topology, limit: float) -> Tensor:
     """`[links]`: each takes the rays of that to its UT from the first BS of its site and state."""
-    bs, shape = topology.bs_positions(), topology.link_shape()
+    bs = topology.bs_positions()
+    shape = topology.link_shape()
     batch_size, num_bs, num_ut = shape
     _checks.fits("The pairs of BSs", [num_bs, *xp.shape(bs)], 8, limit, "the batch or the BSs")
     same = xp.max(xp.abs(bs[:, :, None] - bs[:, None]), -1) < _SAME_SITE

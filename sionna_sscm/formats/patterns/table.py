@@ -223,7 +223,8 @@ def _samples(rows: _Rows) -> tuple[Column, list[tuple[np.ndarray, ...]]]:
 
 def _field(rows: _Rows, name: str) -> np.ndarray:
     """The amplitudes of a column of gains, with the phases of any column that goes with it."""
-    column, gains = rows.found[name], rows.values[name]
+    column = rows.found[name]
+    gains = rows.values[name]
     is_linear = column.unit == "lin"
     if ((gains < 0) | (gains > 1e12) if is_linear else gains > 1e3).any():
         raise ValueError(f"{column.name!r} of {rows.path} is no gain: check the unit in its name.")
