@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .antennas.beams import Beams
     from .antennas.codebooks import dft_weights, steering_delays, steering_weights
     from .channels.covariances import channel_covariances
+    from .channels.mixture import Mixture
     from .channels.ofdm import GenerateOFDMChannel, OFDMChannel
     from .channels.ray_channel import BeamSweep
     from .channels.time import GenerateTimeChannel, TimeChannel
@@ -35,6 +36,7 @@ __all__ = [
     "GenerateTimeChannel",
     "Horn",
     "HumanBlockage",
+    "Mixture",
     "OFDMChannel",
     "Pattern",
     "Penetration",
@@ -64,6 +66,7 @@ _DEFERRED = {
     "channel_covariances": ".channels.covariances",
     "gen_tracks": ".topology.tracks",
     "BeamSweep": ".channels.ray_channel",
+    "Mixture": ".channels.mixture",
     "GenerateOFDMChannel": ".channels.ofdm",
     "OFDMChannel": ".channels.ofdm",
     "GenerateTimeChannel": ".channels.time",

@@ -90,6 +90,17 @@ class Transceiver:
             value = self._for_links(self._fitted(vector.name, value, shape, 1))
         return xp.reshape(xp.broadcast_to(value, [*shape, 3]), [-1, 3])
 
+    @property
+    def is_set_per_example(self) -> bool:
+        """Whether its orientation, its velocity or its beams differ along the batch."""
+        vectors = [x.tensor() for x in (self.orientation, self.velocity)]
+        beams = [x.get() for x in (self.weights, self.delays)]
+        for values, rank in ((vectors, 1), (beams, 2)):
+            for shape in [getattr(x, "shape", ()) for x in values]:
+                if len(shape) > rank and shape[0] != 1:
+                    return True
+        return False
+
     def read(self, shape: list[Any]) -> AntennaState:
         """The antenna as it is now."""
         return AntennaState(

@@ -10,6 +10,7 @@ from ..synthesis.columns import Columns
 from ..synthesis.conversions import sum_paths
 from ..synthesis.output_grid import OutputGrid
 from .fixed_settings import FixedSettings
+from .mixture import Mixture, is_plain_mixture
 from .ray_channel import RayChannel, checked_start
 from .route import Purpose, Route, rays_for, route_of, warn_once
 
@@ -35,12 +36,9 @@ class Generator(FixedSettings):
         model = self._cir_sampler
         normalize = _checks.switch("normalize_channel", self._normalize_channel)
         output = OutputGrid(*self._axes(), normalize)
-        if isinstance(model, RayChannel):
-            synthesizer = model.synthesizer
-            warn_once(model, "squint", synthesizer.squint_warning(output.columns))
-            speed = model.ray_source.guarantees().speed.usual + synthesizer.bs.speed.usual
-            output = synthesizer.prepared(output, speed)
-        self.output = output
+        members = model.models if isinstance(model, Mixture) else ()
+        self._member_outputs = tuple(_prepared(x, output) for x in members)
+        self.output = _prepared(model, output)
         self.route()  # so that a warning points at the line that builds the block
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -56,12 +54,24 @@ class Generator(FixedSettings):
     def __call__(
         self, batch_size: Any = None, *, rays: Rays | None = None, start_time: Any = 0.0
     ) -> Tensor:
-        route = self.route()
-        output = self.output
+        model = self._cir_sampler
+        if rays is None and not _later(start_time) and is_plain_mixture(model):
+            return model.mixed(self._members_response, batch_size, self.output.normalize)[0]
+        return self._response(self.route(), self.output, batch_size, rays, start_time)
+
+    def _members_response(self, member: Any, batch_size: Any) -> list[Tensor]:
+        """Each member of a mixture takes its own quickest way, with no padding."""
+        number = [x is member for x in self._cir_sampler.models].index(True)
+        route = route_of(member, RayChannel, self._PURPOSE)
+        return [self._response(route, self._member_outputs[number], batch_size, None, 0.0)]
+
+    def _response(
+        self, route: Route, output: OutputGrid, batch_size: Any, rays: Rays | None, start_time: Any
+    ) -> Tensor:
         if route.gives_paths:
             a, tau = self.paths(route, batch_size, rays, start_time)
             return sum_paths(a, tau, output.columns, output.normalize)
-        self.checked_shape(batch_size, rays)
+        _checked_shape(route.model, output, batch_size, rays, None)
         rays, guarantees = rays_for(route, batch_size, rays)
         if route.through == "frequency_response":
             columns: Any = output.columns
@@ -82,7 +92,7 @@ class Generator(FixedSettings):
         self, route: Route, batch_size: Any, rays: Rays | None, start_time: Any
     ) -> tuple[Tensor, Tensor]:
         """`(a, tau)`, from a model that must be asked for them."""
-        model = self._cir_sampler
+        model = route.model
         steps = (self.output.num_steps, self.output.rate)
         later = _later(start_time)
         if rays is None and not later:
@@ -100,21 +110,34 @@ class Generator(FixedSettings):
             )
         return model.cir(rays_for(route, batch_size, rays)[0], *steps, **later)
 
-    @xp.entry_point
     def checked_shape(
         self, batch_size: Any, rays: Rays | None = None, num_steps: Any = None
     ) -> list[Any]:
         """That of the rays. A response that is too large is refused, before any draw."""
-        model = self._cir_sampler
-        output = self.output
-        if rays is None:
-            shape = model.ray_source.shape(batch_size)
-        else:
-            require_usable(rays, False)
-            shape = list(rays.delays.shape)
-        steps = num_steps or output.num_steps
-        model.synthesizer.check_response_size(shape, steps, output.columns.size)
-        return shape
+        return _checked_shape(self._cir_sampler, self.output, batch_size, rays, num_steps)
+
+
+def _prepared(model: Any, output: OutputGrid) -> OutputGrid:
+    if not isinstance(model, RayChannel):
+        return output
+    synthesizer = model.synthesizer
+    warn_once(model, "squint", synthesizer.squint_warning(output.columns))
+    speed = model.ray_source.guarantees().speed.usual + synthesizer.bs.speed.usual
+    return synthesizer.prepared(output, speed)
+
+
+@xp.entry_point
+def _checked_shape(
+    model: Any, output: OutputGrid, batch_size: Any, rays: Rays | None, num_steps: Any
+) -> list[Any]:
+    if rays is None:
+        shape = model.ray_source.shape(batch_size)
+    else:
+        require_usable(rays, False)
+        shape = list(rays.delays.shape)
+    steps = num_steps or output.num_steps
+    model.synthesizer.check_response_size(shape, steps, output.columns.size)
+    return shape
 
 
 def _later(start_time: Any) -> dict[str, Any]:
@@ -142,7 +165,7 @@ def placement_for(model: Any, precision: str | None, device: str | None) -> dict
         shown = _checks.shown(model)
         raise TypeError(f"channel_model={shown} is not valid: give a Sionna ChannelModel.")
     placement = _arguments.placement(precision, device)
-    if not isinstance(model, RayChannel):
+    if not isinstance(model, RayChannel | Mixture):
         return placement
     for name, value in placement.items():
         if value not in (None, getattr(model, name)):

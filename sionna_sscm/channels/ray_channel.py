@@ -52,7 +52,7 @@ class BeamSweep(NamedTuple):
     ut_port: Tensor
 
 
-def _also_without_batch_size(call: Callable[..., Any]) -> Callable[..., Any]:
+def also_without_batch_size(call: Callable[..., Any]) -> Callable[..., Any]:
     """Admit `model(num_time_samples, sampling_frequency)`, as Sionna's system-level models do."""
 
     @functools.wraps(call)
@@ -183,7 +183,7 @@ class RayChannel(FixedSettings, ChannelModel):
         return self.ray_source.draw(batch_size)
 
     @xp.entry_point
-    @_also_without_batch_size
+    @also_without_batch_size
     def __call__(
         self, batch_size: Any, num_time_steps: Any, sampling_frequency: Any
     ) -> tuple[Tensor, Tensor]:

@@ -15,6 +15,7 @@ from ..tunables import Tunable
 
 _ON_THE_LINE = 1e-3  # rad; a first path that arrives so near the BS's direction is the direct one
 _TINY = 1e-6  # m
+_BATCHED_RANKS = (3, 2, 2, 3)  # of the centres, the widths, the heights and the velocities
 _SLAB_VALUES = 2**22  # of paths times screens
 
 
@@ -40,6 +41,12 @@ class ScreenSet:
             value = value if _checks.is_tensor(value) else xp.asdouble(value, like)
             self.tunables.append(Tunable(name, value, f"loss{number}_"))
         self._wavelength = SPEED_OF_LIGHT / carrier_frequency
+
+    @property
+    def is_set_per_example(self) -> bool:
+        shapes = [x.get().shape for x in self.tunables]
+        pairs = zip(shapes, _BATCHED_RANKS, strict=True)
+        return any(len(shape) == rank and shape[0] != 1 for shape, rank in pairs)
 
     def applied(self, rays: Rays, topology: Topology) -> Rays:
         """The rays, with the screens' loss added to their blockage."""
@@ -68,7 +75,7 @@ class ScreenSet:
         ut = topology.ut_loc
         batch_size = topology.link_shape()[0]
         values = []
-        for tunable, batched_rank in zip(self.tunables, (3, 2, 2, 3), strict=True):
+        for tunable, batched_rank in zip(self.tunables, _BATCHED_RANKS, strict=True):
             x = xp.asarray(tunable.get(), ut)
             if len(x.shape) == batched_rank:
                 if x.shape[0] != 1 and _arguments.differ(x.shape[0], batch_size):

@@ -48,6 +48,10 @@ class Synthesizer(NamedTuple):
     def squints(self) -> bool:
         return self.beam_squint and self.ut.aperture_delay + self.bs.aperture_delay > 0
 
+    @property
+    def is_set_per_example(self) -> bool:
+        return self.ut.is_set_per_example or self.bs.is_set_per_example
+
     def tensors(self, rays: Rays) -> Rays:
         """A user's rays, checked, in this precision and on this device."""
         require_usable(rays, xp.runs_python())

@@ -1,0 +1,265 @@
+"""A channel model that takes each example from one of several others."""
+
+import copy
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from sionna.phy.channel import ChannelModel
+
+from .. import _arguments, _checks
+from .. import backend as xp
+from ..backend import Tensor
+from .fixed_settings import FixedSettings
+from .ray_channel import RayChannel, also_without_batch_size
+
+_WIDEST_GAP_DB = 40.0  # between members' mean gains, before it draws a warning
+_USUAL_LOSS_DB = 100.0
+_ENDS = "[num_rx, num_rx_ant, num_tx, num_tx_ant]"
+
+
+class Mixture(FixedSettings, ChannelModel):
+    """A Sionna `ChannelModel` that takes each example of a batch from one member, at random.
+
+    A member gets its share of the batch, rounded up or down at random, and draws only that share.
+    One with a topology draws all of it. The path axis is padded with zeros to the longest member's.
+
+    Args:
+        models: ours or Sionna's, with the same numbers of receivers, transmitters and antennas,
+            and one precision. A member's topology has a batch as large as the mixture's, or as its
+            own share, rounded up.
+        weights: each member's share, in any scale. None makes them equal.
+    """
+
+    def __init__(self, models: Sequence[Any], weights: Sequence[float] | None = None) -> None:
+        _checks.instance("models", models, list | tuple, "a list of Sionna channel models")
+        if not models:
+            raise ValueError("models=[] is not valid: give at least one channel model.")
+        for number, model in enumerate(models):
+            if isinstance(model, type) or not callable(model):
+                shown = _checks.shown(model)
+                raise TypeError(f"models[{number}]={shown} is not valid: give a channel model.")
+        placement = {name: _shared(models, name) for name in ("precision", "device")}
+        super().__init__(**_arguments.placement(**placement))
+        shares = _shares(weights, len(models))
+        self._like = xp.scalar(self.precision, getattr(self, "device", None))
+        self._has_seen_levels = False
+        for number, model in enumerate(models):
+            xp.hold_part(self, f"_member_{number}", model)
+        self._fix(models=tuple(models), weights=shares)
+
+    def __copy__(self) -> "Mixture":
+        """In a copy, our members have topologies of their own."""
+        members = [copy.copy(x) if isinstance(x, RayChannel | Mixture) else x for x in self.models]
+        if type(self) is Mixture:
+            return Mixture(members, self.weights)
+        twin: Any = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def set_topology(self, *args: Any, **kwargs: Any) -> None:
+        """Calls `set_topology` of every member that has one."""
+        placed = [x for x in self.models if _takes_topology(x)]
+        if not placed:
+            raise ValueError("No member of this mixture takes a topology: leave out set_topology.")
+        for model in placed:
+            model.set_topology(*args, **kwargs)
+
+    @also_without_batch_size
+    def __call__(
+        self, batch_size: Any, num_time_steps: Any, sampling_frequency: Any
+    ) -> tuple[Tensor, Tensor]:
+        """`(a, tau)`, as from any Sionna model. With a topology, `batch_size` may be left out."""
+
+        def paths(model: Any, count: Any) -> list[Tensor]:
+            return list(model(count, num_time_steps, sampling_frequency)[:2])
+
+        a, tau = self.mixed(paths, batch_size, False)
+        return a, tau
+
+    def mixed(
+        self, draw: Callable[[Any, Any], list[Tensor]], batch_size: Any, is_normalized: bool
+    ) -> list[Tensor]:
+        """One batch of `draw(member, count)`, which gives `[a, tau]` or `[response]`."""
+        if batch_size is not None:
+            batch_size = _arguments.checked(_checks.integer, "batch_size", batch_size)
+        members = [(n, x) for n, x in enumerate(self.models) if self.weights[n] > 0]
+        drawn = {n: draw(x, None) for n, x in members if _has_own_batch(x)}
+        if batch_size is None:
+            batch_size = _largest_batch(drawn)
+        for number, model in members:
+            if number not in drawn:
+                is_whole = isinstance(model, RayChannel) and model.synthesizer.is_set_per_example
+                share = 1.0 if is_whole else self.weights[number]
+                drawn[number] = draw(model, _count(share, batch_size, self._like))
+        return self._joined({n: drawn[n] for n, _ in members}, batch_size, is_normalized)
+
+    @xp.entry_point
+    def _joined(
+        self, drawn: dict[int, list[Tensor]], batch_size: Any, is_normalized: bool
+    ) -> list[Tensor]:
+        self._check_shapes(drawn, batch_size)
+        if xp.runs_python() and not is_normalized and not self._has_seen_levels:
+            self._has_seen_levels = True
+            self._warn_of_levels(drawn)
+        parts = list(drawn.values())
+        lengths = [xp.shape(part[0])[0] for part in parts]
+        rows = _rows([self.weights[n] for n in drawn], lengths, batch_size, self._like)
+        if len(parts[0]) == 2:
+            parts = _with_one_path_axis(parts)
+        return [xp.take(xp.concatenate(list(x), 0), rows, 0) for x in zip(*parts, strict=True)]
+
+    def _check_shapes(self, drawn: dict[int, list[Tensor]], batch_size: Any) -> None:
+        shapes = {number: list(part[0].shape) for number, part in drawn.items()}
+        first = next(iter(shapes))
+        for number, shape in shapes.items():
+            if True in [_arguments.differ(shape[n], shapes[first][n]) for n in range(1, 5)]:
+                raise ValueError(
+                    f"{_named(self.models, number)} has {_ENDS} = {shape[1:5]}, and "
+                    f"{_named(self.models, first)} has {shapes[first][1:5]}: give all members the "
+                    "same arrays, direction and numbers of BSs and UTs."
+                )
+            share = _count(self.weights[number], batch_size, self._like)
+            if _arguments.differ(shape[0], batch_size) and _arguments.differ(shape[0], share):
+                raise ValueError(
+                    f"{_named(self.models, number)} has a batch of {shape[0]}, and batch_size is "
+                    f"{batch_size}: give its topology a batch of {batch_size}, or its share of "
+                    f"{share}."
+                )
+
+    def _warn_of_levels(self, drawn: dict[int, list[Tensor]]) -> None:
+        levels = {n: _level_db(self.models[n], part) for n, part in drawn.items()}
+        weakest = min(levels, key=levels.__getitem__)
+        strongest = max(levels, key=levels.__getitem__)
+        if (gap := levels[strongest] - levels[weakest]) > _WIDEST_GAP_DB:
+            _checks.warn(
+                f"{_named(self.models, weakest)} is about {round(gap, -1):.0f} dB weaker than "
+                f"{_named(self.models, strongest)}, unless its path loss is off or the channel is "
+                "normalised: give the block normalize_channel=True, or build that member with "
+                "enable_pathloss=False and enable_shadow_fading=False."
+            )
+
+
+def is_plain_mixture(model: Any) -> bool:
+    """Whether its members may be asked in its place."""
+    return isinstance(model, Mixture) and type(model).__call__ is Mixture.__call__
+
+
+def _named(models: Sequence[Any], number: int) -> str:
+    return f"models[{number}] ({type(models[number]).__name__})"
+
+
+def _shared(models: Sequence[Any], name: str) -> Any:
+    """The members' precision or device."""
+    values = {n: getattr(x, name) for n, x in enumerate(models) if hasattr(x, name)}
+    first = next(iter(values), 0)
+    for number, value in values.items():
+        if value != values[first]:
+            raise ValueError(
+                f"{_named(models, number)} has {name}={value!r}, and {_named(models, first)} has "
+                f"{values[first]!r}: build all members with one {name}."
+            )
+    return values.get(first)
+
+
+def _shares(weights: Any, count: int) -> tuple[float, ...]:
+    wanted = f"{count} numbers of at least 0, one for each model, and not all 0"
+    values = np.ones(count) if weights is None else _checks.fixed_array("weights", weights, wanted)
+    if values.shape != (count,) or values.min() < 0 or values.max() == 0:
+        raise ValueError(f"weights={_checks.shown(weights)} is not valid: give {wanted}.")
+    return tuple((values / values.sum()).tolist())
+
+
+def _takes_topology(model: Any) -> bool:
+    if isinstance(model, Mixture):
+        return any(map(_takes_topology, model.models))
+    return hasattr(model, "set_topology")
+
+
+@xp.entry_point
+def _has_own_batch(model: Any) -> bool:
+    """Whether a topology fixes its batch."""
+    if isinstance(model, Mixture):
+        return True in [_has_own_batch(x) for x in model.models]
+    if not isinstance(model, RayChannel):
+        return hasattr(model, "set_topology")
+    store = getattr(model.ray_source, "topologies", None)
+    return store is not None and store.outline() is not None
+
+
+def _largest_batch(drawn: dict[int, list[Tensor]]) -> Any:
+    if not drawn:
+        raise ValueError("batch_size=None needs a member with a topology: give a batch size.")
+    lengths = [xp.shape(part[0])[0] for part in drawn.values()]
+    return max(lengths) if {type(x) for x in lengths} == {int} else lengths[0]
+
+
+@xp.entry_point
+def _count(share: float, batch_size: Any, like: Tensor) -> Any:
+    """The most examples that a member may be asked for."""
+    share = share * (1 - 1e-12)  # so that rounding adds none to a whole number
+    if not _checks.is_tensor(batch_size):
+        return math.ceil(share * batch_size)
+    return xp.asindex(-xp.floor(-share * xp.asdouble(batch_size, like)), like)
+
+
+def _rows(shares: list[float], lengths: list[Any], batch_size: Any, like: Tensor) -> Tensor:
+    """`[batch]`: each example's row among all the members' draws, laid end to end.
+
+    The examples fall in a random order on points that lie 1 apart from a random start, and each
+    member owns a stretch of that line. So its count never exceeds its share, rounded up.
+    """
+    like = xp.asdouble(like, like)
+    u = xp.uniform([batch_size + 1], like)
+    points = xp.asarray(xp.argsort(u[1:]), like) + u[0]
+    total = xp.asarray(batch_size, like)
+    rows = 0 * points
+    offset = 0 * total
+    for start, length in zip(itertools.accumulate([0.0, *shares]), lengths, strict=False):
+        length = xp.asarray(length, like)
+        in_turn = xp.minimum(xp.floor(points - start * total), length - 1)
+        # A member that drew the whole batch gives example i its own example i.
+        own = xp.where(length == total, xp.arange(batch_size, like), in_turn)
+        rows = xp.where(points >= start * total, offset + own, rows)
+        offset = offset + length
+    return xp.asindex(rows, like)
+
+
+def _with_one_path_axis(parts: list[list[Tensor]]) -> list[list[Tensor]]:
+    """Each `[a, tau]`, padded with zeros. If one has delays for each antenna, all get them."""
+    longest = max([a.shape[5] for a, _ in parts])
+    per_antenna = 6 in [len(tau.shape) for _, tau in parts]
+    padded = []
+    for a, tau in parts:
+        shape = xp.shape(a)
+        if per_antenna:
+            tau = tau if len(tau.shape) == 6 else tau[:, :, None, :, None]
+            tau = xp.broadcast_to(tau, shape[:6])
+        else:
+            tau = xp.broadcast_to(tau, [shape[axis] for axis in (0, 1, 3, 5)])
+        padded.append([_padded(a, 5, longest), _padded(tau, len(tau.shape) - 1, longest)])
+    return padded
+
+
+def _padded(x: Tensor, axis: int, length: int) -> Tensor:
+    shape = xp.shape(x)
+    shape[axis] = length - x.shape[axis]
+    if not shape[axis]:
+        return x
+    return xp.concatenate([x, xp.broadcast_to(xp.asarray(0.0, x), shape)], axis)
+
+
+def _level_db(model: Any, part: list[Tensor]) -> float:
+    """A member's path loss, as a gain. Where a graph hides it, what its kind of model has."""
+    is_system_level = hasattr(model, "set_topology") and not isinstance(model, Mixture)
+    if not getattr(model, "enable_pathloss", True):
+        return 0.0
+    if xp.is_eager():
+        powers = xp.abs(xp.without_gradient(part[0])) ** 2
+        powers = xp.sum(powers, 5) if len(part) == 2 else powers
+        mean = xp.value_of(xp.mean(xp.reshape(powers, [-1]), 0))
+        if mean is not None:
+            return 10 * math.log10(max(float(mean), 1e-300))
+    return -_USUAL_LOSS_DB if is_system_level else 0.0
