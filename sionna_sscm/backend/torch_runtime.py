@@ -153,8 +153,9 @@ def _generators() -> list[Any]:
 
 
 def seed_generators(seed: int) -> None:
-    for index, generator in enumerate(_generators()):
-        generator.manual_seed((seed + index * 0x9E3779B9) % 2**64)
+    # By the kind of device alone, whichever GPUs a machine has.
+    for device, generator in zip([*config.available_devices, None], _generators(), strict=True):
+        generator.manual_seed((seed + (device != "cpu") * 0x9E3779B9) % 2**64)
 
 
 def generator_states() -> Any:

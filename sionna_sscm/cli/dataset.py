@@ -7,9 +7,9 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 from .. import _checks
-from .flags import ModelFlags, Seed, parse_frequency, with_flags
+from .flags import ModelFlags, parse_frequency, with_flags
 
-app = Typer(help="Write, summarise and check stored training sets.")
+app = Typer(help="Write, summarise, check and export stored training sets.")
 
 Folder = Annotated[Path, Argument(help="The set's folder.")]
 
@@ -27,7 +27,9 @@ def create(
     shard_size: Annotated[
         int | None, Option(help="Those in each file. By default, 10,000 links.")
     ] = None,
-    seed: Seed = 1,
+    seed: Annotated[
+        int | None, Option(help="Seed of all draws. By default it comes from the set's settings.")
+    ] = None,
     workers: Annotated[int, Option(help="Processes on this machine.")] = 1,
     scheduler: Annotated[str | None, Option(help="Address of a Dask scheduler.")] = None,
     subcarriers: Annotated[
@@ -64,7 +66,7 @@ def create(
     }
     if tracks is None and list(walks.values()) != [0.1, flags.speed, 0.0, 1]:
         _checks.warn("--interval, --min-speed, --turn-rate and --sectors need --tracks too.")
-    model = flags.build(seed, enable_spatial_consistency=tracks is not None)
+    model = flags.build(seed or 0, enable_spatial_consistency=tracks is not None)
     topology = None
     if tracks is not None:
         from ..topology.tracks import gen_tracks
@@ -138,3 +140,16 @@ def verify(folder: Folder) -> None:
     if problems:
         print("Run the same `dataset create` again to write them anew.")
         raise Exit(1)
+
+
+@app.command()
+def export(
+    folder: Folder,
+    out: Annotated[Path, Argument(help="The file to write: .npz for NumPy, or .mat for MATLAB.")],
+    overwrite: Annotated[bool, Option(help="Replace that file if it exists.")] = False,
+) -> None:
+    """Write a set's responses, frequencies and places to one file."""
+    from ..datasets.export import export as write
+
+    for key, shape in write(folder, out, overwrite).items():
+        print(f"{key:16} {shape}")

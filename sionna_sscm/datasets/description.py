@@ -1,7 +1,9 @@
 """A model's whole configuration as plain JSON values."""
 
 import dataclasses
+import functools
 import hashlib
+import inspect
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,12 @@ from ..antennas.element_array import ElementArray
 from ..antennas.horn import Horn
 from ..antennas.pattern import Pattern
 from ..antennas.transceiver import Transceiver
+from ..channels.mixture import Mixture
 from ..frames import PathBasis, own_axes
 from ..model import NYUSSCM
+from ..topology.function import TopologyArguments
 from ..topology.topology import Topology
+from ..topology.tracks import gen_tracks
 
 _LONGEST_LISTED = 4096  # values; a larger array is recorded by its checksum
 _FIRST_TOPOLOGY_FIELDS = 8  # these are listed even when unused
@@ -44,16 +49,47 @@ def describe_model(model: NYUSSCM) -> dict[str, Any]:
     }
 
 
-def describe_grid(generator: Any) -> dict[str, Any] | None:
-    if generator is None:
+def identify_model(model: Any) -> Any:
+    """More than `describe_model`, and for any kind of model: enough to tell it from others."""
+    if isinstance(model, Mixture):
+        return [[identify_model(x) for x in model.models], model.weights]
+    if not isinstance(model, NYUSSCM):
+        return type(model).__name__
+    topology = model.ray_source.topologies.current()
+    return [type(model).__name__, describe_model(model), topology and describe_topology(topology)]
+
+
+def identify_function(function: Any, probe: TopologyArguments | None) -> Any:
+    """A topology function's arguments and first values, too coarse for rounding to move them."""
+    given = [function.args, function.keywords] if isinstance(function, functools.partial) else []
+    arguments = {} if probe is None else probe.arguments
+    arrays = {name: _checks.to_numpy(x) for name, x in arguments.items()}
+    firsts = {
+        name: [x.shape, [f"{n:.2g}" if x.dtype.kind == "f" else n for n in x.ravel()[:9].tolist()]]
+        for name, x in arrays.items()
+    }
+    return [given, firsts]
+
+
+def describe_tracks(function: Any) -> dict[str, Any] | None:
+    """The arguments of `gen_tracks`, if the function is a partial one of that."""
+    if not isinstance(function, functools.partial) or function.func is not gen_tracks:
         return None
-    grid = generator.resource_grid
+    bound = inspect.signature(gen_tracks).bind(1, *function.args, **function.keywords)
+    bound.apply_defaults()
+    unlisted = ("batch_size", "scenario", "device")
+    return {name: plain(x) for name, x in bound.arguments.items() if name not in unlisted}
+
+
+def describe_grid(grid: Any, normalize_channel: Any) -> dict[str, Any] | None:
+    if grid is None:
+        return None
     return {
         "num_ofdm_symbols": int(grid.num_ofdm_symbols),
         "fft_size": int(grid.fft_size),
         "subcarrier_spacing": float(grid.subcarrier_spacing),
         "ofdm_symbol_duration": float(grid.ofdm_symbol_duration),
-        "normalize_channel": generator.output.normalize,
+        "normalize_channel": bool(normalize_channel),
     }
 
 

@@ -5,17 +5,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-from sionna.phy import config
+from sionna.phy.ofdm import ResourceGrid
 
 from .. import _checks
+from ..channels.mixture import Mixture
 from ..channels.ofdm import GenerateOFDMChannel
 from ..channels.ray_channel import RayChannel
 from ..channels.route import IN_FREQUENCY, RAYS, route_of
 from ..model import NYUSSCM
 from ..topology.function import TopologyArguments, TopologyFunction
 from ..topology.topology import Topology
-from . import seeds
+from . import description, seeds
 
 REPEATED_WORLD = (
     "Every draw is from one world at the same places, so the samples repeat, and a test split "
@@ -24,22 +24,26 @@ REPEATED_WORLD = (
 )
 
 
+_PROBES = 2  # examples
+
+
 class Recipe:
     """`create_dataset` describes the arguments. The model is a copy, with a topology of its own."""
 
     def __init__(
         self,
-        model: NYUSSCM,
+        model: NYUSSCM | Mixture,
         topology: Callable[[int], Any] | None,
         resource_grid: Any,
         normalize_channel: bool,
     ) -> None:
-        _checks.instance("model", model, NYUSSCM, "an NYUSSCM")
         if topology is not None and not callable(topology):
             raise TypeError("topology is not a function: give one from a batch size to a topology.")
+        if resource_grid is not None:
+            _checks.instance("resource_grid", resource_grid, ResourceGrid, "a Sionna ResourceGrid")
         if _checks.switch("normalize_channel", normalize_channel) and resource_grid is None:
             _checks.warn("normalize_channel=True has no effect on rays: give a resource_grid too.")
-        self.model = copy.copy(model)
+        self.model: Any = copy.copy(model)
         self.topology_function = (
             None if topology is None else TopologyFunction(self.model, topology)
         )
@@ -48,8 +52,34 @@ class Recipe:
             self.model, RayChannel, RAYS if resource_grid is None else IN_FREQUENCY
         )
         self._grid = resource_grid, normalize_channel
-        self._precision = config.precision  # a topology function depends on it
+        self._settings = seeds.sionnas_settings()
         self._first: tuple[int, TopologyArguments, seeds.States] | None = None
+        self._probes: list[TopologyArguments] = []
+
+    def probe(self) -> TopologyArguments | None:
+        """One example from the topology function, and the same whatever the seed is.
+
+        It is asked twice. If it answers otherwise, it keeps a count or a list of its own, and the
+        two examples become the first of the set, so that none is lost.
+        """
+        if self.topology_function is None:
+            return None
+        while len(self._probes) < _PROBES:
+            with seeds.borrowed_generators(seeds.derive(0, seeds.PROBES, 0), self._settings):
+                self._probes.append(self.topology_function.draw(1))
+        return self._probes[0]
+
+    def default_seed(self, count: int, *more: Any) -> int:
+        """From all that describes the draws. The first call of the function is for `count`."""
+        function = self.topology_function
+        probe = self.probe() if count > _PROBES else None
+        return seeds.default_for(
+            [
+                description.identify_model(self.model),
+                function and description.identify_function(function.function, probe),
+                *more,
+            ]
+        )
 
     def prepare(self, seed: int, count: int, probe: int) -> None:
         """Call the function for the first `count` examples, and place the first `probe` of them.
@@ -57,8 +87,11 @@ class Recipe:
         That tells the shapes. The call is kept for `drawing`, so one that counts loses nothing.
         """
         if self.topology_function is not None:
-            with seeds.borrowed_generators(seed, self._precision):
-                first = self.topology_function.draw(count)
+            is_pure = not self._probes or self._probes[0].equals(self._probes[1])
+            earlier = [] if is_pure else self._probes
+            with seeds.borrowed_generators(seed, self._settings):
+                first = self.topology_function.draw(count - len(earlier), len(earlier))
+                first = TopologyArguments.joined([*earlier, first]) if earlier else first
                 self._first = seed, first, seeds.States.now()
                 (first if probe == count else first.part(0, probe)).set_in(self.model)
         if self._grid[0] is not None:
@@ -72,7 +105,7 @@ class Recipe:
         if self._first is not None and self._first[0] == seed:
             (_, first, start) = self._first
             self._first = None
-        with seeds.borrowed_generators(start, self._precision):
+        with seeds.borrowed_generators(start, self._settings):
             yield first
 
     def leave_to_workers(self) -> None:
@@ -80,11 +113,9 @@ class Recipe:
         if self._first is not None and self.topology_function is not None:
             (seed, first, _) = self._first
             self._first = None
-            ut_loc = _checks.to_numpy(first.arguments["ut_loc"])
             with self.drawing(seed):
-                again = self.topology_function.draw(len(ut_loc))
-            pairs = zip(first.arguments.values(), again.arguments.values(), strict=False)
-            if not all(np.array_equal(_checks.to_numpy(x), _checks.to_numpy(y)) for x, y in pairs):
+                again = self.topology_function.draw(len(first.arguments["ut_loc"]))
+            if not first.equals(again):
                 _checks.warn(
                     "topology gives something else each time, and every worker has a copy of it, "
                     "so their drops may repeat: draw from Sionna's generators, or use one worker."
@@ -106,6 +137,8 @@ class Recipe:
             source.topologies.put(usual)
 
     def repeats_one_world(self) -> bool:
+        if isinstance(self.model, Mixture):
+            return False
         source = self.model.ray_source
         placed = source.topologies.current() if self.topology_function is None else None
         is_fixed = placed and (

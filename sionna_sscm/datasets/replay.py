@@ -1,5 +1,6 @@
 """Stored or given rays as a Sionna channel model."""
 
+import itertools
 import os
 from typing import Any
 
@@ -12,8 +13,8 @@ from ..backend import Tensor
 from ..channels.ray_channel import RayChannel
 from ..rays import REALS_PER_PATH, Guarantees, Rays, Speed, as_tensor, require_usable
 from . import samples, shard
-from .manifest import Manifest
 from .reader import Dataset
+from .stored_set import require_alike
 
 
 class StoredSource:
@@ -96,9 +97,9 @@ class ReplayChannel(RayChannel):
         device: str | None = None,
     ) -> None:
         wanted = "a Dataset, its folder, or Rays"
-        _checks.instance("dataset", dataset, Dataset | Rays | str | os.PathLike, wanted)
+        _checks.instance("dataset", dataset, Dataset | Rays | str | os.PathLike | list, wanted)
         held = dataset if isinstance(dataset, Dataset | Rays) else Dataset(dataset)
-        stored = held.configuration["model"] if isinstance(held, Dataset) else {}
+        stored = _stored_model(held) if isinstance(held, Dataset) else {}
         super().__init__(
             _carrier(carrier_frequency, stored.get("carrier_frequency")),
             ut_array=ut_array,
@@ -139,6 +140,13 @@ class ReplayChannel(RayChannel):
         self._ray_source.cursor.move_to(state)
 
 
+def _stored_model(dataset: Dataset) -> dict[str, Any]:
+    models = [x.configuration["model"] for x in dataset.sets]
+    for name in ("carrier_frequency", "bs_velocity"):
+        require_alike(dataset.sets, name, [model.get(name, "none") for model in models])
+    return models[0]
+
+
 def _carrier(given: Any, stored: float | None) -> float:
     if given is None:
         if stored is None:
@@ -165,27 +173,31 @@ def _stored_velocity(model: dict[str, Any]) -> Any:
 def _read(
     dataset: Dataset, part: tuple[Any, Any, Any], limit: SizeLimit
 ) -> tuple[shard.Packed, int]:
-    chosen = dataset.part(*part)
+    chosen = dataset.parts(*part)
     samples.require(chosen, 1, *part)
-    manifest = Manifest.load(dataset.folder)
-    pieces = samples.pieces(dataset.folder, manifest, chosen, with_response=False)
+    pieces = itertools.chain.from_iterable(
+        samples.pieces(x.folder, x.manifest, own, with_response=False)
+        for x, own in zip(dataset.sets, chosen, strict=True)
+    )
     first = next(pieces)
     _checks.fits(
         "The replayed samples",
-        [len(chosen)],
+        [sum(map(len, chosen))],
         sum(values.nbytes for values in first.values()) // len(first["num_paths"]),
         limit.most_bytes,
         "the split, or share it out with world_size, or give a loader's batches as rays=",
     )
-    return shard.join([first, *pieces]), manifest.ray_shape[2]
+    return shard.join([first, *pieces]), dataset.num_slots
 
 
 def _pack(rays: Rays, part: tuple[Any, Any, Any]) -> tuple[shard.Packed, int]:
     require_usable(rays)
     rays = rays.to_numpy()
     require_usable(rays)  # a tensor's NaN shows only now
-    chosen = samples.part_of(len(rays.delays), samples.DEFAULT_FRACTIONS, *part)
-    samples.require(chosen, 1, *part)
+    split, rank, world_size = part
+    whole = samples.split_of(len(rays.delays), samples.DEFAULT_FRACTIONS, split)
+    (chosen,) = samples.of_rank([whole], rank, world_size)
+    samples.require([chosen], 1, *part)
     packed = shard.pack(Rays(*(field[chosen.start : chosen.stop] for field in rays)))
     return packed, rays.delays.shape[3]
 

@@ -31,14 +31,18 @@ def stored_manifest(folder: Path) -> Manifest | None:
 
 
 def require_same_settings(folder: Path, stored: Manifest, wanted: Manifest) -> None:
-    recipe = revisions.as_written(wanted.recipe(), stored.recipe())
-    if difference := first_difference(stored.recipe(), recipe):
-        raise _another_set(folder, difference)
+    found = stored.recipe()
+    recipe = revisions.as_written(wanted, stored)
+    # The shape follows from the settings, which come first so that the cause is named.
+    names = sorted(found, key=lambda name: name != "configuration")
+    differences = [first_difference(found[name], recipe[name], f".{name}") for name in names]
+    if any(differences):
+        raise _another_set(folder, "; ".join(filter(None, differences)))
 
 
 def require_same_draws(folder: Path, stored: Manifest, wanted: Manifest, job: ShardJob) -> None:
     """A finished set that this release or device would draw otherwise passes: it is only read."""
-    revised = revisions.later_than(wanted.recipe(), stored.recipe())
+    revised = revisions.later_than(wanted, stored)
     begun, here = stored.versions.get("device"), wanted.versions.get("device")
     if revised and not is_finished(folder, stored):
         raise DatasetError(
@@ -74,20 +78,40 @@ def _compare_shard(folder: Path, stored: Manifest, job: ShardJob, index: int) ->
     is_redrawn = (stored.configuration["topology"] or {}).get("redrawn")
     is_repeatable = all(np.array_equal(x, again[key]) for key, x in drawn.items())
     if is_repeatable or is_redrawn:
-        cause = "an antenna, a method of the model or the topology function gives something else"
+        cause = _cause(name, bool(is_redrawn))
         raise _another_set(folder, f"{name} in {files.shard_name(index)} differs, so {cause}")
+
+
+def _cause(name: str, is_redrawn: bool) -> str:
+    if name == shard.RESPONSE:
+        return "an antenna or a method of the model gives something else"
+    if not is_redrawn:
+        return "a method of the model gives something else"
+    placing = (
+        "the topology function gives something else, or the model's own topology does, which fills "
+        "in what the function leaves out"
+    )
+    return placing if name.startswith(shard.PLACES) else f"a method of the model or {placing}"
 
 
 def _differing(found: shard.Packed, drawn: shard.Packed) -> str | None:
     """The first field of the rays or the places that is not the same to rounding."""
     if missing := found.keys() ^ drawn.keys():
         return min(missing)
+    if name := _first_off(found, drawn, [x for x in found if x.startswith(shard.PLACES)]):
+        return name
     same = (found["num_paths"] == drawn["num_paths"]).all((1, 2))
     if 1 - same.mean() > _FLIPPED_SHARE:
         return "num_paths"
     found, drawn = (shard.samples_where(x, same) for x in (found, drawn))
-    for name in (name for name in found if name != shard.RESPONSE):
+    return _first_off(found, drawn, [x for x in found if not shard.is_whole(x)])
+
+
+def _first_off(found: shard.Packed, drawn: shard.Packed, names: list[str]) -> str | None:
+    for name in names:
         one, other = found[name], drawn[name]
+        if one.shape != other.shape:
+            return name
         if one.dtype.kind != "f":
             is_off = one != other
         elif name in ("phases", "aod", "aoa"):

@@ -13,11 +13,17 @@ from .. import _checks
 from ..scenarios import FlooredExponential, RoundedExponential
 from ..scenarios.losses import Atmosphere, HumanBlockage, Penetration
 from ..topology.topology import Topology
+from .manifest import Manifest
 from .recipe import Recipe
 
 KEY = "revisions"
 _BOUNDED = 1
+TRACKS = "gen_tracks"  # a key that older manifests lack
 LOST_PLACES = (10, 11)
+CUT = 13  # a set that was begun without it is finished without it
+# Whether these apply depends on code, or on a topology that a manifest does not list. Format 2 came
+# after them, so there a difference in them has another cause.
+_BY_CODE = (2, 3, 5, 11)
 # Manifests once held these sentences in place of the numbers 1 to 7.
 _SENTENCES = (
     "bounded counts are drawn again, not clamped",
@@ -30,8 +36,10 @@ _SENTENCES = (
 )
 
 
-def revisions(recipe: Recipe, topology: Topology | None, is_restarted: bool) -> list[int]:
-    """`is_restarted` is whether a shard begins in the middle of the model's own topology."""
+def revisions(
+    recipe: Recipe, topology: Topology | None, is_restarted: bool, is_cut: bool
+) -> list[int]:
+    """The flags say whether shards begin within the model's own topology, and draw a part."""
     model = recipe.model
     has_responses = recipe.responses is not None
     settings = model.ray_source.settings
@@ -64,6 +72,7 @@ def revisions(recipe: Recipe, topology: Topology | None, is_restarted: bool) -> 
         10: is_restarted,
         11: recipe.topology_function is not None and recipe.topology_function.has_kept_any,
         12: has_responses and (model.synthesizer.ut.is_steered or model.synthesizer.bs.is_steered),
+        CUT: is_cut,
     }
     return [number for number, found in applies.items() if found]
 
@@ -74,23 +83,28 @@ def _is_bounded(law: Any) -> bool:
     return isinstance(law, RoundedExponential) and law.low > 1
 
 
-def _listed(recipe: dict[str, Any]) -> list[Any]:
-    listed = recipe["configuration"].get(KEY, ())
-    return [_SENTENCES.index(each) + 1 if each in _SENTENCES else each for each in listed]
+def _listed(manifest: Manifest, version: int) -> list[Any]:
+    listed = manifest.configuration.get(KEY, ())
+    numbers = [_SENTENCES.index(each) + 1 if each in _SENTENCES else each for each in listed]
+    return [number for number in numbers if version == 1 or number not in _BY_CODE]
 
 
-def later_than(recipe: dict[str, Any], stored: dict[str, Any]) -> list[int]:
-    """The revisions of `recipe` that came after the `stored` one was written."""
-    return [number for number in _listed(recipe) if number not in _listed(stored)]
+def later_than(wanted: Manifest, stored: Manifest) -> list[int]:
+    """The revisions of `wanted` that came after the `stored` set was written."""
+    own, earlier = (_listed(x, stored.format_version) for x in (wanted, stored))
+    return [number for number in own if number not in earlier]
 
 
-def as_written(recipe: dict[str, Any], stored: dict[str, Any]) -> dict[str, Any]:
-    """`recipe` without what later revisions changed in it, to compare with the `stored` one."""
-    later = later_than(recipe, stored)
-    recipe = copy.deepcopy(recipe)
-    kept = [number for number in _listed(recipe) if number not in later]
-    is_same = kept == _listed(stored)
+def as_written(wanted: Manifest, written: Manifest) -> dict[str, Any]:
+    """The recipe of `wanted` without what later releases changed, to compare with the other."""
+    later = later_than(wanted, written)
+    recipe = copy.deepcopy(wanted.recipe())
+    stored = written.recipe()
+    kept = [number for number in _listed(wanted, written.format_version) if number not in later]
+    is_same = kept == _listed(written, written.format_version)
     recipe["configuration"][KEY] = stored["configuration"].get(KEY) if is_same else kept
+    if TRACKS not in stored["configuration"] or TRACKS not in recipe["configuration"]:
+        recipe["configuration"][TRACKS] = stored["configuration"].get(TRACKS)
     drawn, stored_drawn = (x["configuration"]["topology"] or {} for x in (recipe, stored))
     if drawn.get("redrawn") and stored_drawn.get("redrawn"):
         recipe["configuration"]["topology"] = stored_drawn  # a function is judged by its samples

@@ -1,5 +1,7 @@
 """Seeds for shards and streams, and drawing from Sionna's generators without a trace."""
 
+import hashlib
+import json
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +17,12 @@ SHARDS, STREAMS, PROBES = range(3)
 
 # Sionna's generators are global, and a Dask worker may run several tasks at once.
 _GLOBAL_STATE = threading.Lock()
+
+
+def default_for(configuration: Any) -> int:
+    """A seed that differs wherever these JSON values do, and that a double holds exactly."""
+    text = json.dumps(configuration, sort_keys=True, default=lambda x: type(x).__name__)
+    return int(hashlib.sha256(text.encode()).hexdigest()[:12], 16)
 
 
 def derive(seed: int, purpose: int, index: int) -> int:
@@ -48,21 +56,33 @@ class States(NamedTuple):
         config.py_rng.setstate(self.python)
 
 
+def sionnas_settings() -> dict[str, Any]:
+    """Those on which a topology function depends. Only Sionna 2 has a device."""
+    return {
+        name: getattr(config, name) for name in ("precision", "device") if hasattr(config, name)
+    }
+
+
 @contextmanager
-def borrowed_generators(start: int | States, precision: str) -> Iterator[None]:
-    """Start Sionna's generators from a seed or a state, in this precision; then put all back."""
+def borrowed_generators(start: int | States, settings: dict[str, Any]) -> Iterator[None]:
+    """Start Sionna's generators from a seed or a state, with these settings; then put all back."""
     with _GLOBAL_STATE:
         saved = States.now()
-        saved_precision = config.precision
+        saved_settings = sionnas_settings()
         if isinstance(start, States):
             start.restore()
         else:
             xp.seed_generators(start)
             config.np_rng.bit_generator.state = type(config.np_rng.bit_generator)(start).state
             config.py_rng.seed(start)
-        config.precision = precision
+        _configure(settings)
         try:
             yield
         finally:
             saved.restore()
-            config.precision = saved_precision
+            _configure(saved_settings)
+
+
+def _configure(settings: dict[str, Any]) -> None:
+    for name, value in settings.items():
+        setattr(config, name, value)

@@ -1,7 +1,8 @@
 """One shard: rays without their padding, in memory and as HDF5."""
 
 import io
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -33,6 +34,22 @@ _UNITS = {
 _MASKS = ("los", "places/los", "places/in_state", "places/in_car")
 _STORED_TYPES = {**dict.fromkeys(_MASKS, np.uint8), **dict.fromkeys(INDEX_FIELDS, np.int16)}
 _LOADED_TYPES = {**dict.fromkeys(_MASKS, np.bool_), **dict.fromkeys(INDEX_FIELDS, np.int32)}
+
+
+class Extent(NamedTuple):
+    """Where an array lies in a shard's file."""
+
+    offset: int
+    dtype: np.dtype
+    shape: tuple[int, ...]
+
+
+Layout = dict[str, Extent]
+
+
+def is_whole(name: str) -> bool:
+    """Whether an array is served as it is stored, and not as a part of `Rays`."""
+    return name.startswith((RESPONSE, PLACES))
 
 
 def pack(rays: Rays) -> Packed:
@@ -70,6 +87,20 @@ def samples_where(packed: Packed, chosen: np.ndarray) -> Packed:
     """`chosen` is a mask over the samples."""
     paths = np.repeat(chosen, packed["num_paths"].sum((1, 2)))
     return {name: x[paths if name in STORED_PATH_FIELDS else chosen] for name, x in packed.items()}
+
+
+def samples_at(packed: Packed, first: np.ndarray, chosen: np.ndarray) -> Packed:
+    """Copies of the `chosen` samples. `first` is where each sample's paths start."""
+    counts = packed["num_paths"][chosen].sum((1, 2))
+    paths = np.repeat(first[chosen] - (np.cumsum(counts) - counts), counts) + np.arange(
+        counts.sum()
+    )
+    return {
+        name: np.asarray(
+            x[paths if name in STORED_PATH_FIELDS else chosen], _LOADED_TYPES.get(name)
+        )
+        for name, x in packed.items()
+    }
 
 
 def unpack(packed: Any, first: Any, samples: Any, slots: Any, xp: Any) -> Rays:
@@ -113,3 +144,20 @@ def decode(content: bytes, with_response: bool, with_places: bool = False) -> Pa
         if with_places:
             names += [PLACES + name for name in file.get(PLACES, ())]
         return {name: np.asarray(file[_location(name)], _LOADED_TYPES.get(name)) for name in names}
+
+
+def layout_of(path: Path) -> Layout:
+    """Our arrays are stored in one piece each, without compression."""
+    with h5py.File(path, "r", locking=False) as file:
+        names = ["num_paths", *LINK_FIELDS, *STORED_PATH_FIELDS, *[RESPONSE] * (RESPONSE in file)]
+        names += [PLACES + name for name in file.get(PLACES, ())]
+        arrays = {name: file[_location(name)] for name in names}
+        return {
+            name: Extent(x.id.get_offset() or 0, x.dtype, x.shape) for name, x in arrays.items()
+        }
+
+
+def mapped(path: Path, layout: Layout) -> Packed:
+    """The arrays in their stored types, of which only the parts that are used get read."""
+    content = np.memmap(path, np.uint8, "r")
+    return {name: np.ndarray(x.shape, x.dtype, content, x.offset) for name, x in layout.items()}

@@ -6,6 +6,7 @@ from typing import Any
 
 from .. import _checks
 from .. import backend as xp
+from ..channels.mixture import Mixture
 from ..channels.route import rays_for
 from ..model import NYUSSCM
 from ..rays import Rays
@@ -16,12 +17,12 @@ _MOST_WORKERS = 1024  # on one rank
 
 
 def stream(
-    model: NYUSSCM,
+    model: NYUSSCM | Mixture,
     batch_size: int,
     resource_grid: Any = None,
     *,
     normalize_channel: bool = False,
-    seed: int = 1,
+    seed: int | None = None,
     rank: int = 0,
     topology: Callable[[int], Any] | None = None,
     places: bool = False,
@@ -32,20 +33,28 @@ def stream(
     come from `seed` alone, not from Sionna's seed, so a new iterator starts over.
 
     Args:
-        model: its topology is taken as it is now.
+        model: its topology is taken as it is now. A `Mixture` needs a resource grid.
         batch_size: examples in a batch.
         resource_grid: None gives `Rays`, and a grid the frequency response on it.
         normalize_channel: give each link's response unit mean power.
-        seed: decides all draws, together with `rank`.
+        seed: decides all draws, together with `rank`. None derives it from the model, the batch
+            size and the topology, so that different streams are independent.
         rank: of this process, among several.
         topology: a function from a batch size to the arguments of `set_topology`, for a new drop
             in each batch. It should draw from Sionna's generators. What it leaves out stays as
             the model has it.
         places: yield pairs, whose second part is as in `Dataset.batches`.
     """
+    _checks.instance("model", model, NYUSSCM | Mixture, "an NYUSSCM or a Mixture")
+    if isinstance(model, Mixture) and (resource_grid is None or places):
+        raise ValueError(
+            "A Mixture has no rays or places to stream: give a resource_grid, without places=True."
+        )
     recipe = Recipe(model, topology, resource_grid, normalize_channel)
     batch_size = _checks.integer("batch_size", batch_size)
     places = _checks.flag("places", places)
+    if seed is None:
+        seed = recipe.default_seed(batch_size, batch_size)
     seed = _checks.integer("seed", seed, 0)
     rank = _checks.integer("rank", rank, 0)
     if recipe.repeats_one_world():
@@ -64,6 +73,9 @@ class _Batches:
         self._rank = rank
         self.runs_users_code = recipe.topology_function is not None or recipe.route.runs_users_code
         recipe.prepare(seeds.derive(self._own_seed(0), seeds.STREAMS, 0), batch_size, batch_size)
+        if isinstance(recipe.model, Mixture):
+            self.example()  # so that members that do not fit are refused now
+            return
         recipe.model.ray_source.shape(batch_size)
         if recipe.responses is not None:
             recipe.responses.checked_shape(batch_size)

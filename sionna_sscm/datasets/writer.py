@@ -13,10 +13,12 @@ import numpy as np
 from .. import _checks
 from .._environment import BACKEND, __version__
 from .._progress import progress_bar
+from ..channels.mixture import Mixture
 from ..model import NYUSSCM
 from . import files, resuming
-from .job import ShardJob
-from .manifest import FORMAT_VERSION, Manifest
+from .description import describe_grid
+from .job import ShardJob, first_count
+from .manifest import Manifest
 from .reader import Dataset
 from .recipe import REPEATED_WORLD, Recipe
 from .workers import open_pool, run_shards
@@ -28,7 +30,7 @@ def create_dataset(
     num_samples: int,
     *,
     shard_size: int = 10_000,
-    seed: int = 1,
+    seed: int | None = None,
     topology: Callable[[int], Any] | None = None,
     resource_grid: Any = None,
     normalize_channel: bool = False,
@@ -36,14 +38,15 @@ def create_dataset(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> Dataset:
-    """Write a model's rays as HDF5 shards. The same call resumes a set, and mends a damaged one.
+    """Write a model's rays as HDF5 shards. The same call resumes a set, and repairs a damaged one.
 
     Args:
         folder: a new or empty one, or that of the set to resume.
         model: draws the rays.
         num_samples: a sample is a link, or with a topology a whole drop.
         shard_size: samples in each file.
-        seed: decides all draws.
+        seed: decides all draws. None derives it from the other arguments, so that different sets
+            are independent; or it is that of the set to resume.
         topology: a function from a batch size to the arguments of `set_topology`, for a new
             drop in each sample. It must draw from Sionna's generators. What it leaves out stays
             as the model has it. Without it, the samples stand at the examples of the model's
@@ -55,6 +58,12 @@ def create_dataset(
         scheduler: the address of a Dask scheduler whose workers share `folder`.
         progress: show a bar on standard error.
     """
+    if isinstance(model, Mixture):
+        raise TypeError(
+            "A Mixture has no rays to store: stream it, or write a set for each of our models and "
+            "give Dataset all the folders."
+        )
+    _checks.instance("model", model, NYUSSCM, "an NYUSSCM")
     recipe = Recipe(model, topology, resource_grid, normalize_channel)
     _checks.instance("scheduler", scheduler, str | None, "an address as text, or None")
     workers = _checks.integer("workers", workers)
@@ -62,14 +71,18 @@ def create_dataset(
         raise ValueError(f"workers={workers} does not go with a scheduler: leave one of them out.")
     num_samples = _checks.integer("num_samples", num_samples)
     shard_size = _checks.integer("shard_size", shard_size)
-    seed = _checks.integer("seed", seed, 0)
+    seed = None if seed is None else _checks.integer("seed", seed, 0)
     if recipe.repeats_one_world() and num_samples > recipe.model.ray_source.shape(None)[0]:
         _checks.warn(REPEATED_WORLD)
     folder = Path(folder)
     stored = resuming.stored_manifest(folder)  # before the lock, which is itself a file
-    version = FORMAT_VERSION if stored is None else stored.format_version
-    job = ShardJob(recipe, seed, num_samples, shard_size, version)
-    job.check_size(min(shard_size, num_samples))
+    if seed is None and stored is not None:
+        seed = int(stored.seed)
+    if seed is None:
+        layout = [num_samples, shard_size, describe_grid(resource_grid, normalize_channel)]
+        seed = recipe.default_seed(first_count(num_samples, shard_size), layout)
+    job = ShardJob(recipe, seed, num_samples, shard_size, stored)
+    job.check_size(min(workers, -(-num_samples // shard_size)))
     wanted = Manifest(
         num_samples,
         shard_size,
@@ -119,11 +132,12 @@ def _versions(model: NYUSSCM) -> dict[str, str]:
 
 def _check_room(folder: Path, manifest: Manifest, job: ShardJob) -> None:
     missing = manifest.num_samples - len(manifest.shards) * manifest.shard_size
-    least = missing * job.least_bytes_per_sample()
     free = files.free_bytes(folder)
-    if least > free:
+    if missing * job.bytes_per_sample(job.ray_shape[2]) <= free:
+        return
+    if (needed := missing * job.bytes_per_sample(job.mean_paths())) > free:
         raise ValueError(
-            f"num_samples={manifest.num_samples} needs over {least / 1e9:,.1f} GB more, and "
+            f"num_samples={manifest.num_samples} needs about {needed / 1e9:,.1f} GB more, and "
             f"folder={str(folder)!r} has {free / 1e9:,.1f} GB free: ask for fewer, or make room."
         )
 

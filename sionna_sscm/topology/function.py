@@ -1,4 +1,4 @@
-"""New topologies from a user's `topology` function."""
+"""New topologies for a model: from a user's `topology` function, or parts of its own."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
-from .topology import ARGUMENTS, fits_devices, has_batch_axis
+from .. import backend as xp
+from .topology import ARGUMENTS, Topology, fits_devices, has_batch_axis
 
 
 class TopologyArguments(NamedTuple):
@@ -22,6 +23,23 @@ class TopologyArguments(NamedTuple):
             for name, x in self.arguments.items()
         }
         return self._replace(arguments=cut)
+
+    @classmethod
+    def joined(cls, parts: list["TopologyArguments"]) -> "TopologyArguments":
+        """One after another. What has no batch axis is the last part's."""
+        counts = [len(part.arguments["ut_loc"]) for part in parts]
+        arguments = dict(parts[-1].arguments)
+        for name in arguments:
+            values = [part.arguments.get(name) for part in parts]
+            if all(has_batch_axis(name, x) for x in values):
+                arrays = zip(map(_checks.to_numpy, values), counts, strict=True)
+                whole = [np.broadcast_to(x, (count, *x.shape[1:])) for x, count in arrays]
+                arguments[name] = np.concatenate(whole)
+        return cls(arguments, parts[-1].num_positional)
+
+    def equals(self, other: "TopologyArguments") -> bool:
+        pairs = zip(self.arguments.values(), other.arguments.values(), strict=False)
+        return all(np.array_equal(_checks.to_numpy(x), _checks.to_numpy(y)) for x, y in pairs)
 
     def set_in(self, model: Any) -> None:
         if hasattr(model, "reset_topology"):  # Sionna 1's models have none
@@ -39,18 +57,15 @@ class TopologyFunction:
     """
 
     def __init__(self, model: Any, function: Callable[[int], Any]) -> None:
-        self._function = function
+        self.function = function
         store = getattr(getattr(model, "ray_source", None), "topologies", None)
         topology = None if store is None else store.current()
-        given = {} if topology is None else topology.arguments()
-        self._kept = {
-            k: _checks.to_numpy(x) if _checks.is_tensor(x) else x for k, x in given.items()
-        }
+        self._kept = {} if topology is None else _on_host(topology)
         self.has_kept_any = False
 
     def draw(self, count: int, start: int = 0) -> TopologyArguments:
         """For the examples from number `start` on."""
-        result = self._function(count)
+        result = self.function(count)
         wanted = "a function that returns the arguments of set_topology, as a tuple or a dict"
         _checks.instance("topology(batch_size)", result, tuple | list | Mapping, wanted)
         if isinstance(result, Mapping):
@@ -80,3 +95,32 @@ class TopologyFunction:
             )
             self._kept = {name: x for name, x in self._kept.items() if name not in unfit}
         return {name: x for name, x in left.items() if name not in unfit}
+
+
+class OwnPlaces:
+    """A model's topology, to be set a few examples at a time, round and round."""
+
+    def __init__(self, topology: Topology) -> None:
+        self._batch_size = topology.link_shape()[0]
+        self._arguments = _on_host(topology)
+        kept = topology.kept_draws
+        self._kept_draws = None if kept is None else _checks.to_numpy(kept)
+
+    def set_in(self, model: Any, start: int, count: int) -> None:
+        rows = np.arange(start, start + count) % self._batch_size
+        arguments = {
+            name: x[rows % len(x)] if has_batch_axis(name, x) else x
+            for name, x in self._arguments.items()
+        }
+        TopologyArguments(arguments, 0).set_in(model)
+        if self._kept_draws is not None:
+            store = model.ray_source.topologies
+            topology = store.current()
+            kept = self._kept_draws.reshape(self._batch_size, -1)[rows]
+            kept = xp.asarray(kept.reshape(topology.kept_draws.shape), topology.kept_draws)
+            store.put(topology._replace(kept_draws=kept))
+
+
+def _on_host(topology: Topology) -> dict[str, Any]:
+    given = topology.arguments()
+    return {name: _checks.to_numpy(x) if _checks.is_tensor(x) else x for name, x in given.items()}

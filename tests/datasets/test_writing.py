@@ -27,7 +27,7 @@ from sionna_sscm.datasets.manifest import Manifest
 
 
 def write(folder, model=None, num_samples=25, **options):
-    options = {"shard_size": 10, "progress": False, **options}
+    options = {"shard_size": 10, "seed": 1, "progress": False, **options}
     return create_dataset(folder, model or NYUSSCM(FC), num_samples, **options)
 
 
