@@ -1,14 +1,17 @@
 import contextlib
 import importlib
 import json
-import os
 import re
 import runpy
-from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
-from helpers import ROOT, python
+from helpers import ROOT, host
+from sionna.phy import config
+from sionna.phy.ofdm import ResourceGrid
+
+from sionna_sscm import GenerateOFDMChannel
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -102,10 +105,17 @@ def test_one_address_fills_in_a_notebook(path):
     assert targets and all((ROOT / target).exists() for target in targets)
 
 
-@pytest.mark.slow
-def test_ranks_that_follow_the_manual_draw_their_own_channels():
-    script = examples(ROOT / "docs" / "devices.md")[0] + "print(drawn.distance, streamed.distance)"
-    with ThreadPoolExecutor() as pool:
-        runs = pool.map(lambda rank: python(script, env={**os.environ, "RANK": rank}), "01")
-    distances = [x for run in runs for x in re.findall(r"\d+\.\d+", run.stdout)]
-    assert len(set(distances)) == 16
+def test_ranks_that_follow_the_manual_draw_independent_channels(monkeypatch):
+    """Near seeds give one stream with a shift on TensorFlow, and PyTorch adds a GPU's number."""
+    (recipe,) = (x for page in PAGES for x in examples(page) if "RANK" in x)
+    grid = ResourceGrid(1, 64, 120e3)
+    seeds = []
+    drawn = []
+    for rank in range(3):
+        monkeypatch.setenv("RANK", str(rank))
+        names = {}
+        exec(recipe, names)
+        seeds.append(config.seed % 2**32)
+        drawn.append(host(GenerateOFDMChannel(names["model"], grid, True)(800)).ravel())
+    assert np.abs(np.corrcoef(drawn) - np.eye(3)).max() < 0.1
+    assert np.diff(sorted(seeds)).min() > 1000
