@@ -59,17 +59,11 @@ class Settings:
                 f"carrier_frequency={self.carrier_frequency:g} is far outside the {band} GHz of "
                 f"scenario {scenario.name!r}, so its statistics are extrapolated."
             )
-        low, high = midband.BAND
-        base = midband.BASES.get(scenario.name)
-        if (
-            base is not None
-            and base.source == scenario.source
-            and low <= self.carrier_frequency <= high
-        ):
+        if base := midband.base_of(scenario, self.carrier_frequency):
             _checks.warn(
                 f"carrier_frequency={self.carrier_frequency:g} is in the mid-band, where scenario "
                 f"{scenario.name!r} keeps its 28 GHz statistics and misses NYU's measurements: try "
-                f'scenario="{scenario.name}-fr3".'
+                f'scenario="{base}-fr3".'
             )
         low, high = _FAITHFUL_BANDWIDTHS
         laws = (scenario.los.subpath_delay_ns, scenario.nlos.subpath_delay_ns)

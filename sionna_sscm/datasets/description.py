@@ -56,12 +56,17 @@ def identify_model(model: Any) -> Any:
     if not isinstance(model, NYUSSCM):
         return type(model).__name__
     topology = model.ray_source.topologies.current()
-    return [type(model).__name__, describe_model(model), topology and describe_topology(topology)]
+    described = describe_model(model)
+    for label in ("name", "description", "source"):
+        del described["scenario"][label]
+    return [type(model).__name__, described, topology and describe_topology(topology)]
 
 
 def identify_function(function: Any, probe: TopologyArguments | None) -> Any:
     """A topology function's arguments and first values, too coarse for rounding to move them."""
-    given = [function.args, function.keywords] if isinstance(function, functools.partial) else []
+    given: Any = describe_tracks(function)
+    if given is None and isinstance(function, functools.partial):
+        given = [function.args, function.keywords]
     arguments = {} if probe is None else probe.arguments
     arrays = {name: _checks.to_numpy(x) for name, x in arguments.items()}
     firsts = {
@@ -127,7 +132,7 @@ def _has_effect(field: dataclasses.Field[Any], record: Any, settings: Any) -> bo
     if "only_with" not in field.metadata:
         return True
     if field.metadata["only_with"]:
-        return bool(getattr(settings, field.metadata["only_with"]))
+        return bool(getattr(settings, field.metadata["only_with"], False))
     return bool(getattr(record, field.name) != field.default)
 
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from .. import _checks
 
+NO_SETTING = "no setting"  # as `only_with`, for a field that the model itself never reads
+
 
 @dataclass(frozen=True)
 class Ramp:

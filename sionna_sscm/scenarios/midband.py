@@ -20,3 +20,16 @@ TABLES = tuple(
     )
     for name, base in BASES.items()
 )
+
+
+def base_of(scenario: Scenario, carrier_frequency: float) -> str | None:
+    """In the band, the name of the base whose path loss a scenario has at this carrier."""
+    if not BAND[0] <= carrier_frequency <= BAND[1]:
+        return None
+    exponents = _exponents(scenario)
+    fitting = (x for x in BASES if _exponents(BASES[x].at(carrier_frequency)) == exponents)
+    return next(fitting, None)
+
+
+def _exponents(scenario: Scenario) -> tuple[object, object]:
+    return scenario.los.path_loss_exponent, scenario.nlos.path_loss_exponent

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _checks
 from . import counts, standard, storage
-from .carrier import Ramp, Switch, added_field, at_carrier, check_field
+from .carrier import NO_SETTING, Ramp, Switch, added_field, at_carrier, check_field
 from .counts import Count
 from .laws import Exponential, Gamma, Laplace, Law, Normal, SpacedDelays
 from .los import ExponentialLos, LosLaw, OfficeLos, UrbanLos
@@ -119,6 +119,7 @@ class Scenario:
         los_delay_spread: the law that `delay_spread="38.901"` takes with line of sight.
         nlos_delay_spread: and without.
         deepest_indoors: m; with 3GPP's walls, the greatest depth that is drawn for a user.
+        mast_height: m; the height of the BS of `gen_tracks`, unless the scenario is `indoor`.
     """
 
     name: str
@@ -136,7 +137,7 @@ class Scenario:
     tile_overlap: float = added_field(0.75, _IN_WORLDS)
     los_correlation_distance: float = added_field(50.0, _IN_WORLDS)
     shadow_correlation_distances: tuple[float, float] = added_field((10.0, 13.0), _IN_WORLDS)
-    # The offsets and the street's length are our calibration: see docs/geometry.md.
+    # The offsets and the street's length are our calibration: see docs/topology.md.
     nlos_aod_offset_deg: Law | Switch = added_field(Laplace(60.0), _FOLLOWING)
     nlos_aoa_offset_deg: Law | Switch = added_field(Laplace(85.0), _FOLLOWING)
     nlos_log10_delay: Law | Switch = added_field(standard.UMI["nlos_log10_delay"], _FOLLOWING)
@@ -144,6 +145,7 @@ class Scenario:
     los_delay_spread: DelaySpreadLaw = added_field(standard.UMI["los_delay_spread"], _STRETCHED)
     nlos_delay_spread: DelaySpreadLaw = added_field(standard.UMI["nlos_delay_spread"], _STRETCHED)
     deepest_indoors: float = added_field(standard.UMI["deepest_indoors"], _WALLED)
+    mast_height: float = added_field(standard.UMI["mast_height"], NO_SETTING)
 
     def __post_init__(self) -> None:
         for name in ("los", "nlos"):
@@ -173,6 +175,7 @@ class Scenario:
         for name in ("los_delay_spread", "nlos_delay_spread"):
             check_field(self, name, DelaySpreadLaw, "a DelaySpreadLaw", check=_checks.instance)
         check_field(self, "deepest_indoors", 0.0)
+        check_field(self, "mast_height", 0.0)
         for name in ("name", "description", "source"):
             _checks.instance(f"Scenario.{name}", getattr(self, name), str, "text")
         if len(self.band) != 2 or not 0 < self.band[0] <= self.band[1]:

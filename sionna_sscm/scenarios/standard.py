@@ -52,12 +52,13 @@ class DelaySpreadLaw:
 _HALL_RATIO = (300 * 150 * 10) / (2 * (300 * 150 + 300 * 10 + 150 * 10))  # m
 _UMA_CARRIER = {"offset_ghz": 0.0, "lowest_ghz": 6.0}
 
-# Fields of a `Scenario`, from Tables 7.5-6 and 7.6.9-1, and from clause 7.4.3.
+# Fields of a `Scenario`, from Tables 7.5-6 and 7.6.9-1, and from clauses 7.2 and 7.4.3.
 UMI: dict[str, Any] = {
     "nlos_log10_delay": Normal(0.5, mean=-7.5),
     "los_delay_spread": DelaySpreadLaw(-7.28, 0.39, 7.0, -0.18, lowest_ghz=2.0, k_correlation=-0.7),
     "nlos_delay_spread": DelaySpreadLaw(-6.87, 0.22, 10.0, -0.22, 0.19, lowest_ghz=2.0),
     "deepest_indoors": 25.0,
+    "mast_height": 10.0,
 }
 UMA: dict[str, Any] = UMI | {
     "nlos_log10_delay": Normal(0.2, mean=-7.4),
@@ -65,12 +66,14 @@ UMA: dict[str, Any] = UMI | {
         -7.067, 0.57, 30.0, -0.0794, 0.026, **_UMA_CARRIER, k_correlation=-0.4
     ),
     "nlos_delay_spread": DelaySpreadLaw(-6.47, 0.39, 40.0, -0.134, **_UMA_CARRIER),
+    "mast_height": 25.0,
 }
 RMA: dict[str, Any] = UMI | {
     "nlos_log10_delay": Normal(0.26, mean=-8.33),
     "los_delay_spread": DelaySpreadLaw(-7.49, 0.55, 50.0),
     "nlos_delay_spread": DelaySpreadLaw(-7.43, 0.48, 36.0),
     "deepest_indoors": 10.0,
+    "mast_height": 35.0,
 }
 INH: dict[str, Any] = UMI | {
     "nlos_log10_delay": Normal(0.1, mean=-8.6),
@@ -80,6 +83,7 @@ INH: dict[str, Any] = UMI | {
     "nlos_delay_spread": DelaySpreadLaw(-7.173, 0.055, 5.0, -0.28, 0.1, lowest_ghz=6.0),
 }
 INF: dict[str, Any] = UMI | {
+    "nlos_log10_delay": Normal(0.4, mean=-7.5),
     "los_delay_spread": DelaySpreadLaw(
         math.log10(26 * _HALL_RATIO + 14) - 9.35, 0.15, 10.0, k_correlation=-0.7
     ),

@@ -11,7 +11,7 @@ from ..backend import Tensor
 from ..scenarios import Scenario, get_scenario
 
 _TRIES = 24  # starts and headings for each track, of which the first that stays inside is taken
-_MASTS = {"uma": 25.0, "rma": 35.0}  # m; the others have 10, or 3 indoors
+_CEILING = 3.0  # m
 
 
 @xp.entry_point
@@ -46,7 +46,7 @@ def gen_tracks(
         max_speed: m/s; None is `min_speed`.
         turn_rate: turns a second, at random, each by 90° to the left or the right.
         distance: (min, max) in m over the ground; None for the scenario's range.
-        bs_height: m; None is 25 in `uma`, 35 in `rma`, 3 indoors and else 10.
+        bs_height: m; None is 3 indoors, and else the scenario's `mast_height`.
         ut_height: m; None for the scenario's.
         device: on Sionna 2 only; None for Sionna's setting.
 
@@ -70,7 +70,7 @@ def gen_tracks(
     near, far = _checks.distance_range(
         "distance", (min(ranges), max(ranges)) if distance is None else distance
     )
-    mast = 3.0 if chosen.indoor else _MASTS.get(chosen.name, 10.0)
+    mast = _CEILING if chosen.indoor else chosen.mast_height
     mast = _checks.number("bs_height", mast if bs_height is None else bs_height, 0, unit="m")
     height = _checks.number(
         "ut_height", chosen.ut_height if ut_height is None else ut_height, 0, unit="m"
