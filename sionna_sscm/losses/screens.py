@@ -72,7 +72,7 @@ class ScreenSet:
 
     def _seen_from_uts(self, topology: Topology) -> tuple[Tensor, Tensor, Tensor]:
         """The centres from each UT at its time, and the sizes: `[batch, 1, UTs, screens, ...]`."""
-        ut = topology.ut_loc
+        ut = xp.asdouble(topology.ut_loc, topology.ut_loc)  # late in a run, screens have come far
         batch_size = topology.link_shape()[0]
         values = []
         for tunable, batched_rank in zip(self.tunables, _BATCHED_RANKS, strict=True):
@@ -87,7 +87,7 @@ class ScreenSet:
             values.append(x)
         centers, widths, heights, velocities = values
         if topology.time is not None:
-            time = xp.broadcast_to(topology.time, xp.shape(ut)[:2])
+            time = xp.broadcast_to(xp.asarray(topology.time, ut), xp.shape(ut)[:2])
             centers = centers + velocities * time[:, None, :, None, None]
         return centers - ut[:, None, :, None], widths, heights
 

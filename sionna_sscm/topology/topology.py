@@ -158,8 +158,8 @@ def merged(
 ) -> tuple[Topology, dict[str, np.ndarray]]:
     """`earlier` with the given arguments in place of its own, and those whose values can be seen.
 
-    Locations and times take the precision of `place_like`, and `limit` is in bytes. All that the
-    host needs of the tensors is fetched at once.
+    Locations take the precision of `place_like`, times are in double, and `limit` is in bytes. All
+    that the host needs of the tensors is fetched at once.
     """
     fields = {name: getattr(earlier, name, None) for name in _SHAPES}
     if "bs_loc" in given:
@@ -167,7 +167,10 @@ def merged(
     seen = {}
     wanted = {}
     for name, value in given.items():
-        fields[name] = _converted(name, value, place_like if name in (*LOCATIONS, "time") else like)
+        own_like = place_like if name in LOCATIONS else like
+        fields[name] = _converted(
+            name, value, xp.asdouble(like, like) if name == "time" else own_like
+        )
         if _checks.is_tensor(value):
             wanted[name] = value
         elif _checks.is_tensor(fields[name]) and (values := _on_host(value)) is not None:
