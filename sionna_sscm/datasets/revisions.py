@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..scenarios import FlooredExponential, RoundedExponential
-from ..scenarios.losses import Atmosphere, HumanBlockage, Penetration
+from ..scenarios import FlooredExponential, RoundedExponential, standard
+from ..scenarios.losses import Atmosphere, HumanBlockage, Penetration, Screens
 from ..topology.topology import Topology
 from .manifest import Manifest
 from .recipe import Recipe
@@ -21,6 +21,8 @@ _BOUNDED = 1
 TRACKS = "gen_tracks"  # a key that older manifests lack
 LOST_PLACES = (10, 11)
 CUT = 13  # a set that was begun without it is finished without it
+_FACTORY_DELAY = 15
+_CLOCK = 16
 # Whether these apply depends on code, or on a topology that a manifest does not list. Format 2 came
 # after them, so there a difference in them has another cause.
 _BY_CODE = (2, 3, 5, 11)
@@ -73,6 +75,12 @@ def revisions(
         11: recipe.topology_function is not None and recipe.topology_function.has_kept_any,
         12: has_responses and (model.synthesizer.ut.is_steered or model.synthesizer.bs.is_steered),
         CUT: is_cut,
+        14: settings.follow_geometry and settings.enable_spatial_consistency,
+        _FACTORY_DELAY: settings.follow_geometry
+        and scenario.nlos_log10_delay == standard.INF["nlos_log10_delay"],
+        _CLOCK: any(isinstance(x, Screens) and x.velocities is not None for x in losses)
+        and model.precision == "single"
+        and not settings.enable_spatial_consistency,
     }
     return [number for number, found in applies.items() if found]
 
@@ -108,6 +116,11 @@ def as_written(wanted: Manifest, written: Manifest) -> dict[str, Any]:
     drawn, stored_drawn = (x["configuration"]["topology"] or {} for x in (recipe, stored))
     if drawn.get("redrawn") and stored_drawn.get("redrawn"):
         recipe["configuration"]["topology"] = stored_drawn  # a function is judged by its samples
+    if _FACTORY_DELAY in later:
+        law = stored["configuration"]["model"]["scenario"].get("nlos_log10_delay")
+        recipe["configuration"]["model"]["scenario"]["nlos_log10_delay"] = law
+    if _CLOCK in later and "time" in drawn:
+        drawn["time"] = stored_drawn.get("time")
     if _BOUNDED not in later:
         return recipe
     recipe["ray_shape"][2] = stored["ray_shape"][2]

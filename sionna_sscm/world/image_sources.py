@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from .. import backend as xp
-from .._units import SPEED_OF_LIGHT
+from .._units import SPEED_OF_LIGHT, wrap
 from ..backend import Tensor
 from ..frames import Components
 
@@ -48,12 +48,29 @@ def within_a_turn(phase: Tensor) -> Tensor:
     return phase - 2 * math.pi * xp.floor(phase / (2 * math.pi))
 
 
+def steadied(
+    paths: dict[str, Tensor], to_bs: tuple[Tensor, Tensor], slack: Tensor
+) -> dict[str, Tensor]:
+    """The arrivals, turned toward the azimuth and zenith `to_bs` as far as `slack` demands.
+
+    Let a source be as far away as the BS, at an angle θ from it. Within r of the UT, its path then
+    gains up to 2 r sin(θ/2) on the direct line. `slack` is the gain that is allowed, over 2 r.
+    """
+    sine = xp.clip(slack, 0.0, 1.0)
+    widest = 2 * xp.arctan2(sine, xp.sqrt(xp.maximum(1 - sine * sine, _TINY)))
+    across = wrap(paths["aoa"] - to_bs[0], xp)
+    down = paths["zoa"] - to_bs[1]
+    angle = xp.sqrt(across * across + down * down + _TINY)  # at least θ
+    kept = xp.where(slack < 1, xp.minimum(widest / angle, 1.0), 1.0)
+    return {**paths, "aoa": to_bs[0] + kept * across, "zoa": to_bs[1] + kept * down}
+
+
 def moved(
     paths: dict[str, Tensor], length: Tensor, step: Components, wavelength: float
 ) -> tuple[dict[str, Tensor], Tensor]:
     """The angles and phases after the UT's `step`, and how much longer each path is, in s.
 
-    `paths` holds `Rays` fields `[links, paths]`, and `length` is each one's in m.
+    `paths` holds `Rays` fields `[links, paths]`, and `length` is each source's distance in m.
     """
     arrival = spherical_basis(paths["zoa"], paths["aoa"])
     departure = spherical_basis(paths["zod"], paths["aod"])

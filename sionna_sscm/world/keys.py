@@ -10,7 +10,8 @@ from .hashing import Key
 
 # What is folded into a site's key, and into a tile's.
 GRID, STATE, LOS_SHADOWING, NLOS_SHADOWING, DIRECT_PATH, TILE = range(6)
-STREETS, EXCESS_DELAY, K_FACTOR, DELAY_SPREAD, STANDARD_WALLS = range(6, 11)
+STREETS = 6
+K_FACTOR, DELAY_SPREAD, STANDARD_WALLS = range(8, 11)
 WALL = 1
 BLOCKERS = 2
 

@@ -244,19 +244,15 @@ class World:
         site = (places.key_a, places.key_b)
         if settings.nlos_follows_bearing:
             drop = with_facing_lobes(~_flat(los), drop, self.sizes, line)
-        drift_ns = 0.0  # of Δτ, from the tile's centre to the UT
+        least_lag = 0.0  # in s: no path comes sooner after the direct line
         if self._streets is not None:
-            x, y = (xp.concatenate(pair, 1) for pair in ([tiles.x, places.x], [tiles.y, places.y]))
-            delay_ns = self._streets.excess_delay_ns(site, x, y)
-            at_bs, at_ut = (
-                xp.asarray(x, like) for x in self._streets.azimuths(site, tiles.x, tiles.y)
-            )
             nlos = ~_flat(los)
-            lengths = per_tile(centre_distance)
-            drop = following.followed(
-                nlos, drop, line, lengths, (at_bs, at_ut), per_tile(delay_ns[:, :3])
+            at_bs, at_ut, delay_ns = (
+                xp.asarray(x, like) for x in self._streets.at(site, tiles.x, tiles.y)
             )
-            drift_ns = xp.where(nlos, per_tile(delay_ns[:, 3:] - delay_ns[:, :3]), 0.0)
+            lengths = per_tile(centre_distance)
+            drop = following.followed(nlos, drop, line, lengths, (at_bs, at_ut), delay_ns)
+            least_lag = xp.where(nlos, (1e-9 * self._streets.least_share) * delay_ns, 0.0)
         if settings.delay_spread is not None:
             drop = self._stretched(drop, site, tiles, _flat(los))
         if settings.k_factor_db is not None:
@@ -271,13 +267,18 @@ class World:
             per_tile(places.z - height),
         )
         length = per_tile(centre_distance) + SPEED_OF_LIGHT * lag
+        if settings.drifting_delays and self._streets is not None:
+            # No path may use up its lag anywhere in the tile, whose corners are this far out.
+            reach = sum(settings.tiling) / math.sqrt(3)
+            slack = (lag - least_lag) * (SPEED_OF_LIGHT / (2 * reach))
+            to_bs = (line.azimuth + math.pi, math.pi / 2 + line.elevation)
+            paths = image_sources.steadied(paths, to_bs, slack)
+            length = xp.where(slack < 1, per_tile(centre_distance), length)
         changed, growth = image_sources.moved(paths, length, step, self._wavelength)
         if settings.drifting_delays:
             lag = lag + growth + per_tile((centre_distance - distance) / SPEED_OF_LIGHT)
-            # Away from the tile's centre an image source may be nearer than the BS itself.
-            lag = xp.maximum(lag, 0.0)
-        else:  # neighbouring tiles are then equally late, so a normalised response does not jump
-            lag = lag + 1e-9 * drift_ns
+            # For NYU's own arrivals, and for a UT far above the tile's centre.
+            lag = xp.maximum(lag, least_lag)
         return drop, {**paths, **changed, "lag": lag}
 
     def _k_normal(self, site: Key, x: Tensor, y: Tensor) -> Tensor:

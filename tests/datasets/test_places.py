@@ -208,7 +208,7 @@ def test_a_set_without_places_says_why(tmp_path):
 
 
 @pytest.mark.parametrize("writer", ["tensorflow", "torch"])
-def test_format_2_opens_and_resumes(tmp_path, writer):
+def test_format_2_opens_and_is_not_finished_with_other_excess_delays(tmp_path, writer):
     folder = shutil.copytree(DATA / f"format-2-{writer}", tmp_path / "set")
     rays, places = next(Dataset(folder).batches(3, places=True))
     model = world(follow_geometry=True)
@@ -217,9 +217,12 @@ def test_format_2_opens_and_resumes(tmp_path, writer):
     with h5py.File(folder / "shard-000001.h5") as file:
         np.testing.assert_array_equal(file["places/ut_loc"], places["ut_loc"][2:])
     if writer == BACKEND:
+        resume = functools.partial(write, folder, model, 3, shard_size=2, topology=TRACKS)
+        model.reset_topology()
+        assert_close(distances(resume()), rays.distance.ravel(), 1e-5)
         (folder / "shard-000001.h5").unlink()
-        again = write(folder, world(follow_geometry=True), 3, shard_size=2, topology=TRACKS)
-        assert_close(distances(again), rays.distance.ravel(), 1e-5)
+        with pytest.raises(DatasetError, match=r"revisions \[14\]"):
+            resume()
 
 
 def test_the_command_writes_tracks(tmp_path):

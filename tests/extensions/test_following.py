@@ -27,7 +27,8 @@ def placed(ut, bs, **options):
 
 
 @pytest.mark.parametrize(
-    ("scenario", "mean", "std"), [("umi", -7.5, 0.5), ("uma", -7.4, 0.2), ("inh", -8.6, 0.1)]
+    ("scenario", "mean", "std"),
+    [("umi", -7.5, 0.5), ("uma", -7.4, 0.2), ("inh", -8.6, 0.1), ("inf", -7.5, 0.4)],
 )
 def test_a_drop_follows_the_laws(scenario, mean, std):
     ut, bs = positions(1500, 1, 1)
@@ -107,15 +108,11 @@ def test_a_world_that_follows_its_geometry_still_agrees_with_the_doppler():
     assert step_errors("umi", 28, follow_geometry=True, k_factor_db=(9, 5))[1] < 0.05
 
 
-def test_the_excess_delay_and_the_k_factor_are_smooth_across_tiles():
+def test_the_excess_delay_lasts_for_a_street_and_the_k_factor_is_smooth():
     options = {"enable_spatial_consistency": True, "follow_geometry": True, "k_factor_db": (9, 5)}
     nlos, los = (placed(*walk(600, 0.1), los=state, **options) for state in (False, True))
     late = C * nlos.delays[:, 0] - nlos.distance
-    assert (
-        late.min() > 0
-        and np.ptp(np.log10(late)) > 0.05
-        and np.abs(np.diff(np.log10(late))).max() < 0.01
-    )
+    assert late.min() > 0 and 1 <= (np.abs(np.diff(late)) > 1e-6).sum() <= 6
     k_db = 10 * np.log10(los.powers[:, 0] / los.powers[:, 1:].sum(1))
     assert np.ptp(k_db) > 3 and np.abs(np.diff(k_db)).max() < 0.3
 
