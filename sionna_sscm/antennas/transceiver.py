@@ -96,7 +96,8 @@ class Transceiver:
         vectors = [x.tensor() for x in (self.orientation, self.velocity)]
         beams = [x.get() for x in (self.weights, self.delays)]
         for values, rank in ((vectors, 1), (beams, 2)):
-            for shape in [getattr(x, "shape", ()) for x in values]:
+            shapes: list[Any] = [getattr(x, "shape", ()) for x in values]
+            for shape in shapes:
                 if len(shape) > rank and shape[0] != 1:
                     return True
         return False

@@ -41,7 +41,7 @@ def export(folder: Path, path: Path, overwrite: bool) -> dict[str, list[int]]:
 
     def responses(advance: Callable[[int], None]) -> Iterator[np.ndarray]:
         """The places join `small` as they are met."""
-        places = []
+        places: list[shard.Packed] = []
         for batch in dataset.batches(batch_size, content=shard.RESPONSE, places=stored.has_places):
             h, placed = batch if stored.has_places else (batch, {})
             places.append(placed)
