@@ -50,9 +50,7 @@ class _HornElement(Element):
         ]
 
     def fields(self, zenith: Tensor, azimuth: Tensor, state: Any) -> tuple[Any, Any]:
-        gain = horn_gain(
-            azimuth, math.pi / 2 - zenith, state[0], state[1], self.given.efficiency, xp
-        )
+        gain = horn_gain(self.given, azimuth, math.pi / 2 - zenith, state[0], state[1], xp)
         return xp.sqrt(gain), 0 * gain
 
 
