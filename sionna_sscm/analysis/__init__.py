@@ -1,5 +1,6 @@
 """The paper's statistics of `Rays`, in NumPy and double precision. Plots are in `.plots`."""
 
+from .path_loss import PathLossFit, directional_path_loss_db, fit_path_loss
 from .power import (
     Profile,
     beam_sweep,
@@ -14,13 +15,16 @@ from .spreads import Spreads, angular_spreads, lobe_spreads, rms_delay_spread
 from .structure import find_clusters_and_lobes
 
 __all__ = [
+    "PathLossFit",
     "Profile",
     "Spectrum",
     "Spreads",
     "angular_spreads",
     "beam_sweep",
+    "directional_path_loss_db",
     "directional_power_delay_profile",
     "find_clusters_and_lobes",
+    "fit_path_loss",
     "joint_power_spectrum",
     "k_factor_db",
     "limit_path_loss",

@@ -9,6 +9,9 @@ from ..antennas.horn import Horn
 from ..antennas.pattern import Pattern
 from ..rays import PADDING, PATH_FIELDS, Rays
 from ._arrays import at_end, decibels, on_host, relative_powers
+from .resolution import checked_bandwidth, resolved_powers, starts_of_bins
+
+Direction = tuple[np.ndarray, np.ndarray]  # azimuths and zeniths, in rad
 
 
 class Profile(NamedTuple):
@@ -18,11 +21,23 @@ class Profile(NamedTuple):
     powers_mw: np.ndarray  # zero on padding
 
 
-def power_delay_profile(rays: Rays, tx_power_dbm: float = 0.0) -> Profile:
-    """Each path's delay and received power, between isotropic antennas."""
+def power_delay_profile(
+    rays: Rays, tx_power_dbm: float = 0.0, *, rf_bandwidth: float | None = None
+) -> Profile:
+    """Each path's delay and received power, between isotropic antennas.
+
+    With `rf_bandwidth` B in Hz, it is the profile that such a receiver resolves: the paths within
+    2/B of a first one add to it as complex amplitudes, and their own powers are then zero.
+    """
     rays = on_host(rays)
     level_dbm = _checks.number("tx_power_dbm", tx_power_dbm) - rays.link_loss_db
-    return Profile(rays.delays, relative_powers(rays) * 10 ** (level_dbm[..., None] / 10))
+    powers = relative_powers(rays) * 10 ** (level_dbm[..., None] / 10)
+    return _resolved(rays, powers, rf_bandwidth)
+
+
+def _resolved(rays: Rays, powers: np.ndarray, rf_bandwidth: float | None) -> Profile:
+    is_start = starts_of_bins(rays.delays, checked_bandwidth("rf_bandwidth", rf_bandwidth))
+    return Profile(rays.delays, resolved_powers(powers, rays.phases[..., 0, 0], is_start))
 
 
 def received_power_dbm(rays: Rays, tx_power_dbm: float = 0.0) -> np.ndarray:
@@ -49,16 +64,20 @@ def directional_power_delay_profile(
     bs_pointing: Any = "strongest",
     ut_pointing: Any = "strongest",
     tx_power_dbm: float = 0.0,
+    *,
+    rf_bandwidth: float | None = None,
 ) -> Profile:
     """The profile through a horn or a pattern at each end; None is isotropic.
 
     A pointing is "strongest", or (azimuth, zenith) in rad, each a number or
     `[batch, num_bs, num_ut]`. As in the paper, offsets are differences of global angles.
+    `rf_bandwidth` is that of `power_delay_profile`, and acts after the antennas.
     """
     rays = on_host(rays)
-    delays, powers = power_delay_profile(rays, tx_power_dbm)
+    powers = power_delay_profile(rays, tx_power_dbm).powers_mw
     bs_gain = _gain(rays, "bs", bs_horn, bs_pointing)
-    return Profile(delays, powers * bs_gain * _gain(rays, "ut", ut_horn, ut_pointing))
+    ut_gain = _gain(rays, "ut", ut_horn, ut_pointing)
+    return _resolved(rays, powers * bs_gain * ut_gain, rf_bandwidth)
 
 
 def beam_sweep(
@@ -133,7 +152,7 @@ def _strongest_direction(rays: Rays, device: str) -> tuple[np.ndarray, np.ndarra
 
 def _gain(rays: Rays, device: str, horn: Horn | Pattern | None, pointing: Any) -> np.ndarray:
     """The gain on each path of the horn at the `device` "bs" or "ut"."""
-    _checks.instance(f"{device}_horn", horn, Horn | Pattern | None, "a Horn, a Pattern or None")
+    check_horn(f"{device}_horn", horn)
     if horn is None:
         return np.ones_like(rays.powers)
     name = f"{device}_pointing"
@@ -151,4 +170,13 @@ def _gain(rays: Rays, device: str, horn: Horn | Pattern | None, pointing: Any) -
             f"in rad, each a number or of shape {list(rays.distance.shape)}."
         )
     azimuth, zenith, _ = at_end(rays, "aod" if device == "bs" else "aoa")
-    return horn.gain(azimuth - aim[0][..., None], aim[1][..., None] - zenith)
+    return gain_when_aimed(horn, (azimuth, zenith), (aim[0], aim[1]))
+
+
+def check_horn(name: str, horn: Any) -> None:
+    _checks.instance(name, horn, Horn | Pattern | None, "a Horn, a Pattern or None")
+
+
+def gain_when_aimed(horn: Horn | Pattern, paths: Direction, aim: Direction) -> np.ndarray:
+    """`[..., paths]`, for paths from the directions `[..., paths]` and an aim of shape `[...]`."""
+    return horn.gain(paths[0] - aim[0][..., None], aim[1][..., None] - paths[1])

@@ -10,6 +10,7 @@ from scipy import stats
 
 from .. import _checks
 from .._files import existing
+from ..analysis.path_loss import mean_loss_db
 from ..analysis.spreads import weighted_rms
 from ..formats.measurements import ANGLES, Case, read_cases
 from ..scenarios import Scenario, get_scenario
@@ -44,7 +45,7 @@ class _Beside(NamedTuple):
         )
         if not len(loss_db):
             return loss_db
-        residuals = large_scale.mean_loss_db(distance, self.exponent, self.case.carrier) - loss_db
+        residuals = mean_loss_db(distance, self.exponent, self.case.carrier) - loss_db
         return residuals[~np.isnan(residuals)]
 
 
@@ -250,7 +251,7 @@ def _draw_loss(ax: Any, each: _Beside, name: str) -> None:
     distance = np.geomspace(
         *((0.9 * extent.min(), 1.1 * extent.max()) if len(extent) else (10, 100))
     )
-    mean_db = large_scale.mean_loss_db(distance, each.exponent, case.carrier)
+    mean_db = mean_loss_db(distance, each.exponent, case.carrier)
     ax.fill_between(
         distance,
         mean_db - each.shadowing_db,
@@ -265,7 +266,7 @@ def _draw_loss(ax: Any, each: _Beside, name: str) -> None:
     for exponent in case.given("exponent"):
         ax.plot(
             distance,
-            large_scale.mean_loss_db(distance, exponent, case.carrier),
+            mean_loss_db(distance, exponent, case.carrier),
             "k",
             label="published",
         )

@@ -6,17 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import optimize, stats
 
-from .._units import SPEED_OF_LIGHT
+from ..analysis.path_loss import fit_path_loss, mean_loss_db
 from ..formats.measurements import Case
 from ..scenarios import ExponentialLos, Scenario, UrbanLos
 from ..scenarios.los import LosLaw
 from ..scenarios.records import MAST_HEIGHTS
-
-
-def mean_loss_db(distance: Any, exponent: float, carrier_frequency: float) -> Any:
-    """Step 2, without the shadowing."""
-    first_metre_db = 20 * math.log10(4 * math.pi * carrier_frequency / SPEED_OF_LIGHT)
-    return first_metre_db + 10 * exponent * np.log10(distance)
 
 
 def law_of(scenario: Scenario, los: bool) -> tuple[float, float]:
@@ -40,12 +34,11 @@ def path_loss_law(
     distance: np.ndarray, loss_db: np.ndarray, carrier_frequency: float, largest_db: float
 ) -> tuple[float, float]:
     """Step 2's exponent and σ in dB. Links that would lose over `largest_db` were never seen."""
-    first_metre_db = mean_loss_db(1.0, 0.0, carrier_frequency)
-    x = 10 * np.log10(distance)
-    y = loss_db - first_metre_db
-    exponent = x @ y / (x @ x)
-    std_db = np.sqrt(np.mean((y - exponent * x) ** 2))
+    exponent, std_db = fit_path_loss(distance, loss_db, carrier_frequency)
     if np.isfinite(largest_db) and std_db > 0:
+        first_metre_db = mean_loss_db(1.0, 0.0, carrier_frequency)
+        x = 10 * np.log10(distance)
+        y = loss_db - first_metre_db
 
         def cost(values: np.ndarray) -> float:
             law = stats.norm(values[0] * x, np.exp(values[1]))
