@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 from scipy import io
+from scipy.io.matlab import MatlabOpaque
 
+from .. import _checks
 from .text import check_size
 
 
@@ -15,14 +17,23 @@ def is_mat(path: Path) -> bool:
 
 
 def names(path: Path) -> list[str]:
-    """Of the variables, without reading them."""
-    return [name for name, *_ in _read(io.whosmat, path)]
+    """Of the variables, without reading them if that can be helped."""
+    try:
+        return [name for name, *_ in _read(io.whosmat, path)]
+    except ValueError:  # SciPy cannot list one of MATLAB's objects, but loads the rest
+        return list(variables(path))
 
 
 def variables(path: Path, simplify: bool = True) -> dict[str, Any]:
     """With `simplify`, structs come as dictionaries, and arrays are squeezed."""
     content = _read(io.loadmat, path, simplify_cells=simplify)
-    return {name: value for name, value in content.items() if not name.startswith("__")}
+    objects = [name for name, value in content.items() if isinstance(value, MatlabOpaque)]
+    if objects:
+        _checks.warn(
+            f"{path} holds an object, such as a table, that only MATLAB can read, and it is left "
+            "out. If it has the paths, save it there with writetable, as CSV."
+        )
+    return {n: x for n, x in content.items() if not n.startswith("__") and n not in objects}
 
 
 def _read(reader: Any, path: Path, **options: Any) -> Any:
@@ -34,7 +45,13 @@ def _read(reader: Any, path: Path, **options: Any) -> Any:
             f"{path} is a MAT file of version 7.3: save it again with '-v7'."
         ) from None
     except Exception as error:  # SciPy raises many kinds for a damaged file
-        raise ValueError(f"{path} is not a whole MAT file ({error}): copy it again.") from error
+        with path.open("rb") as file:
+            is_begun = b"MATLAB".startswith(file.read(6))
+        if is_begun:
+            raise ValueError(f"{path} is not a whole MAT file ({error}): copy it again.") from error
+        raise ValueError(
+            f"{path} is no MAT file, though it may be Octave's text: save it again with '-v7'."
+        ) from error
 
 
 def only_variable(path: Path) -> Any:

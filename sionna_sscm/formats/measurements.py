@@ -9,25 +9,37 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
-from .quantities import ANGLE, DELAY, DISTANCE, PATHS, Column, Vocabulary
-from .tables import Labels, NoRows, Table, columns_for, tables_in
+from .quantities import (
+    ANGLE,
+    DELAY,
+    DISTANCE,
+    FREQUENCY,
+    HERTZ,
+    LENGTH,
+    LOSS,
+    MAYBE_STATE,
+    PATHS,
+    STATE,
+    Column,
+    Vocabulary,
+)
+from .tables import Labels, NoRows, Table, columns_for, states_of, tables_in
 
-_HERTZ = {"ghz": 1e9, "mhz": 1e6, "hz": 1.0}
 _PLAIN = {"": 1.0}
 _OMNI = "(omni|omnidirectional)?(rms)?"
 ANGLES = {"asa": "ASA", "asd": "ASD", "zsa": "ZSA", "zsd": "ZSD"}
 _VOCABULARY = Vocabulary(
     {
-        "distance": ("(link|tr|txrx)?(distance|dist|separation|separationdistance)(3d)?", DISTANCE),
-        "loss": (f"{_OMNI}(pathloss|loss|pl)", {"db": 1.0}),
+        "distance": LENGTH,
+        "loss": (f"{_OMNI}({LOSS}|pl)", {"db": 1.0}),
         "delay_spread": (f"(mean)?{_OMNI}(delayspread|ds)", DELAY),
         **{name: (f"(mean)?{_OMNI}{name}", ANGLE) for name in ANGLES},
         "exponent": ("(pathloss)?exponent|ple", _PLAIN),
         "shadowing": ("shadowing|shadowfading|sigma", {"db": 1.0}),
         "min_distance": ("mindistance", DISTANCE),
         "max_distance": ("maxdistance", DISTANCE),
-        "state": ("(is)?los|(los)?state|loctype|environment|condition", _PLAIN),
-        "frequency": ("(carrier)?freq(uency)?|carrier", {**_HERTZ, "": 1.0}),
+        "state": (f"{STATE[0]}|{MAYBE_STATE}", _PLAIN),
+        "frequency": (f"{FREQUENCY}|carrier", {**HERTZ, "": 1.0}),
         "campaign": ("campaign|scenario", _PLAIN),
     },
     {},
@@ -41,8 +53,6 @@ _STANDARD = {
 }
 _STANDARD |= {f"omni {name}": f"{name}_deg" for name in ANGLES}
 _EXAMPLE = "distance_m, state, path_loss_db, delay_spread_ns and asa_deg"
-_LOS = "los|1(.0*)?|true|yes"
-_NLOS = "nlos|olos|0(.0*)?|false|no|outage"
 _LIMITS = {
     "distance": (1, 1e5),
     "loss": (0, 300),
@@ -244,10 +254,10 @@ def _carriers(
     hertz = []
     for name in labels.names:
         parts = re.fullmatch(
-            r"'?(\d+(?:\.\d*)?(?:e[-+]?\d+)?) ?([gm]?hz)?", name.lower().replace(",", ".")
+            r"'?(\d+(?:\.\d*)?(?:e[-+]?\d+)?) ?([kmg]?hz)?", name.lower().replace(",", ".")
         )
         hertz.append(
-            np.nan if parts is None else float(parts[1]) * _HERTZ.get(parts[2] or column.unit, 1.0)
+            np.nan if parts is None else float(parts[1]) * HERTZ.get(parts[2] or column.unit, 1.0)
         )
     carriers = np.array(hertz)[labels.codes]
     if (wrong := keep & ~((carriers >= 1e8) & (carriers <= 1e12))).any():
@@ -265,11 +275,9 @@ def _states(
                 f"{table.path} has no column state, of LOS or NLOS: add one, or give los."
             )
         return np.full(len(keep), _checks.flag("los", given))
-    is_los, is_nlos = (
-        np.array([bool(re.fullmatch(words, x.lower())) for x in labels.names])[labels.codes]
-        for words in (_LOS, _NLOS)
-    )
-    if (wrong := keep & ~is_los & ~is_nlos).any():
+    states = states_of(labels)
+    is_los = states == 1
+    if (wrong := keep & np.isnan(states)).any():
         raise ValueError(
             f"{table.cell(table.lines[wrong.argmax()], column.position)} is no state: write LOS "
             f"or NLOS."

@@ -14,8 +14,8 @@ from .._files import replacing
 from ..rays import Rays
 from . import link_names, quantities
 from .path_list import Options, PathList, flat_links, joined, path_gains_db
-from .quantities import PATHS, Column
-from .tables import Labels, Table, columns_for, tables_in
+from .quantities import PATHS, Column, may_be_state
+from .tables import Labels, Table, columns_for, states_of, tables_in
 
 COLUMNS = (
     *("link", "delay_ns", "power_db", "phase_rad"),
@@ -66,11 +66,19 @@ def _paths(table: Table, options: Options, others: str) -> PathList:
     suspects = {
         f"?{name}": table.header.index(name) for name in unknown if not _OF_A_PATH.search(name)
     }
+    maybe_states = [name for name in unknown if "los" not in found and may_be_state(name)]
+    suspects.update({f"?{name}": table.header.index(name) for name in maybe_states})
     wanted = {**{name: column.position for name, column in found.items()}, **suspects}
     rows = table.columns(wanted, ("los",), (*parts, *suspects), tentative=tuple(suspects))
+    suspected = {name[1:]: rows.pop(name) for name in suspects if name in rows}
+    for name in maybe_states:
+        if name in suspected and not np.isnan(states := states_of(suspected[name])).any():
+            found["los"] = Column(table.header.index(name), name, "los", "")
+            rows["los"] = states
+            del suspected[name]
+            break
     table.warn_of_unread([column.position for column in found.values()], options.columns)
     table.warn_of_repeats()
-    suspected = {name[1:]: rows.pop(name) for name in suspects if name in rows}
     labels = {found[field].name: rows.pop(field) for field in parts}
     _refuse_totals(table, labels, rows["delay"])
 

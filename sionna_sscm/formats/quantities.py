@@ -13,6 +13,7 @@ from .tables import Table
 ANGLE = {"deg": math.pi / 180, "rad": 1.0}
 DELAY = {"ns": 1e-9, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ps": 1e-12}
 DISTANCE = {"m": 1.0, "km": 1e3, "cm": 1e-2, "ft": 0.3048}
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _UNIT_SPELLINGS = {
     "deg": "degree|degrees|degs",
     "rad": "radian|radians|rads",
@@ -154,7 +155,12 @@ LINK = (
     f"(({_DEVICES}|{_OCCASIONS})(id|idx|index|no|num|number|name)?|simulationrunnumber|(time|timestamp)m?s)",
     {"": 1.0},
 )
+# Every kind of table takes these spellings. A short one counts only with a unit behind it.
 STATE = ("(is)?los|losstate", {"": 1.0})
+MAYBE_STATE = "state|loctype|environment|condition"  # in a path table, if its cells are states
+LENGTH = ("(link|tr|txrx)?((separation)?distance|(dist|separation)(?=.))(3d)?", DISTANCE)
+LOSS = "(path)?loss|pl(?=.)"
+FREQUENCY = "(carrier)?freq(uency)?|carrier(?=.)|f(?=[kmg]?hz)"
 _QUANTITIES = {
     "link": LINK,
     "delay": ("(path|time|excess)?delays?|tau|toa", DELAY),
@@ -162,9 +168,9 @@ _QUANTITIES = {
         "(path|received|rx)?(powers?|gains?)",
         dict.fromkeys(("db", "dbm", "dbw", "mw", "w", "lin"), 1.0),
     ),
-    "loss": ("(path)?loss", {"db": 1.0}),
+    "loss": (LOSS, {"db": 1.0}),
     "phase": ("(path)?phases?", ANGLE),
-    "distance": ("(link|trseparation)?distance(3d)?", DISTANCE),
+    "distance": LENGTH,
     "los": STATE,
 }
 for _end, _word in (("d", "departure"), ("a", "arrival")):
@@ -175,6 +181,10 @@ for _end, _word in (("d", "departure"), ("a", "arrival")):
     # DeepMIMO's "el" is a zenith, and most others' an elevation.
     _QUANTITIES[f"?o{_end}"] = f"{_side}(el|theta)|(el|theta){_side}", ANGLE
 PATHS = Vocabulary(_QUANTITIES, {"loss": "power", "eod": "zod", "eoa": "zoa"})
+
+
+def may_be_state(name: str) -> bool:
+    return bool(re.fullmatch(MAYBE_STATE, _compact(name)))
 
 
 def converted(

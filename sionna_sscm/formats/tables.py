@@ -1,5 +1,6 @@
 """The one reader of tables, with any delimiter and decimal mark, from text or a workbook."""
 
+import contextlib
 import csv
 import itertools
 import re
@@ -11,6 +12,7 @@ import numpy as np
 
 from .. import _checks
 from . import workbook
+from .quotes import without_strays
 from .text import as_name, is_numbers, lines_of
 
 _DELIMITERS = "\t;|, "
@@ -21,10 +23,8 @@ _LONGEST_HEADER = 100_000  # characters
 _FEW_VALUES = 200
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|[a-z/0]+[!?])", re.I)  # and so no comment
 _MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "outage"))
-_TRUTH = {
-    **dict.fromkeys(("1", "true", "t", "yes", "y", "los", "wahr", "vrai", "verdadero"), 1.0),
-    **dict.fromkeys(("0", "false", "f", "no", "n", "nlos", "falsch", "faux", "falso"), 0.0),
-}
+_LOS = ("1", "true", "t", "yes", "y", "los", "wahr", "vrai", "verdadero")
+_NLOS = ("0", "false", "f", "no", "n", "nlos", "olos", "outage", "falsch", "faux", "falso")
 # A mark with three digits after it and one to three before may as well group thousands.
 _EITHER = r"[-+]?[1-9]\d{0,2}%s\d{3}"
 
@@ -38,6 +38,23 @@ class Labels(NamedTuple):
 
 class NoRows(ValueError):
     """A table has none of the rows that were asked for. Another sheet may."""
+
+
+def state_in(cell: str) -> float:
+    """1 for LOS, 0 for NLOS, and NaN for a cell that does not say."""
+    word = re.sub(r"[.,]0*$", "", cell.strip().lower())
+    if word not in (*_LOS, *_NLOS, *_MISSING):
+        raise ValueError("is not a state: write 1 or 0, true or false, or LOS or NLOS.")
+    return 1.0 if word in _LOS else 0.0 if word in _NLOS else np.nan
+
+
+def states_of(labels: Labels) -> np.ndarray:
+    """`state_in` of each row, with NaN for any other word too."""
+    states = np.full(len(labels.names), np.nan)
+    for code, name in enumerate(labels.names):
+        with contextlib.suppress(ValueError):
+            states[code] = state_in(name)
+    return states[labels.codes]
 
 
 def tables_in(
@@ -275,7 +292,8 @@ class Table:
         while not self.header[width - 1] and width > 1:
             width -= 1
         titles = () if is_numbers(self.header) else (self.header[0],)
-        reader = self._split(itertools.chain([self._first], self._lines))
+        lines = itertools.chain([self._first], self._lines)
+        reader = self._split(without_strays(lines, self._delimiter, width))
         try:
             for row in reader:
                 text = "".join(row).strip()
@@ -299,7 +317,7 @@ class Table:
                 ):
                     raise ValueError(
                         f"{self.path}, line {line} has {len(row)} cells, where the table has "
-                        f"{width}: mend that row. A number with a comma in it needs quotes."
+                        f"{width}: correct that row. A number with a comma in it needs quotes."
                     )
                 yield line, row + [""] * (len(self.header) - len(row))
         except csv.Error as error:
@@ -337,16 +355,10 @@ class Table:
         for cell, line in zip(cells, lines, strict=True):
             if cell not in read:
                 try:
-                    read[cell] = self._flag(cell) if is_flag else self._number(cell)
+                    read[cell] = state_in(cell) if is_flag else self._number(cell)
                 except ValueError as error:
                     raise ValueError(f"{self.cell(line, column)}: {cell!r:.40} {error}") from None
         return np.array([read[cell] for cell in cells])
-
-    def _flag(self, cell: str) -> float:
-        word = re.sub(r"[.,]0*$", "", cell.strip().lower())
-        if word not in _TRUTH and word not in _MISSING:
-            raise ValueError("is not a state: write 1 or 0, true or false, or LOS or NLOS.")
-        return _TRUTH.get(word, np.nan)
 
     def _number(self, cell: str) -> float:
         word = cell.strip().lower().replace("\u2212", "-").lstrip("'")

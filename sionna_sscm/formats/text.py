@@ -1,6 +1,7 @@
 """Text and numbers as people's programs save them, in any encoding and with any decimal mark."""
 
 import codecs
+import contextlib
 import io
 import re
 import unicodedata
@@ -21,6 +22,15 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SEPARATORS = str.maketrans({**dict.fromkeys(',;|"\xa0', " "), "\u2212": "-"})
+# Fortran may write a D for the exponent's E, and drops the letter before three digits.
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD](?=[-+]?\d)|(?=[-+]\d{3}(?![\d.])))")
+_BINARY = {
+    b"\xd0\xcf\x11\xe0": "an old xls workbook: save it as xlsx or CSV",
+    b"\x1f\x8b": "compressed: unpack it",
+    b"\x89HDF": "an HDF5 file: load it with h5py",
+    b"\x93NUMPY": "a NumPy array: load it with numpy.load",
+    b"MATLAB": "a MAT file: export its table as CSV",
+}
 _MEMORY_PER_BYTE = 8  # of a file, roughly, while it is read
 
 
@@ -44,7 +54,8 @@ def decoded(path: Path, most_bytes: int = -1) -> str:
         text = content.decode("latin-1").translate(_WESTERN)
     text = text.rstrip("\x00\x1a").lstrip("\ufeff")
     if "\x00" in text[:4096]:
-        raise ValueError(f"{path} is not text: from a spreadsheet, save it as CSV.")
+        known = (advice for start, advice in _BINARY.items() if content.startswith(start))
+        raise ValueError(f"{path} is {next(known, 'not text: export it as text or CSV')}.")
     return text
 
 
@@ -96,18 +107,25 @@ def spaced(text: str, alone: bool = False) -> str:
 def numbers(path: Path, text: str, start: int, end: int, alone: bool = False) -> np.ndarray:
     """The numbers in a part of a solver's file, whose whole `text` tells the line of a fault."""
     part = spaced(text[start:end], alone)
-    try:
+    with contextlib.suppress(ValueError):
         return np.array(part.split(), float)
+    try:
+        return np.array(_FORTRAN_EXPONENT.sub("e", part).split(), float)
     except ValueError:
-        word = next(
-            match
-            for match in re.finditer(r"\S+", part)
-            if not is_numbers([match[0], "0"]) or match[0].count(".") > 1
-        )
+        words = re.finditer(r"\S+", part)
+        word = next(match for match in words if not _is_number(match[0]))
         line = text.count("\n", 0, start + word.start()) + 1
         raise ValueError(
-            f"{path}, line {line}: {word[0]!r:.40} is not a number: mend it."
+            f"{path}, line {line}: {word[0]!r:.40} is not a number: correct it."
         ) from None
+
+
+def _is_number(word: str) -> bool:
+    try:
+        float(_FORTRAN_EXPONENT.sub("e", word))
+    except ValueError:
+        return False
+    return True
 
 
 def number_rows(

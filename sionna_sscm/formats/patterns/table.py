@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..quantities import ANGLE, Column, Vocabulary
+from ..quantities import ANGLE, FREQUENCY, HERTZ, Column, Vocabulary
 from ..tables import Labels, Table, tables_in
 from .far_field import FarField, chosen
 from .gridding import gridded
 
 _LEVELS = dict.fromkeys(("dbi", "dbd", "db", "dbm", "lin"), 1.0)
 _VOLTS = {"": 1.0, "v": 1.0, "mv": 1e-3, "uv": 1e-6}
-_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _GAIN = "(reali[sz]ed|total)?(gain|dir|directivity)(total)?"
 _VOCABULARY = Vocabulary(
     {
@@ -37,7 +36,7 @@ _VOCABULARY = Vocabulary(
         },
         **{f"cut{n}": (rf"[a-z]*(phi|cut){n}(deg)?", _LEVELS) for n in (0, 90)},
         "polarization": ("pol(ari[sz]ation)?", {"": 1.0}),
-        "frequency": ("freq(uency)?|f(?=[kmg]?hz)", _HERTZ),
+        "frequency": (FREQUENCY, HERTZ),
     },
     {"elevation": "zenith", "level": "gain"},
 )
@@ -141,7 +140,7 @@ def _rows_of_cuts(
 ) -> _Rows:
     """A row for each cell of the columns `cuts`."""
     named = [_CUT_FREQUENCY.search(name) for name in cuts]
-    hertz = [float(x[1]) * _HERTZ[x[2].lower()] if x else frequency or 0.0 for x in named]
+    hertz = [float(x[1]) * HERTZ[x[2].lower()] if x else frequency or 0.0 for x in named]
     wanted = (listed := sorted(set(hertz)))[chosen(table.path, listed, frequency)]
     others = {**columns, **dict.fromkeys(cuts)}
     found, _ = _VOCABULARY.in_table(table, others)
