@@ -83,8 +83,7 @@ class Mixture(FixedSettings, ChannelModel):
         self, draw: Callable[[Any, Any], list[Tensor]], batch_size: Any, is_normalized: bool
     ) -> list[Tensor]:
         """One batch of `draw(member, count)`, which gives `[a, tau]` or `[response]`."""
-        if batch_size is not None:
-            batch_size = _arguments.checked(_checks.integer, "batch_size", batch_size)
+        batch_size = _checked_size(batch_size)
         members = [(n, x) for n, x in enumerate(self.models) if self.weights[n] > 0]
         drawn = {n: draw(x, None) for n, x in members if _has_own_batch(x)}
         if batch_size is None:
@@ -187,6 +186,13 @@ def _has_own_batch(model: Any) -> bool:
         return hasattr(model, "set_topology")
     store = getattr(model.ray_source, "topologies", None)
     return store is not None and store.outline() is not None
+
+
+@xp.entry_point
+def _checked_size(batch_size: Any) -> Any:
+    if batch_size is None:
+        return None
+    return _arguments.checked(_checks.integer, "batch_size", batch_size)
 
 
 def _largest_batch(drawn: dict[int, list[Tensor]]) -> Any:
