@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..text import number_rows
-from .far_field import FarField, from_ludwig, on_grid
+from .far_field import Choices, FarField, from_ludwig, on_grid
 
 NAME = "CST text"
 _HEADER = re.compile(r"^.*abs\s*\(.*abs\s*\(.*phase\s*\(.*$", re.M)
@@ -17,7 +17,7 @@ def recognises(text: str) -> bool:
     return bool(_HEADER.search(text[:5000]))
 
 
-def read(path: Path, text: str, frequency: float | None) -> FarField:
+def read(path: Path, text: str, choices: Choices) -> FarField:
     header = next(_HEADER.finditer(text))
     columns = [(name.strip(" \t,;"), unit.strip()) for name, unit in _MAGNITUDE.findall(header[0])]
     if len(columns) != 3 or not re.match(r"\W*theta.*?phi.*?abs", header[0]):

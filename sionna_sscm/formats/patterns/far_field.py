@@ -1,26 +1,18 @@
-"""Every pattern file ends in a far field on its own axes, and this turns that into a `Pattern`."""
+"""Every pattern file ends in a far field: a grid of samples on the file's own axes."""
 
-import math
-import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ... import _checks
-from ...antennas.pattern import Pattern
-from ...antennas.sphere import unit_vectors
+from ..._tracked import Tracked
 
 IMPEDANCE = 376.73  # Ω
-_AXES = {
-    f"{sign}{name}": size * np.eye(3)[axis]
-    for axis, name in enumerate("xyz")
-    for sign, size in (("+", 1), ("-", -1))
-}
-_FAR_FROM_BORESIGHT = math.radians(50)
-_HIGHEST_GAIN_DB = 100.0
-_FEWEST_FOR_A_SPHERE = 8  # azimuths; fewer are single cuts
+OWN_AXES = "its own axes are meant, and not the model's, in which it says that they are turned"
+_FINE_STEPS = 100
 _DECIMALS = 3  # of a degree
 
 
@@ -38,6 +30,16 @@ class FarField(NamedTuple):
     level: str
     assumed: tuple[str, ...] = ()
     slant: float = 0.0  # rad from the vertical, of a field without `e_phi`
+
+
+@dataclass(frozen=True)
+class Choices(Tracked):
+    """The arguments of `read_pattern` that not every file has a use for."""
+
+    frequency: float | None
+    columns: Mapping[str, str | None] | None
+    decimal: str | None
+    select: Mapping[str, Any] | None
 
 
 def chosen(path: Any, frequencies: Sequence[float], wanted: float | None) -> int:
@@ -135,123 +137,12 @@ def on_grid(
     return FarField(zeniths, azimuths, tables[0], tables[1], level, assumed)
 
 
-def as_pattern(
-    path: Path, field: FarField, boresight: str | None, up: str | None, peak_gain_db: float | None
-) -> Pattern:
-    """All that was assumed is told in one warning."""
-    assumed = list(field.assumed)
-    if min(len(field.zenith), len(field.azimuth)) < 2 or (
-        len(field.azimuth) == 2 and np.ptp(field.azimuth) == 180
-    ):
-        raise ValueError(
-            f"{path} holds a single cut, and the rest of the sphere is missing: export or measure "
-            "a grid of both angles."
-        )
-    parts = [field.e_theta, field.e_phi]
-    if not any(part is not None and part.any() for part in parts):
-        raise ValueError(f"{path} has a field of zero everywhere: export it again.")
-    pattern = _quietly(np.radians(field.zenith), np.radians(field.azimuth), *parts)
-    if pattern.sphere.has_gaps:
-        assumed.append("the part of the sphere that it leaves out has its lowest gain")
-    elif len(field.azimuth) <= _FEWEST_FOR_A_SPHERE:
-        assumed.append(f"the sphere follows from its {(len(field.azimuth) + 1) // 2} cuts")
-    scale = _scale(path, pattern, field.level, peak_gain_db, assumed)
-
-    grid = pattern.zenith, pattern.azimuth
-    if boresight is not None or up is not None:
-        grid, parts = _turned(pattern, _rotation(boresight, up, assumed), field.e_phi is not None)
-    if parts[1] is None and field.slant:
-        parts = [np.asarray(parts[0]) * f(field.slant) for f in (math.cos, math.sin)]
-    if field.e_phi is None:
-        assumed.append(
-            f"the polarisation is "
-            f"{f'slanted by {math.degrees(field.slant):g}°' if field.slant else 'vertical'}"
-        )
-    pattern = _quietly(*grid, *(None if part is None else scale * part for part in parts))
-
-    messages = [f"For {path} it is assumed that {'; '.join(assumed)}."] * bool(assumed)
-    peak = unit_vectors(math.pi / 2 - pattern.peak_direction[1], pattern.peak_direction[0])[0]
-    is_weak_ahead = pattern.gain(0.0) < 10 ** (pattern.peak_gain_db / 10) / 2
-    if peak[0] < math.cos(_FAR_FROM_BORESIGHT) and is_weak_ahead and boresight is None:
-        nearest = max(_AXES, key=lambda name: _AXES[name] @ peak)
-        messages.append(
-            f"The peak of {path} lies {math.degrees(math.acos(peak[0])):.0f}° from +x, along which "
-            f'an element looks: to turn it there, give boresight="{nearest}" and up.'
-        )
-    if messages:
-        _checks.warn(" ".join(messages))
-    return pattern
-
-
-def _quietly(*arguments: Any) -> Pattern:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The pattern's zenith and azimuth")
-        return Pattern(*arguments)
-
-
-def _scale(
-    path: Path, pattern: Pattern, level: str, peak_gain_db: float | None, assumed: list[str]
-) -> float:
-    if peak_gain_db is not None:
-        return float(10 ** ((peak_gain_db - pattern.peak_gain_db) / 20))
-    if level == "gain":
-        if abs(pattern.peak_gain_db) > _HIGHEST_GAIN_DB:
-            raise ValueError(
-                f"{path} peaks at {pattern.peak_gain_db:.0f} dBi, as no antenna does: check its "
-                "units, or give peak_gain_db."
-            )
-        return 1.0
-    if level != "field" or pattern.sphere.has_gaps:
-        reason = (
-            "its fields have no power to refer to, and cover only a part of the sphere"
-            if level == "field"
-            else level
-        )
-        raise ValueError(f"{path} tells no gain, as {reason}: give peak_gain_db, in dBi.")
-    from scipy.integrate import trapezoid
-
-    zenith = pattern.sphere.zenith
-    azimuth = pattern.sphere.azimuth
-    gains = pattern.gain(azimuth, math.pi / 2 - zenith[:, None]) * np.sin(zenith)[:, None]
-    assumed.append("the antenna has no loss, so that its gain is its directivity")
-    return math.sqrt(4 * math.pi / trapezoid(trapezoid(gains, azimuth), zenith))
-
-
-def checked_axis(name: str, value: Any) -> str | None:
-    if isinstance(value, str) and value.lower() in ("x", "y", "z"):
-        value = f"+{value}"
-    return None if value is None else _checks.choice(name, value, _AXES)
-
-
-def _rotation(boresight: str | None, up: str | None, assumed: list[str]) -> np.ndarray:
-    """Its rows are the new x, y and z axes, in the file's frame."""
-    boresight = boresight or "+x"
-    if up is None:
-        up = "+y" if boresight[1] == "z" else "+z"
-        assumed += ['up="+y"'] * (up == "+y")
-    if up[1] == boresight[1]:
-        raise ValueError(f"boresight={boresight!r} and up={up!r} are one axis: give two.")
-    return np.array([_AXES[boresight], np.cross(_AXES[up], _AXES[boresight]), _AXES[up]])
-
-
-def _turned(pattern: Pattern, rotation: np.ndarray, is_polarized: bool) -> tuple[Any, list[Any]]:
-    """On a grid so much finer that sampling again loses next to nothing."""
-    if np.array_equal(rotation, np.eye(3)):
-        return (pattern.zenith, pattern.azimuth), [pattern.e_theta, pattern.e_phi]
-    finest_deg = math.degrees(min(np.median(np.diff(x)) for x in (pattern.zenith, pattern.azimuth)))
-    count = 180 * int(np.clip(round(2 / finest_deg), 1, 4))
-    zenith = np.linspace(0, np.pi, count + 1)
-    azimuth = np.linspace(-np.pi, np.pi, 2 * count + 1)
-    basis = unit_vectors(zenith[:, None], azimuth) @ rotation
-    x, y, z = np.moveaxis(basis[..., 0, :], -1, 0)
-    source = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-    amplitude = np.sqrt(pattern.gain(source[1], np.pi / 2 - source[0]))
-    samples = pattern.e_theta[..., None]
-    if is_polarized:
-        own = unit_vectors(pattern.zenith[:, None], pattern.azimuth)
-        samples = samples * own[..., 1, :] + pattern.e_phi[..., None] * own[..., 2, :]
-    found = pattern.sphere.interpolated(samples, 0 * samples[0, 0], *source)
-    found = (basis[..., 1:, :] * found[..., None, :]).sum(-1) if is_polarized else found
-    found[..., 0] += 1e-12 * amplitude + 1e-150  # for where there is no field to tell a phase
-    found *= (amplitude / np.linalg.norm(found, axis=-1))[..., None]
-    return (zenith, azimuth), [found[..., 0], found[..., 1] if is_polarized else None]
+def refined(axis: np.ndarray, centre: float, step: float) -> np.ndarray:
+    """An even axis with `centre` on it, and with this `step` around it if that is finer."""
+    fine = centre + min(step, axis[1] - axis[0]) * np.arange(-_FINE_STEPS, _FINE_STEPS + 1)
+    turn = axis[-1] - axis[0]
+    if np.isclose(turn, [360, 2 * np.pi]).any():
+        fine = (fine - axis[0]) % turn + axis[0]
+    fine = fine[(axis[0] < fine) & (fine < axis[-1])]
+    is_apart = np.abs(axis[:, None] - fine).min(0) > 1e-3 * step
+    return np.union1d(axis, fine[is_apart])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..text import number_rows, numbers
-from .far_field import FarField, chosen, on_grid
+from .far_field import OWN_AXES, Choices, FarField, chosen, on_grid
 
 NAME = "FEKO .ffe"
 _HEAD = re.compile(r'(?:^[ \t"]*(?:#|\*\*).*\n[\s,;]*?)+', re.M)
@@ -21,7 +21,7 @@ def recognises(text: str) -> bool:
     )
 
 
-def read(path: Path, text: str, frequency: float | None) -> FarField:
+def read(path: Path, text: str, choices: Choices) -> FarField:
     heads = [head for head in _HEAD.finditer(text) if "samples" in head[0]]
     if not heads:
         raise ValueError(f"{path} has no block of samples, so it is cut off: export it again.")
@@ -43,10 +43,14 @@ def read(path: Path, text: str, frequency: float | None) -> FarField:
 
     frequencies = [value(head, "frequency") for head in heads]
     distinct = list(dict.fromkeys(frequencies))
-    wanted = distinct[chosen(path, distinct, frequency)]
+    wanted = distinct[chosen(path, distinct, choices.frequency)]
     requests = [head for head, each in zip(heads, frequencies, strict=True) if each == wanted]
     head = max(requests, key=rank)
     assumed = [f"the fullest of its {len(requests)} requests is meant"] * (len(requests) > 1)
+    if re.search(r"result\W+type\W+rcs", head[0]):
+        raise ValueError(f"{path} holds a radar cross-section: export an antenna's gain.")
+    axes = re.findall(r"[-+]?\d[\d.e+-]*", "".join(re.findall(r"[uv]-vector(.*)", head[0])))
+    assumed += [OWN_AXES] * (list(map(float, axes)) not in ([], [1, 0, 0, 0, 1, 0]))
     names = re.findall(
         r"[a-z][\w ]*\([^)]*\)|theta|phi", head[0][head[0].rfind("#") :].split("\n")[0]
     )

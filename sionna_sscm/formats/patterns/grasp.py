@@ -1,17 +1,15 @@
 """GRASP's spherical cuts: for each a title, a line that spans it, and its complex fields."""
 
 import re
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..text import number_rows
-from .far_field import FarField, chosen, from_ludwig, on_grid
+from .far_field import Choices, FarField, chosen, from_ludwig, on_grid
 
 NAME = "GRASP .cut"
-_REAL = r"[-+]?[\d.,]+(?:e[-+]?\d+)?"
+_REAL = r"[-+]?[\d.,]+(?:[ed][-+]?\d+|[-+]\d{3})?"
 _GAP = r"[ \t;,]+"
 # The first angle, the step, the count, the other angle, the components, the kind and their number.
 _SPAN = re.compile(
@@ -23,6 +21,7 @@ _THETA_PHI = 1
 _CIRCULAR = 2
 _LUDWIG = 3
 _POLAR = 1
+_OF_A_NEAR_FIELD = 3  # components
 
 
 def recognises(text: str) -> bool:
@@ -32,9 +31,7 @@ def recognises(text: str) -> bool:
     return len(re.findall(r"\d[^\s;]*", text[first.end() + 1 :][:500].split("\n")[0])) != 7
 
 
-def read(
-    path: Path, text: str, frequency: float | None, select: Mapping[str, Any] | None
-) -> FarField:
+def read(path: Path, text: str, choices: Choices) -> FarField:
     """Several frequencies follow each other as sets of cuts, which only their titles may name."""
     marks = list(_SPAN.finditer(text))
     titles = []
@@ -43,6 +40,11 @@ def read(
     title = text[: marks[0].start()]
     for mark, end in zip(marks, [*(each.start() for each in marks[1:]), len(text)], strict=True):
         span = number_rows(path, text, *mark.span(), 7, 1)[0]
+        if span[6] == _OF_A_NEAR_FIELD:
+            raise ValueError(
+                f"{path} has three components, so it holds a near field, which has no gain: "
+                "export the far field."
+            )
         *_, rest = text[mark.end() + 1 : end].split("\n", int(min(span[2], len(text))))
         if len(rest.strip().splitlines()) > (end < len(text)):
             line = text.count("\n", 0, mark.start()) + 1
@@ -54,12 +56,12 @@ def read(
             titles.append(title)
             seen.clear()
         seen.add((span[3], span[5]))
-        values = number_rows(path, text, mark.end(), end - len(rest), 2 * int(span[6]), span[2])
-        sets[-1].append(_samples(path, span, values[:, 0:4:2] + 1j * values[:, 1:4:2]))
+        values = number_rows(path, text, mark.end(), end - len(rest), 4, span[2])
+        sets[-1].append(_samples(path, span, values[:, ::2] + 1j * values[:, 1::2]))
         title = rest
     if len(sets[-1]) < len(sets[0]):
         raise ValueError(f"{path} lacks cuts in its last set, so it is cut off: export it again.")
-    theta, phi, *fields = np.concatenate(sets[_set(path, titles, frequency, select)], 1)
+    theta, phi, *fields = np.concatenate(sets[_set(path, titles, choices)], 1)
     return on_grid(path, theta.real, phi.real, fields, "gain", "its fields are scaled to the gain")
 
 
@@ -81,16 +83,14 @@ def _samples(path: Path, span: np.ndarray, fields: np.ndarray) -> np.ndarray:
     return np.array([theta, phi, one, other])
 
 
-def _set(
-    path: Path, titles: list[str], frequency: float | None, select: Mapping[str, Any] | None
-) -> int:
+def _set(path: Path, titles: list[str], choices: Choices) -> int:
     named = [match for match in map(_FREQUENCY.search, titles) if match]
     hertz = [float(match[1]) * (1e9 if match[2] == "g" else 1e6) for match in named]
-    if not select and len(set(hertz)) == len(titles):
-        return chosen(path, hertz, frequency)
-    choices = [{"set": str(number + 1)} for number in range(len(titles))]
-    given = {name: str(value) for name, value in (select or {}).items()}
-    if given in choices or not given and len(titles) == 1:
+    if not choices.select and len(set(hertz)) == len(titles):
+        return chosen(path, hertz, choices.frequency)
+    numbered = [{"set": str(number + 1)} for number in range(len(titles))]
+    given = {name: str(value) for name, value in (choices.select or {}).items()}
+    if given in numbered or not given and len(titles) == 1:
         return int(given.get("set", 1)) - 1
     raise ValueError(
         f"{path} has {len(titles)} sets of cuts, and does not name their frequencies: give "

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .far_field import folded, repeats
+from .far_field import folded, refined, repeats
 
 _MOST_SCATTERED = 300_000
+_DENSE_DEG = 2.0  # between samples, under which steps of 1° may miss a peak
 
 
 def gridded(
@@ -36,7 +37,7 @@ def gridded(
             raise ValueError(
                 f"{path} holds two crossing cuts, and no grid: save them as an MSI file."
             )
-        axes = [np.arange(round(x[0]), round(x[-1]) + 1.0) for x in axes]
+        axes = _around_the_peak(axes, *samples[np.argmax([abs(x).max() for *_, x in samples])])
     if min(map(len, axes)) < 2:
         return *axes, np.ones((1, 1, 1))
     if len(zenith) > _MOST_SCATTERED and len(axes[0]) * len(axes[1]) > len(zenith):
@@ -60,6 +61,19 @@ def gridded(
             assumed += ["directions without a row lie between their neighbours"] * (not tables)
         tables.append(table)
     return *axes, np.array(tables)
+
+
+def _around_the_peak(
+    spans: list[np.ndarray], zenith: np.ndarray, azimuth: np.ndarray, values: np.ndarray
+) -> list[np.ndarray]:
+    """Axes in steps of 1°, and around the peak as fine as the samples are there."""
+    peak = np.abs(values).argmax()
+    distances = np.hypot(zenith - zenith[peak], azimuth - azimuth[peak])
+    step = distances[distances > 0].min()
+    axes = [np.arange(round(span[0]), round(span[-1]) + 1.0) for span in spans]
+    if step > _DENSE_DEG or min(map(len, axes)) < 2:
+        return axes
+    return [refined(axes[0], zenith[peak], step), refined(axes[1], azimuth[peak], step)]
 
 
 def _refuse_cut_off(path: str, theta: np.ndarray, phi: np.ndarray) -> None:

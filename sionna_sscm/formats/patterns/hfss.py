@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..text import number_rows, numbers
-from .far_field import IMPEDANCE, FarField, chosen, on_grid
+from .far_field import IMPEDANCE, Choices, FarField, chosen, on_grid
 
 NAME = "HFSS .ffd"
 _NUMBER = r'"?[-+]?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?"?'
@@ -23,7 +23,7 @@ def recognises(text: str) -> bool:
     return bool(_START.match(text[:1000]))
 
 
-def read(path: Path, text: str, frequency: float | None) -> FarField:
+def read(path: Path, text: str, choices: Choices) -> FarField:
     start = next(_START.finditer(text[:1000])).end()
     spans = number_rows(path, text, 0, start, 3, 2)
     marks = list(_FREQUENCY.finditer(text))
@@ -38,7 +38,7 @@ def read(path: Path, text: str, frequency: float | None) -> FarField:
     listed = [x for mark in marks for x in numbers(path, text, *mark.span(1), alone=True)]
     if len(listed) != len(marks):
         raise ValueError(f"{path} has a line 'Frequency' without one number: export it again.")
-    number = chosen(path, listed, frequency) if listed else 0
+    number = chosen(path, listed, choices.frequency) if listed else 0
     size = spans[:, 2].prod()
     rows = {
         each: number_rows(path, text, *blocks[each], 4, size) for each in {number, len(blocks) - 1}

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..text import number_rows
-from .far_field import FarField
+from .far_field import Choices, FarField
 
 NAME = "MSI or Planet"
 _CUT = re.compile(r"^[^\w\n]*(horizontal|vertical)[ \t,;|\"]+(\d+)[\W0]*?$", re.M)
@@ -24,7 +24,7 @@ def recognises(text: str) -> bool:
     return bool(_CUT.search(text))
 
 
-def read(path: Path, text: str, frequency: float | None) -> FarField:
+def read(path: Path, text: str, choices: Choices) -> FarField:
     marks = list(_CUT.finditer(text))
     cuts = {}
     assumed = list(_ASSUMED)

@@ -11,7 +11,9 @@ from ...antennas.pattern import Pattern
 from ..text import decoded, warn_if_cut
 from ..workbook import is_workbook
 from . import cst, feko, ffs, grasp, hfss, msi, table
-from .far_field import FarField, as_pattern, checked_axis
+from .far_field import Choices, FarField
+from .finishing import as_pattern
+from .turning import checked_axis
 
 _FORMATS: tuple[Any, ...] = (feko, ffs, cst, hfss, grasp, msi)
 _UAN_HEADER = "theta_deg phi_deg gain_theta_dbi gain_phi_dbi phase_theta_deg phase_phi_deg"
@@ -63,10 +65,17 @@ def read_pattern(
             f"path={str(path)!r} is a folder or too large: name one pattern's file of up to "
             f"{_LARGEST_FILE // 2**20} MiB, with fewer frequencies or a coarser grid."
         )
-    return as_pattern(path, _read(path, frequency, columns, decimal, select), *axes, peak_gain_db)
+    choices = Choices(frequency, columns, decimal, select)
+    field = _read(path, choices)
+    if select and "select" in choices.unread():
+        raise ValueError(
+            f"select is for a table or GRASP's sets, and {path} is neither: leave it out."
+        )
+    choices.warn_of_unread(path)
+    return as_pattern(path, field, *axes, peak_gain_db)
 
 
-def _read(path: Path, frequency: float | None, columns: Any, decimal: Any, select: Any) -> FarField:
+def _read(path: Path, choices: Choices) -> FarField:
     saved = "" if is_workbook(path) else decoded(path)
     text = saved.lower().replace("\r\n", "\n").replace("\r", "\n").replace("\u2212", "-") + "\n"
     if "begin_<parameters>" in text[:1000]:
@@ -74,13 +83,8 @@ def _read(path: Path, frequency: float | None, columns: Any, decimal: Any, selec
             f"{path} is Remcom's .uan, which is read as a table: replace its lines up to "
             f"end_<parameters> by '{_UAN_HEADER}', if it is in dB and degrees."
         )
-    own = None if columns else next((each for each in _FORMATS if each.recognises(text)), None)
+    own = next((each for each in _FORMATS if not choices.columns and each.recognises(text)), None)
     if own is None:
-        others = ", ".join(each.NAME for each in _FORMATS)
-        return table.read(path, columns or {}, frequency, decimal, select, others)
+        return table.read(path, choices, ", ".join(each.NAME for each in _FORMATS))
     warn_if_cut(path, saved)
-    if own is grasp:
-        return grasp.read(path, text, frequency, select)
-    if select:
-        raise ValueError(f"select is for a table, and {path} is {own.NAME}: leave it out.")
-    return own.read(path, text, frequency)
+    return own.read(path, text, choices)

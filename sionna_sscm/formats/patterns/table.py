@@ -10,7 +10,7 @@ import numpy as np
 
 from ..quantities import ANGLE, FREQUENCY, HERTZ, Column, Vocabulary
 from ..tables import Labels, Table, tables_in
-from .far_field import FarField, chosen
+from .far_field import Choices, FarField, chosen
 from .gridding import gridded
 
 _LEVELS = dict.fromkeys(("dbi", "dbd", "db", "dbm", "lin"), 1.0)
@@ -63,16 +63,11 @@ class _Rows(NamedTuple):
     polarization: Labels | None
 
 
-def read(
-    path: Path,
-    columns: Mapping[str, str | None],
-    frequency: float | None,
-    decimal: str | None,
-    select: Mapping[str, Any] | None,
-    others: str,
-) -> FarField:
+def read(path: Path, choices: Choices, others: str) -> FarField:
     """`others` names the formats that the file is not in."""
-    table, *more = tables_in(path, _VOCABULARY.header_test(columns, _EXAMPLE, 1), decimal, select)
+    columns = choices.columns or {}
+    is_header = _VOCABULARY.header_test(columns, _EXAMPLE, 1)
+    table, *more = tables_in(path, is_header, choices.decimal, choices.select)
     if more:
         raise ValueError(
             f"{path} has patterns on the sheets {[each.sheet for each in (table, *more)]}: choose "
@@ -81,9 +76,9 @@ def read(
     waived = {name.strip().lower() for name, alias in columns.items() if not alias}
     cuts = [name for name in table.header if _CUT.match(name) and name.lower() not in waived]
     if len(cuts) > 1:
-        rows = _rows_of_cuts(table, cuts, columns, frequency)
+        rows = _rows_of_cuts(table, cuts, columns, choices.frequency)
     else:
-        rows = _rows(table, _identified(table, columns, others), columns, frequency)
+        rows = _rows(table, _identified(table, columns, others), columns, choices)
     has_phase = any(name.startswith(("phase", "im_")) for name in rows.values)
     assumed = [] if has_phase else ["the phase is the same everywhere"]
     column, parts = _samples(rows)
@@ -167,7 +162,7 @@ def _rows(
     table: Table,
     found: dict[str, Column],
     columns: Mapping[str, str | None],
-    frequency: float | None,
+    choices: Choices,
 ) -> _Rows:
     rows = table.columns({name: c.position for name, c in found.items()}, labels=("polarization",))
     table.warn_of_unread([column.position for column in found.values()], columns)
@@ -179,7 +174,7 @@ def _rows(
             place = table.cell(table.lines[blank.argmax()], found["frequency"].position)
             raise ValueError(f"{place} is empty: give the frequency in every row.")
         listed = np.unique(rows["frequency"][keep]).tolist()
-        keep &= rows["frequency"] == listed[chosen(table.path, listed, frequency)]
+        keep &= rows["frequency"] == listed[chosen(table.path, listed, choices.frequency)]
     if not keep.any():
         raise ValueError(f"{table.path} has no row with a level: give one for each direction.")
     for name in rows.keys() & {"zenith", "azimuth"}:
