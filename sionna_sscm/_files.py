@@ -49,3 +49,14 @@ def existing(path: Any) -> Path:
     if not Path(path).exists():
         raise FileNotFoundError(f"path={str(path)!r} does not exist: name a file or a folder.")
     return Path(path)
+
+
+def refuse_stored_set(path: Path) -> None:
+    """For a reader of outside files, which would not know our own."""
+    folder = path if path.is_dir() else path.parent
+    is_part = path.is_dir() or re.fullmatch(r"manifest\.json|shard-\d+\.h5", path.name)
+    if is_part and any(folder.glob("shard-*.h5")):
+        raise ValueError(
+            f"{folder} is a stored set, which sionna_sscm.datasets.Dataset opens. Its batches are "
+            "Rays, for formats.write_rays or a fit, and `dataset export` writes its responses."
+        )

@@ -81,15 +81,22 @@ class ReadingFlags:
 
     def read(self, path: Path) -> tuple[Rays, Any]:
         """The rays, and the links' names if they have any."""
-        from ..formats.files import mend_phases, read_paths
-        from ..formats.path_list import as_rays
+        from ..formats.files import read_named_rays
+        from ..formats.path_list import Options
 
+        given = None if self.carrier is None else checked_carrier(self.carrier)
         columns = parse_columns(self.column)
         with named_as_flags():
-            paths = read_paths(path, columns, self.tx_power_dbm, self.polarization, self.decimal)
-            given = None if self.carrier is None else checked_carrier(self.carrier)
-            mend_phases(paths, path, self.add_flight_phase, given)
-            return as_rays(paths, self.los, max_paths=self.max_paths), paths.names
+            options = Options(
+                columns,
+                self.tx_power_dbm,
+                self.polarization,
+                self.decimal,
+                self.los,
+                self.add_flight_phase,
+                given,
+            )
+            return read_named_rays(path, options, self.max_paths)
 
 
 @with_flags(ReadingFlags)

@@ -30,7 +30,7 @@ def carrier(path: Path) -> float | None:
 def read(path: Path, options: Options) -> PathList:
     sent = options.power_sent(_setting(path, "transmit_power"), path, "DeepMIMO's params.mat")
     files = _files(path) if path.is_dir() else [path]
-    return joined([_one_file(file, sent, options.polarization) for file in files], path)
+    return joined([_one_file(file, sent, options) for file in files], path)
 
 
 def _files(folder: Path) -> list[Path]:
@@ -44,9 +44,9 @@ def _setting(path: Path, name: str) -> float | None:
     return None if value is None else float(np.ravel(value)[0])
 
 
-def _one_file(path: Path, sent_dbm: float, polarization: str | None) -> PathList:
+def _one_file(path: Path, sent_dbm: float, options: Options) -> PathList:
     content = matlab.variables(path, simplify=False)
-    cells = _cells(path, content, polarization)
+    cells = _cells(path, content, options)
     try:
         users = [_paths(user) for user in content[cells].ravel()]
         counts = np.array([user.shape[1] for user in users])
@@ -77,11 +77,12 @@ def _one_file(path: Path, sent_dbm: float, polarization: str | None) -> PathList
     return solver_rows(path, rows, counts, links, names)
 
 
-def _cells(path: Path, content: dict[str, Any], polarization: str | None) -> str:
+def _cells(path: Path, content: dict[str, Any], options: Options) -> str:
     """The variable to read. A dual-polarised scenario has one for each pair of polarisations."""
     pairs = [name[-2:] for name in content if re.fullmatch("channels_[VH]{2}", name)]
     if not pairs:
         return "channels"
+    polarization = options.polarization
     wanted = (polarization or "VV").upper()
     if wanted not in pairs:
         raise ValueError(f"{path} has the channels {pairs}: give one of these as polarization.")

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from .. import _checks
-from .._files import existing
+from .._files import existing, refuse_stored_set
 from ..rays import Rays
 from . import (
     deepmimo3,
     deepmimo4,
     flight,
+    free_space,
     insite,
     matlab,
     nist_qd,
@@ -20,12 +21,13 @@ from . import (
     path_table,
     workbook,
 )
-from .path_list import Options, PathList, as_rays
+from .path_list import Options, PathList, as_rays, lacks_states
 from .text import as_unicode, decoded
 
 _TABLE_SUFFIXES = (".csv", ".tsv")
 # Each has a NAME, and `recognises`, `read` and `carrier`. Any other text is a path table.
 _FORMATS: tuple[Any, ...] = (deepmimo4, insite, nist_qd, nyusim_reader, deepmimo3)
+_TRACERS = (deepmimo4, insite, nist_qd, deepmimo3)
 _OTHERS = (
     f"Besides path tables, these are read: {'; '.join(each.NAME for each in _FORMATS)}. For any "
     "other format, load the file yourself and give its arrays to rays_from_arrays."
@@ -64,30 +66,51 @@ def read_rays(
         max_paths: keep this many of each link's strongest paths, rescaled to the same total power.
         add_flight_phase: whether the phases lack the carrier's turn over the delay, −2π f τ. None
             tells that from a Q-D file's direct paths, and keeps the phases of any other.
-        carrier_frequency: Hz, for that turn, where the files do not say.
+        carrier_frequency: Hz, where the files do not say: for that turn, and to check a ray
+            tracer's gains against free space.
 
     Returns:
         NumPy rays `[links, 1, 1, paths]`, in double precision.
     """
+    options = Options(
+        columns, tx_power_dbm, polarization, decimal, los, add_flight_phase, carrier_frequency
+    )
+    rays, _ = read_named_rays(path, options, max_paths, seed, void_ns)
+    options.warn_of_unread(path)
+    return rays
+
+
+def read_named_rays(
+    path: Any, options: Options, max_paths: int | None, seed: int = 0, void_ns: float = 25.0
+) -> tuple[Rays, Any]:
+    """The rays, and the links' names if they have any."""
     seed = _checks.integer("seed", seed, 0)
     void_ns = _checks.positive("void_ns", void_ns)
     if max_paths is not None:
         _checks.integer("max_paths", max_paths)
-    paths = read_paths(path, columns, tx_power_dbm, polarization, decimal)
-    mend_phases(paths, Path(path), add_flight_phase, carrier_frequency)
-    return as_rays(paths, los, seed, void_ns, max_paths)
+    path = existing(path)
+    own = _format_of(path)
+    paths = _read_paths(path, own, options)
+    los = options.los if lacks_states(paths) else None
+    add_flight_phase = options.add_flight_phase
+    carrier = _carrier(path, own, options) if own in _TRACERS or add_flight_phase else None
+    if own in _TRACERS:
+        found = carrier or (free_space.carrier_of(paths) if own is nist_qd else None)
+        if found and free_space.check_gains(paths, found) and own is nist_qd and los is None:
+            free_space.find_states(paths, found)
+    if add_flight_phase:
+        flight.add(paths, carrier)
+    elif add_flight_phase is None and own is nist_qd:
+        flight.settle(paths, carrier)
+    return as_rays(paths, los, seed, void_ns, max_paths), paths.names
 
 
-def mend_phases(paths: PathList, path: Path, add: bool | None, carrier: float | None) -> None:
-    """Without a user's `add`, only a Q-D file's phases are in doubt."""
-    if add is None and _format_of(path) is nist_qd:
-        flight.settle(paths, _carrier(path, carrier))
-    elif add is not None and _checks.flag("add_flight_phase", add):
-        flight.add(paths, _carrier(path, carrier))
-
-
-def _carrier(path: Path, given: float | None) -> float | None:
-    return read_carrier_frequency(path) if given is None else _checks.carrier_frequency(given)
+def _carrier(path: Path, own: Any, options: Options) -> float | None:
+    stated = None if own is None else own.carrier(path)
+    given = options.carrier_frequency
+    if stated and given and abs(given / stated - 1) > 1e-6:
+        _checks.warn(f"carrier_frequency={given:g} overrules the {stated:g} Hz of {path}.")
+    return given or stated
 
 
 def read_link_names(
@@ -104,7 +127,9 @@ def read_link_names(
         A list of text for each column that is a part of the name, as in `{"tx": ["1", "1"], "rx":
         ["hall", "007"]}`. `write_rays` takes it. Links without names are numbered under "link".
     """
-    paths = read_paths(path, columns, tx_power_dbm, polarization, decimal)
+    options = Options(columns, tx_power_dbm, polarization, decimal)
+    paths = _read_paths(existing(path), _format_of(Path(path)), options)
+    options.warn_of_unread(path)
     names = (name for column in (paths.names or {}).values() for name in column)
     odd = next((name for name in names if not name.isascii()), None)
     if odd and _is_text(Path(path)) and as_unicode(Path(path).read_bytes()) is None:
@@ -115,18 +140,8 @@ def read_link_names(
     return paths.names or {"link": [str(number) for number in range(paths.shape[0])]}
 
 
-def read_paths(
-    path: Any, columns: Any, tx_power_dbm: Any, polarization: Any, decimal: Any
-) -> PathList:
-    path = existing(path)
-    _checks.instance("columns", columns, Mapping | None, "a dict from the file's names to ours")
-    _checks.instance("polarization", polarization, str | None, "a suffix such as 'CoPol'")
-    if tx_power_dbm is not None:
-        tx_power_dbm = _checks.number("tx_power_dbm", tx_power_dbm)
-    if decimal is not None:
-        decimal = _checks.choice("decimal", decimal, (".", ","))
-    options = Options(columns or {}, tx_power_dbm, polarization, decimal)
-    own = _format_of(path)
+def _read_paths(path: Path, own: Any, options: Options) -> PathList:
+    columns = options.columns
     is_table = not path.is_dir() and not matlab.is_mat(path)
     if columns and not (is_table and own in (None, nyusim_reader)):
         raise ValueError(f"columns is for a path table, and {path} is none: leave it out.")
@@ -156,6 +171,7 @@ def _is_text(path: Path) -> bool:
 
 
 def _format_of(path: Path) -> Any:
+    refuse_stored_set(path)
     try:
         start = decoded(path, 2**16) if _is_text(path) else ""
     except ValueError as error:

@@ -7,10 +7,10 @@ write it with the opposite sign.
 import numpy as np
 
 from .. import _checks
+from . import free_space
 from .path_list import PathList, is_aligned
 
 _HALF_TURN_WITHIN = 2e-3  # rad
-_CARRIER_STEP = 1e7  # Hz
 
 
 def add(paths: PathList, carrier: float | None) -> None:
@@ -22,11 +22,12 @@ def add(paths: PathList, carrier: float | None) -> None:
 
 
 def settle(paths: PathList, carrier: float | None) -> None:
-    """Mend the phases, as far as the direct paths, or else the strongest, show what they hold."""
+    """Correct the phases, as far as the direct paths, or else the strongest, show a fault."""
     if not len(telling := _telling(paths.rows)):
         return
-    phase, delay, gain_db = (paths.rows[name][telling] for name in ("phase", "delay", "power"))
-    found = carrier or _carrier_of_free_space(delay, gain_db)
+    phase = paths.rows["phase"][telling]
+    delay = paths.rows["delay"][telling]
+    found = carrier or free_space.carrier_of(paths)
     source = "" if carrier or not found else f" Its gains tell a carrier of {found / 1e9:g} GHz."
     if np.mean(np.abs(np.sin(phase)) < _HALF_TURN_WITHIN) > 0.5:
         if found is None:
@@ -53,11 +54,3 @@ def _telling(rows: dict[str, np.ndarray]) -> np.ndarray:
     strongest = order[np.diff(rows["link"][order], prepend=-1) > 0]
     is_direct = is_aligned(*(rows[name][strongest] for name in ("aod", "zod", "aoa", "zoa")))
     return strongest[is_direct] if is_direct.any() else strongest
-
-
-def _carrier_of_free_space(delay: np.ndarray, gain_db: np.ndarray) -> float | None:
-    """By Friis's law, from the paths that lose least, and only if that is a round figure."""
-    carriers = 10 ** (-gain_db.clip(-300, 0) / 20) / (4 * np.pi * delay)
-    carrier = np.median(carriers[carriers < 1.0001 * carriers.min()])
-    rounded = _CARRIER_STEP * round(carrier / _CARRIER_STEP)
-    return rounded if carrier < 1e12 and abs(rounded / carrier - 1) < 1e-5 else None

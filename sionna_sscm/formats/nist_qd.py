@@ -120,15 +120,32 @@ def _is_nested(value: Any) -> bool:
 
 
 def _text_steps(path: Path) -> Iterator[tuple[dict[str, str], np.ndarray]]:
+    """Within each time step, the text has a block for each pair of arrays."""
+    blocks = list(_text_blocks(path))
+    nodes = _PAIR.fullmatch(path.name)
+    name = {} if nodes is None else {"tx": nodes[1], "rx": nodes[2]}
+    num_steps = int(_setting(path, "numberOfTimeDivisions") or 0)
+    num_pairs = len(blocks) // num_steps if num_steps and not len(blocks) % num_steps else 0
+    if len(blocks) > 1 and not num_pairs:
+        stated = f"its settings have {num_steps:,} steps" if num_steps else f"no {_SETTINGS}"
+        _checks.warn(
+            f"{path} has {len(blocks):,} blocks, and {stated}. Each is taken for a time step, "
+            "which is wrong if a node has several arrays: put the run's own settings beside it."
+        )
+    for number, block in enumerate(blocks):
+        step, pair = divmod(number, num_pairs or 1)
+        arrays = {"pair of arrays": str(pair)} if num_pairs > 1 else {}
+        yield {**name, **arrays, "step": str(step)}, block
+
+
+def _text_blocks(path: Path) -> Iterator[np.ndarray]:
     lines = (line for line in lines_of(path) if line.strip())
-    pair = _PAIR.fullmatch(path.name)
-    name = {} if pair is None else {"tx": pair[1], "rx": pair[2]}
-    for step, line in enumerate(lines):
+    for number, line in enumerate(lines, 1):
         count = int(line)
         rows = [
             row.strip(" ,\n").split(",")
             for row in itertools.islice(lines, len(_KEYS) * (count > 0))
         ]
         if count and [len(row) for row in rows] != [count] * len(_KEYS):
-            raise ValueError(f"time step {step + 1} lacks some of its {count} paths")
-        yield {**name, "step": str(step)}, np.array(rows, float).reshape(len(_KEYS), count)
+            raise ValueError(f"block {number} lacks some of its {count} paths")
+        yield np.array(rows, float).reshape(len(_KEYS), count)

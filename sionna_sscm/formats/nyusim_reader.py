@@ -77,8 +77,8 @@ def recognises(path: Path, start: str) -> bool:
 
 
 def read(path: Path, options: Options) -> PathList:
-    files = _chosen_files(path, options.polarization)
-    decimal = options.decimal
+    files = _chosen_files(path, options.polarization if path.is_dir() else None)
+    decimal = None if all(file.is_mat for file in files) else options.decimal
     kind = files[0].kind
     folder = files[0].path.parent
     settings = nyusim_folder.settings_in(folder)

@@ -3,12 +3,14 @@
 import functools
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _checks
+from .._tracked import Tracked
 from .._units import SPEED_OF_LIGHT, wrap
 from ..analysis.structure import find_clusters_and_lobes
 from ..rays import INDEX_FIELDS, LINK_FIELDS, PADDING, REALS_PER_PATH, Rays
@@ -17,6 +19,7 @@ from .quantities import Column, converted
 NO_COUPLING_DB = 300.0
 _WASTEFUL_SLOTS = 10**7
 _ALIGNED = np.radians(0.5)
+_MOST_ODD = 0.2  # of a tracer's paths; more are a fault of the whole file
 
 
 class PathList(NamedTuple):
@@ -35,13 +38,34 @@ class PathList(NamedTuple):
     names: dict[str, list[str]] | None = None  # the parts of each link's name
 
 
-class Options(NamedTuple):
-    """Those arguments of `read_rays` that a format's reader needs."""
+@dataclass(frozen=True)
+class Options(Tracked):
+    """The arguments of `read_rays` that not every file has a use for."""
 
-    columns: Mapping[str, str | None]
-    tx_power_dbm: float | None
-    polarization: str | None
-    decimal: str | None
+    columns: Mapping[str, str | None] | None = None
+    tx_power_dbm: float | None = None
+    polarization: str | None = None
+    decimal: str | None = None
+    los: bool | None = None
+    add_flight_phase: bool | None = None
+    carrier_frequency: float | None = None
+
+    def __post_init__(self) -> None:
+        given = vars(self)  # a check is no use of them
+        wanted = "a dict from the file's names to ours"
+        _checks.instance("columns", given["columns"], Mapping | None, wanted)
+        wanted = "a suffix such as 'CoPol'"
+        _checks.instance("polarization", given["polarization"], str | None, wanted)
+        checks: dict[str, Callable[[str, Any], Any]] = {
+            "tx_power_dbm": _checks.number,
+            "decimal": functools.partial(_checks.choice, names=(".", ",")),
+            "los": _checks.flag,
+            "add_flight_phase": _checks.flag,
+            "carrier_frequency": lambda _, value: _checks.carrier_frequency(value),
+        }
+        for name, check in checks.items():
+            if given[name] is not None:
+                given[name] = check(name, given[name])
 
     def power_sent(self, stated: float | None, path: Path, home: str) -> float:
         """In dBm, for a file of received powers. `home` names the file that states it."""
@@ -71,6 +95,7 @@ def solver_rows(
     def where(field: str, row: int) -> str:
         return f"In {source}, the {field} of a path of link {link[min(row, len(link) - 1)] + 1}"
 
+    _blank_odd_paths(source, rows, link)
     for field in rows.keys() - {"power"}:
         column = Column(0, field, field, "s" if field == "delay" else "deg")
         rows[field] = converted(column, rows[field], None, functools.partial(where, field))
@@ -79,6 +104,22 @@ def solver_rows(
     listed["link"] = np.append(link, np.arange(len(counts)))
     listed.update({name: values[listed["link"]] for name, values in links.items()})
     return PathList(listed, (len(counts), 1, 1), str(source), where, names=names)
+
+
+def _blank_odd_paths(source: Any, rows: dict[str, np.ndarray], link: np.ndarray) -> None:
+    """A tracer that draws diffuse paths now and then gives one that cannot be."""
+    given = [x for name, x in rows.items() if name != "power" and not np.isnan(x).all()]
+    is_odd = ~np.isfinite(given).all(0) | ~(rows["power"] < np.inf) | (rows["delay"] < 0)
+    for name in rows.keys() & {"zod", "zoa"}:
+        is_odd |= np.abs(rows[name] - 90) > 90.05
+    if not 0 < is_odd.sum() <= _MOST_ODD * len(link):
+        return
+    _checks.warn(
+        f"In {source}, {is_odd.sum():,} of the {len(link):,} paths have a negative delay, a zenith "
+        f"beyond a pole or a missing value, and are left out. The first is in link "
+        f"{link[is_odd][0] + 1}."
+    )
+    rows.update({name: np.where(is_odd, np.nan, x) for name, x in rows.items()})
 
 
 def joined(parts: list[PathList], source: Any) -> PathList:
@@ -280,6 +321,10 @@ def _states(
         )
     aligned = is_aligned(*(fields[name][:, 0] for name in ("aod", "zod", "aoa", "zoa")))
     return np.where(missing, aligned & fields["valid"][:, 0], states > 0)
+
+
+def lacks_states(paths: PathList) -> bool:
+    return bool(np.isnan(_per_link(paths, "los")).any())
 
 
 def is_aligned(aod: Any, zod: Any, aoa: Any, zoa: Any) -> np.ndarray:

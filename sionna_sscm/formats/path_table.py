@@ -30,12 +30,9 @@ _OF_A_PATH = re.compile(
 
 def read(path: Path, options: Options, others: str) -> PathList:
     """`others` names the formats that the file is not in."""
-    is_header = PATHS.header_test(options.columns, ", ".join(COLUMNS))
-    tables = tables_in(path, is_header, options.decimal)
-    parts = [
-        _paths(table, options._replace(columns=columns_for(table, tables, options.columns)), others)
-        for table in tables
-    ]
+    columns = options.columns or {}
+    tables = tables_in(path, PATHS.header_test(columns, ", ".join(COLUMNS)), options.decimal)
+    parts = [_paths(x, columns_for(x, tables, columns), options, others) for x in tables]
     if len(parts) == 1:
         return parts[0]
     named = [
@@ -45,7 +42,7 @@ def read(path: Path, options: Options, others: str) -> PathList:
     return joined(named, path)
 
 
-def _paths(table: Table, options: Options, others: str) -> PathList:
+def _paths(table: Table, columns: dict[str, str | None], options: Options, others: str) -> PathList:
     path = table.path
     if table.is_empty:
         raise ValueError(f"{path} is empty: give a header, and a row for each path.")
@@ -55,7 +52,7 @@ def _paths(table: Table, options: Options, others: str) -> PathList:
             f"{next(filter(None, table.preamble))!r:.80}. Head its columns {', '.join(COLUMNS)}, "
             f"or map its own names, as in columns={{'t': 'delay_ns', 'p': 'power_db'}}. {others}"
         )
-    found, unknown = PATHS.in_table(table, options.columns)
+    found, unknown = PATHS.in_table(table, columns)
     hint = f"Its columns {', '.join(map(repr, unknown))} are not known: map them with columns=."
     hint = hint if unknown else ""
     for field, example in (("delay", "delay_ns"), ("power", "power_db")):
@@ -77,7 +74,7 @@ def _paths(table: Table, options: Options, others: str) -> PathList:
             rows["los"] = states
             del suspected[name]
             break
-    table.warn_of_unread([column.position for column in found.values()], options.columns)
+    table.warn_of_unread([column.position for column in found.values()], columns)
     table.warn_of_repeats()
     labels = {found[field].name: rows.pop(field) for field in parts}
     _refuse_totals(table, labels, rows["delay"])
@@ -85,9 +82,10 @@ def _paths(table: Table, options: Options, others: str) -> PathList:
     def where(field: str, row: int) -> str:
         return table.cell(table.lines[row], found[field].position)
 
+    sent_dbm = options.tx_power_dbm if found["power"].unit in quantities.RECEIVED else None
     for field in rows:
         named = functools.partial(where, field)
-        rows[field] = quantities.converted(found[field], rows[field], options.tx_power_dbm, named)
+        rows[field] = quantities.converted(found[field], rows[field], sent_dbm, named)
     _convert_bearings(table, found, rows)
     for field, own in zip(parts, labels.values(), strict=True):
         if "" in own.names:

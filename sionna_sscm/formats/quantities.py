@@ -25,7 +25,7 @@ _UNIT_SPELLINGS = {
 }
 _WIDEST_HEADER = 200  # cells that are looked at to tell a header
 _WORD = r"[^\W\d_eE]"  # has a letter, and not only that of an exponent
-_RECEIVED = {"dbm": 0.0, "dbw": 30.0, "mw": 0.0, "w": 30.0}  # dB to add, to reach dBm
+RECEIVED = {"dbm": 0.0, "dbw": 30.0, "mw": 0.0, "w": 30.0}  # dB to add, to reach dBm
 
 
 class Column(NamedTuple):
@@ -208,14 +208,14 @@ def converted(
             refuse(values < 0, "is negative: if it is in dB, say so in the name")
             with np.errstate(divide="ignore"):
                 values = 10 * np.log10(values)
-        if unit not in _RECEIVED:
+        if unit not in RECEIVED:
             return values
         if tx_power_dbm is None:
             raise ValueError(
                 f"{column.name!r} is a received power, and a channel needs the path's gain: give "
                 "tx_power_dbm, the power that was sent."
             )
-        return values + _RECEIVED[unit] - tx_power_dbm
+        return values + RECEIVED[unit] - tx_power_dbm
     refuse(np.isinf(values), "is not finite: give a number, or nothing")
     scaled = values * PATHS.factor(column)
     slack = 1e-3

@@ -29,7 +29,7 @@ _BINARY = {
     b"\x1f\x8b": "compressed: unpack it",
     b"\x89HDF": "an HDF5 file: load it with h5py",
     b"\x93NUMPY": "a NumPy array: load it with numpy.load",
-    b"MATLAB": "a MAT file: export its table as CSV",
+    b"MATLAB 5.0 MAT": "a MAT file: export its table as CSV",
 }
 _MEMORY_PER_BYTE = 8  # of a file, roughly, while it is read
 
@@ -49,13 +49,15 @@ def decoded(path: Path, most_bytes: int = -1) -> str:
     check_size(path)
     with path.open("rb") as file:
         content = file.read(most_bytes)
+    for start, advice in _BINARY.items():
+        if content.startswith(start):
+            raise ValueError(f"{path} is {advice}.")
     # Only names can hold more than ASCII. Each byte gets a letter of its own, so none are merged.
     if (text := as_unicode(content)) is None:
         text = content.decode("latin-1").translate(_WESTERN)
     text = text.rstrip("\x00\x1a").lstrip("\ufeff")
     if "\x00" in text[:4096]:
-        known = (advice for start, advice in _BINARY.items() if content.startswith(start))
-        raise ValueError(f"{path} is {next(known, 'not text: export it as text or CSV')}.")
+        raise ValueError(f"{path} is not text: export it as text, or as CSV.")
     return text
 
 
