@@ -60,3 +60,11 @@ def refuse_stored_set(path: Path) -> None:
             f"{folder} is a stored set, which sionna_sscm.datasets.Dataset opens. Its batches are "
             "Rays, for formats.write_rays or a fit, and `dataset export` writes its responses."
         )
+
+
+def refuse_one_file(paths: dict[str, Path | None]) -> None:
+    """Of a command's files, by their flags, of which one would replace another."""
+    seen: dict[Path, str] = {}
+    for name, path in paths.items():
+        if path is not None and seen.setdefault(path.resolve(), name) != name:
+            raise ValueError(f"{name}={str(path)!r} is {seen[path.resolve()]} too: name another.")

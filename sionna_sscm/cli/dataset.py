@@ -1,116 +1,126 @@
 """`sionna-sscm dataset`."""
 
 import functools
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option, Typer
+from typer import Argument, Exit, Option
 
 from .. import _checks
-from .flags import ModelFlags, parse_frequency, with_flags
+from .command import Flags, flag_record
+from .flags import ModelFlags, Overwrite, Screen
+from .parsing import parse_screens, parse_spacing
 
-app = Typer(help="Write, summarise, check and export stored training sets.")
-
-Folder = Annotated[Path, Argument(help="The set's folder.")]
-
-_SPACING = "120kHz"
-_SYMBOLS = 14
 _SHARD_LINKS = 10_000
+_OF_ANTENNAS = ("ut_antennas", "bs_antennas", "ut_beams", "bs_beams", "pointing", "direction")
 
 
-@app.command()
-@with_flags(ModelFlags)
-def create(
-    flags: ModelFlags,
-    folder: Folder,
-    num_samples: Annotated[int, Option(help="Links in the set, or tracks.")],
+@flag_record
+class SetFlags(Flags):
+    folder: Annotated[Path, Argument(help="The set's folder.")]
+
+
+@flag_record
+class CreateFlags(ModelFlags, SetFlags):
+    num_samples: Annotated[int, Option(help="Links in the set, or tracks.")]
     shard_size: Annotated[
         int | None, Option(help="Those in each file. By default, 10,000 links.")
-    ] = None,
+    ] = None
     seed: Annotated[
         int | None, Option(help="Seed of all draws. By default it comes from the set's settings.")
-    ] = None,
-    workers: Annotated[int, Option(help="Processes on this machine.")] = 1,
-    scheduler: Annotated[str | None, Option(help="Address of a Dask scheduler.")] = None,
+    ] = None
+    workers: Annotated[int, Option(help="Processes on this machine.")] = 1
+    scheduler: Annotated[str | None, Option(help="Address of a Dask scheduler.")] = None
     subcarriers: Annotated[
         int | None, Option(help="Also store frequency responses, on this many subcarriers.")
-    ] = None,
-    subcarrier_spacing: Annotated[str, Option(help="Their spacing.")] = _SPACING,
-    symbols: Annotated[int, Option(help="Their OFDM symbols.")] = _SYMBOLS,
-    normalize: Annotated[bool, Option(help="Give each response unit mean power.")] = False,
+    ] = None
+    subcarrier_spacing: Annotated[str, Option(help="With --subcarriers, their spacing.")] = "120kHz"
+    symbols: Annotated[int, Option(help="With --subcarriers, the OFDM symbols.")] = 14
+    normalize: Annotated[
+        bool, Option(help="With --subcarriers, give each response unit mean power.")
+    ] = False
     tracks: Annotated[
         int | None, Option(help="Make each sample a track of so many points, in a world.")
-    ] = None,
-    interval: Annotated[float, Option(help="Between a track's points, in s.")] = 0.1,
-    min_speed: Annotated[float | None, Option(help="Of a track. --speed is the highest.")] = None,
-    turn_rate: Annotated[float, Option(help="A track's turns a second.")] = 0.0,
-    sectors: Annotated[int, Option(help="Of the tracks' site: 1 or 3.")] = 1,
-) -> None:
-    """Write a set, or resume it: the same command goes on where it stopped."""
-    points = 1 if tracks is None else _checks.integer("--tracks", tracks)
-    if _checks.integer("--sectors", sectors) not in (1, 3):
-        raise ValueError(f"--sectors={sectors} is not valid: give 1 or 3.")
-    if shard_size is None:
-        shard_size = max(_SHARD_LINKS // (points * sectors), 1)
-    _checks.integer("--num-samples", num_samples)
-    _checks.integer("--shard-size", shard_size)
-    _checks.integer("--workers", workers)
-    spacing = _checked_spacing(subcarriers, subcarrier_spacing, symbols, normalize)
-    walks = {
-        "interval": _checks.positive("--interval", interval, unit="s"),
-        "min_speed": _checks.number(
-            "--min-speed", flags.speed if min_speed is None else min_speed, 0, flags.speed
-        ),
-        "turn_rate": _checks.number("--turn-rate", turn_rate, 0),
-        "num_sectors": sectors,
-    }
-    if tracks is None and list(walks.values()) != [0.1, flags.speed, 0.0, 1]:
-        _checks.warn("--interval, --min-speed, --turn-rate and --sectors need --tracks too.")
-    model = flags.build(seed or 0, enable_spatial_consistency=tracks is not None)
-    topology = None
-    if tracks is not None:
-        from ..topology.tracks import gen_tracks
+    ] = None
+    interval: Annotated[float, Option(help="With --tracks, the s between points.")] = 0.1
+    min_speed: Annotated[
+        float | None, Option(help="With --tracks, the lowest speed. --speed is the highest.")
+    ] = None
+    turn_rate: Annotated[float, Option(help="With --tracks, the turns a second.")] = 0.0
+    sectors: Annotated[int, Option(help="With --tracks, those of the site: 1 or 3.")] = 1
+    screen: Screen = None
 
-        area = {"scenario": model.scenario, "distance": model.distance, "max_speed": flags.speed}
-        topology = functools.partial(gen_tracks, num_points=tracks, **walks, **area)
-    if subcarriers is not None:  # before Sionna builds a grid of this size
-        links = [min(shard_size, num_samples), sectors, points]
-        _check_size(model, links, symbols, subcarriers)
+
+def create(flags: CreateFlags) -> None:
+    """Write a set, or resume it: the same command goes on where it stopped."""
+    walks = _walks(flags)
+    links = [walks.get("num_sectors", 1), walks.get("num_points", 1)]
+    num_samples = _checks.integer("--num-samples", flags.num_samples)
+    usual_size = max(_SHARD_LINKS // math.prod(links), 1)
+    shard_size = usual_size if flags.shard_size is None else flags.shard_size
+    options: dict[str, Any] = {
+        "shard_size": _checks.integer("--shard-size", shard_size),
+        "seed": flags.seed,
+        "workers": _checks.integer("--workers", flags.workers),
+        "scheduler": flags.scheduler,
+    }
+    grid = _grid(flags)
+    model = flags.new_model(
+        flags.seed or 0,
+        enable_spatial_consistency=bool(walks),
+        losses=parse_screens(flags.screen),
+        **flags.channel_options(),
+    )
     from sionna.phy.ofdm import ResourceGrid
 
     from ..datasets import create_dataset
+    from ..topology.tracks import gen_tracks
 
-    dataset = create_dataset(
-        folder,
-        model,
-        num_samples,
-        shard_size=shard_size,
-        seed=seed,
-        topology=topology,
-        workers=workers,
-        scheduler=scheduler,
-        resource_grid=None if subcarriers is None else ResourceGrid(symbols, subcarriers, spacing),
-        normalize_channel=normalize and subcarriers is not None,
-    )
-    print(dataset.summary())
+    if walks:
+        area = {"scenario": model.scenario, "distance": model.distance}
+        options["topology"] = functools.partial(gen_tracks, **walks, **area)
+    if grid:
+        # Before Sionna builds a grid of this size.
+        _check_size(model, [min(shard_size, num_samples), *links], *grid[:2])
+        options.update(resource_grid=ResourceGrid(*grid), normalize_channel=flags.normalize)
+    else:
+        reason = "on rays, which know nothing of antennas: give --subcarriers to store responses."
+        flags.have_no_effect(reason, *_OF_ANTENNAS)
+    if flags.scheduler is not None:
+        flags.have_no_effect("beside --scheduler, which has workers of its own.", "workers")
+    flags.warn_of_unused()
+    print(create_dataset(flags.folder, model, num_samples, **options).summary())
 
 
-def _checked_spacing(subcarriers: int | None, text: str, symbols: int, normalize: bool) -> float:
-    """In Hz. The grid's other flags are checked too."""
-    _checks.integer("--symbols", symbols)
-    spacing = parse_frequency("--subcarrier-spacing", text)
-    _checks.number("--subcarrier-spacing", spacing, 1e3, 1e10, "Hz", "Write 120e3 or 120kHz.")
-    if subcarriers is not None:
-        _checks.integer("--subcarriers", subcarriers)
-        return spacing
-    unused = {
-        "--normalize": normalize,
-        "--symbols": symbols != _SYMBOLS,
-        "--subcarrier-spacing": text != _SPACING,
+def _walks(flags: CreateFlags) -> dict[str, Any]:
+    """The arguments of `gen_tracks`, or none."""
+    if flags.tracks is None:
+        if flags.screen:
+            raise ValueError("--screen needs positions: give it to track, or with --tracks.")
+        return {}
+    if flags.sectors not in (1, 3):
+        raise ValueError(f"--sectors={flags.sectors} is not valid: give 1 or 3.")
+    slowest = flags.speed if flags.min_speed is None else flags.min_speed
+    return {
+        "num_points": _checks.integer("--tracks", flags.tracks),
+        "interval": _checks.positive("--interval", flags.interval, unit="s"),
+        "max_speed": _checks.number("--speed", flags.speed, 0, unit="m/s"),
+        "min_speed": _checks.number("--min-speed", slowest, 0, flags.speed),
+        "turn_rate": _checks.number("--turn-rate", flags.turn_rate, 0),
+        "num_sectors": flags.sectors,
     }
-    for name in filter(unused.get, unused):
-        _checks.warn(f"{name} has no effect, as only rays are stored: give --subcarriers too.")
-    return spacing
+
+
+def _grid(flags: CreateFlags) -> tuple[int, int, float] | None:
+    """The symbols, the subcarriers and their spacing."""
+    if flags.subcarriers is None:
+        return None
+    return (
+        _checks.integer("--symbols", flags.symbols),
+        _checks.integer("--subcarriers", flags.subcarriers),
+        parse_spacing(flags.subcarrier_spacing),
+    )
 
 
 def _check_size(model: Any, links: list[int], symbols: int, subcarriers: int) -> None:
@@ -122,34 +132,33 @@ def _check_size(model: Any, links: list[int], symbols: int, subcarriers: int) ->
     synthesizer.check_response_size(rays, symbols, subcarriers)
 
 
-@app.command()
-def info(folder: Folder) -> None:
+def info(flags: SetFlags) -> None:
     """Summarise a set."""
     from ..datasets import Dataset
 
-    print(Dataset(folder).summary())
+    print(Dataset(flags.folder).summary())
 
 
-@app.command()
-def verify(folder: Folder) -> None:
+def verify(flags: SetFlags) -> None:
     """Check every shard, and name any that is damaged or missing."""
     from ..datasets import Dataset
 
-    problems = Dataset(folder).verify()
+    problems = Dataset(flags.folder).verify()
     print("\n".join(problems) or "Every shard is whole.")
     if problems:
         print("Run the same `dataset create` again to write them anew.")
         raise Exit(1)
 
 
-@app.command()
-def export(
-    folder: Folder,
-    out: Annotated[Path, Argument(help="The file to write: .npz for NumPy, or .mat for MATLAB.")],
-    overwrite: Annotated[bool, Option(help="Replace that file if it exists.")] = False,
-) -> None:
+@flag_record
+class ExportFlags(SetFlags):
+    out: Annotated[Path, Argument(help="The file to write: .npz for NumPy, or .mat for MATLAB.")]
+    overwrite: Overwrite = False
+
+
+def export(flags: ExportFlags) -> None:
     """Write a set's responses, frequencies and places to one file."""
     from ..datasets.export import export as write
 
-    for key, shape in write(folder, out, overwrite).items():
+    for key, shape in write(flags.folder, flags.out, flags.overwrite).items():
         print(f"{key:16} {shape}")

@@ -1,38 +1,44 @@
 """`sionna-sscm link`."""
 
-import csv as csv_files
+import csv
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from .. import _checks
-from .._files import check_output
+from .._files import check_output, refuse_one_file
 from .._progress import progress_bar
-from .flags import ModelFlags, Seed, with_flags
+from .command import flag_record
+from .flags import ModelFlags, Seed
 
 _MOST_POINTS = 1000
 
 
-@with_flags(ModelFlags)
-def link(
-    flags: ModelFlags,
-    snr_min: Annotated[float, Option(help="Lowest Eb/N0 in dB.")] = -6.0,
-    snr_max: Annotated[float, Option(help="Highest Eb/N0 in dB.")] = 6.0,
-    snr_step: Annotated[float, Option(help="Step in dB.")] = 2.0,
-    batch_size: Annotated[int, Option(help="Slots in a batch.")] = 64,
-    batches: Annotated[int, Option(help="Batches at each Eb/N0.")] = 6,
-    seed: Seed = 1,
-    plot: Annotated[Path | None, Option(help="Save the curves to this picture.")] = None,
-    csv: Annotated[Path | None, Option(help="Save the table to this file.")] = None,
-) -> None:
+@flag_record
+class LinkFlags(ModelFlags):
+    snr_min: Annotated[float, Option(help="Lowest Eb/N0 in dB.")] = -6.0
+    snr_max: Annotated[float, Option(help="Highest Eb/N0 in dB.")] = 6.0
+    snr_step: Annotated[float, Option(help="Step in dB.")] = 2.0
+    batch_size: Annotated[int, Option(help="Slots in a batch.")] = 64
+    batches: Annotated[int, Option(help="Batches at each Eb/N0.")] = 6
+    seed: Seed = 1
+    plot: Annotated[Path | None, Option(help="Save the curves to this picture.")] = None
+    csv: Annotated[Path | None, Option(help="Save the table to this file.")] = None
+
+
+def link(flags: LinkFlags) -> None:
     """Simulate a coded MIMO-OFDM link, and print BER and BLER against Eb/N0."""
-    ebnos_db = _snr_points(snr_min, snr_max, snr_step)
-    _checks.integer("--batch-size", batch_size)
-    _checks.integer("--batches", batches)
-    check_output("--plot", plot, picture=True)
-    check_output("--csv", csv)
-    model = flags.build(seed)
+    ebnos_db = _snr_points(flags.snr_min, flags.snr_max, flags.snr_step)
+    batch_size = _checks.integer("--batch-size", flags.batch_size)
+    batches = _checks.integer("--batches", flags.batches)
+    check_output("--plot", flags.plot, picture=True)
+    check_output("--csv", flags.csv)
+    refuse_one_file({"--plot": flags.plot, "--csv": flags.csv})
+    model = flags.new_model(flags.seed, **flags.channel_options())
+    if flags.los is not None:
+        flags.have_no_effect("on a normalised link whose state is fixed.", "distance")
+    flags.warn_of_unused()
     from ..coded_link import CodedLink
 
     simulation = CodedLink(model)
@@ -46,11 +52,11 @@ def link(
     print(f"{'Eb/N0 (dB)':>10} {'BER':>10} {'BLER':>10} {'block errors':>13} {'blocks':>7}")
     for ebno_db, ber, bler, block_errors, blocks in points:
         print(f"{ebno_db:10g} {ber:10.2e} {bler:10.2e} {block_errors:13d} {blocks:7d}")
-    if csv is not None:
-        with csv.open("w", newline="") as file:
-            csv_files.writer(file).writerows([points[0]._fields, *points])
-    if plot is not None:
-        _save_curves(points, flags.describe(), plot)
+    if flags.csv is not None:
+        with flags.csv.open("w", newline="") as file:
+            csv.writer(file).writerows([points[0]._fields, *points])
+    if flags.plot is not None:
+        _save_curves(points, flags.describe(), flags.plot)
 
 
 def _snr_points(low: float, high: float, step: float) -> list[float]:

@@ -7,18 +7,20 @@ from typing import Annotated
 from typer import Argument, Option
 
 from .._files import check_output
-from .flags import PatternFlags, with_flags
+from .antennas import PatternFlags
+from .command import flag_record
 
 
-@with_flags(PatternFlags)
-def pattern(
-    flags: PatternFlags,
-    file: Annotated[Path, Argument(help="An MSI, CST, HFSS or FEKO pattern, or a plain table.")],
-    plot: Annotated[Path, Option(help="The picture to write.")] = Path("pattern.png"),
-) -> None:
+@flag_record
+class PatternCommandFlags(PatternFlags):
+    file: Annotated[Path, Argument(help="An MSI, CST, HFSS, FEKO or GRASP pattern, or a table.")]
+    plot: Annotated[Path, Option(help="The picture to write.")] = Path("pattern.png")
+
+
+def pattern(flags: PatternCommandFlags) -> None:
     """Print a pattern file's peak and beamwidths, and draw its cuts and its sphere."""
-    check_output("--plot", plot, picture=True)
-    found = flags.read_pattern(file)
+    check_output("--plot", flags.plot, picture=True)
+    found = flags.read_pattern(flags.file)
     from matplotlib.figure import Figure
 
     from ..analysis.pattern_plots import plot_pattern_cuts, plot_pattern_sphere
@@ -35,6 +37,6 @@ def pattern(
     cuts, sphere = figure.subplots(1, 2)
     plot_pattern_cuts(found, ax=cuts)
     plot_pattern_sphere(found, ax=sphere)
-    figure.suptitle(file.name, parse_math=False)
-    figure.savefig(plot, dpi=90)
-    print(f"Wrote {plot}.")
+    figure.suptitle(flags.file.name, parse_math=False)
+    figure.savefig(flags.plot, dpi=90)
+    print(f"Wrote {flags.plot}.")

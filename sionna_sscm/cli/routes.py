@@ -11,16 +11,9 @@ from .. import _checks
 from .._files import existing
 from .._units import SPEED_OF_LIGHT
 from ..analysis.routes import RoutePaths, route_statistics
-from ..rays import Rays
-from .flags import (
-    Carrier,
-    ScenarioName,
-    Seed,
-    checked_carrier,
-    default_carrier,
-    load_scenario,
-    seed_sionna,
-)
+from ..rays import REALS_PER_PATH, Rays
+from .command import flag_record
+from .flags import ScenarioFlags, ScenarioName, Seed, seed_sionna
 
 _FORM = (
     "an .npz file with xy, [routes, points, 2] in m from the BS, and paths, [routes, points, 6, "
@@ -33,29 +26,35 @@ _RULES: dict[str, dict[str, Any]] = {
 }
 _ROUTES_AT_ONCE = 64
 _MOST_PATHS = 40
+_STRAIGHT_M = np.arange(0, 41, 2)
 _JUMP = np.radians(14)
 
 
-def routes(
-    files: Annotated[
-        list[Path] | None, Argument(help="Traced or measured routes, as .npz.")
-    ] = None,
-    bs_height: Annotated[float, Option(help="In m.")] = 10.0,
-    ut_height: Annotated[float, Option(help="In m.")] = 1.5,
-    num_routes: Annotated[int, Option(help="Simulated ones, each in a world of its own.")] = 512,
-    scenario: ScenarioName = "umi",
-    carrier: Carrier = None,
-    seed: Seed = 1,
-) -> None:
+@flag_record
+class RoutesFlags(ScenarioFlags):
+    files: Annotated[list[Path] | None, Argument(help="Traced or measured routes, as .npz.")] = None
+    scenario: ScenarioName = "umi"
+    bs_height: Annotated[float, Option(help="In m.")] = 10.0
+    ut_height: Annotated[float, Option(help="In m.")] = 1.5
+    num_routes: Annotated[int, Option(help="Simulated ones, each in a world of its own.")] = 512
+    seed: Seed = 1
+
+
+def routes(flags: RoutesFlags) -> None:
     """Tell how the paths follow a user's place, along your routes and in the model's worlds."""
-    chosen = load_scenario("--scenario", scenario)
-    frequency = default_carrier(chosen) if carrier is None else checked_carrier(carrier)
+    chosen = flags.chosen_scenario
+    frequency = flags.carrier_frequency
     heights = [
         _checks.number(f"--{name}-height", x, 0, 1e4, "m")
-        for name, x in (("bs", bs_height), ("ut", ut_height))
+        for name, x in (("bs", flags.bs_height), ("ut", flags.ut_height))
     ]
-    count = _checks.integer("--num-routes", num_routes)
-    loaded = {path.name: _read(path) for path in files or ()}
+    count = _checks.integer("--num-routes", flags.num_routes)
+    files = flags.files or []
+    are_distinct = len({path.name for path in files}) == len(files)
+    loaded = {path.name if are_distinct else str(path): _read(path) for path in files}
+    num_points = max((xy.shape[1] for xy, _ in loaded.values()), default=len(_STRAIGHT_M))
+    shape = [count, num_points, _MOST_PATHS]
+    _checks.fits("The rays", shape, 8 * REALS_PER_PATH, _checks.size_limit(), "--num-routes")
     if len({xy.shape[1] for xy, _ in loaded.values()}) > 1:
         raise ValueError("The files' routes differ in their numbers of points: give one at a time.")
     columns = {
@@ -63,10 +62,10 @@ def routes(
         for name, (xy, paths) in loaded.items()
     }
 
-    seed_sionna(seed)
+    seed_sionna(flags.seed)
     from ..model import NYUSSCM
 
-    given = [xy for xy, _ in loaded.values()] or [_straight_routes(count, seed)]
+    given = [xy for xy, _ in loaded.values()] or [_straight_routes(count, flags.seed)]
     xy = np.concatenate(given)[np.arange(count) % sum(map(len, given))]
     common: dict[str, Any] = {"scenario": chosen, "enable_spatial_consistency": True}
     for name, rule in _RULES.items():
@@ -93,8 +92,12 @@ def routes(
 
 
 def _read(path: Path) -> tuple[np.ndarray, RoutePaths]:
+    if zipfile.is_zipfile(existing(path)):
+        with zipfile.ZipFile(path) as archive:
+            size = sum(entry.file_size for entry in archive.infolist())
+        _checks.fits(f"Reading {path}, a file", [size], 8, _checks.size_limit(), "its routes")
     try:
-        with np.load(existing(path)) as file:
+        with np.load(path) as file:
             xy, paths = (np.asarray(file[name], float) for name in ("xy", "paths"))
     except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile):
         raise ValueError(f"{path} holds no routes: give {_FORM}.") from None
@@ -110,7 +113,7 @@ def _straight_routes(count: int, seed: int) -> np.ndarray:
     """Of 40 m in steps of 2 m, in any direction, from anywhere 50 to 150 m away."""
     rng = np.random.default_rng(seed)
     bearing, heading = np.exp(2j * np.pi * rng.random((2, count, 1)))
-    places = rng.uniform(50, 150, (count, 1)) * bearing + heading * np.arange(0, 41, 2)
+    places = rng.uniform(50, 150, (count, 1)) * bearing + heading * _STRAIGHT_M
     return np.stack([places.real, places.imag], -1)
 
 

@@ -6,9 +6,10 @@ from rich.table import Table
 
 from ..analysis import reference
 from ..scenarios import SCENARIOS
+from .command import Flags
 
 
-def scenarios() -> None:
+def scenarios(flags: Flags) -> None:
     """List the scenarios with their bands and sources."""
     headers = ("Name", "Environment", "Band (GHz)", "Source", "Compared with NYU's simulator")
     table = Table(*headers, box=box.SIMPLE_HEAD)

@@ -1,6 +1,6 @@
 """`sionna-sscm track`."""
 
-import csv as csv_files
+import csv
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,103 +8,99 @@ import numpy as np
 from typer import Argument, Option
 
 from .. import _checks, analysis
-from .._files import check_output, replacing
+from .._files import check_output, refuse_one_file, replacing
 from ..rays import Rays
 from ..scenarios.losses import HumanBlockage
-from .flags import Carrier, Los, ModelFlags, PlaceFlags, ScenarioName, parse_numbers, with_flags
+from .command import flag_record
+from .flags import ChannelFlags, Pointing, ScenarioName, Screen
+from .parsing import parse_numbers, parse_screens
 
 _MOST_POINTS = 20_001
 _POINTS_AT_ONCE = 1024
 
 
-@with_flags(PlaceFlags)
-def track(
-    flags: PlaceFlags,
-    file: Annotated[Path, Argument(help="The picture to write.")] = Path("track.png"),
-    start: Annotated[
-        str, Option(help="Where the walk begins: x,y in m. The BS is at 0,0.")
-    ] = "30,-40",
-    end: Annotated[str, Option(help="Where it ends.")] = "30,40",
-    via: Annotated[
-        list[str] | None, Option(help="A waypoint between them. Repeat for more.")
-    ] = None,
-    step: Annotated[float, Option(help="Between points, in m.")] = 0.1,
-    speed: Annotated[float, Option(help="In m/s. It sets the time, which moves people.")] = 1.4,
-    bs_height: Annotated[float | None, Option(help="In m. By default 10, or 3 indoors.")] = None,
-    ut_height: Annotated[float, Option(help="In m.")] = 1.5,
-    blockage: Annotated[bool, Option(help="Let people cross the paths.")] = False,
+@flag_record
+class TrackFlags(ChannelFlags):
+    file: Annotated[Path, Argument(help="The picture to write.")] = Path("track.png")
+    start: Annotated[str, Option(help="Where it begins: x,y in m. The BS is at 0,0.")] = "30,-40"
+    end: Annotated[str, Option(help="Where it ends.")] = "30,40"
+    via: Annotated[list[str] | None, Option(help="A waypoint. Repeat for more.")] = None
+    step: Annotated[float, Option(help="Between points, in m.")] = 0.1
+    speed: Annotated[
+        float, Option(help="In m/s. It sets the time, for --blockage, a moving --screen and --csv.")
+    ] = 1.4
+    bs_height: Annotated[float | None, Option(help="In m. By default 10, or 3 indoors.")] = None
+    ut_height: Annotated[float, Option(help="In m.")] = 1.5
+    blockage: Annotated[bool, Option(help="Let people cross the paths.")] = False
     compare_geometry: Annotated[
         bool,
         Option(help="Draw the best beam and first arrival, with --follow-geometry and without."),
-    ] = False,
-    ut_antennas: Annotated[
-        str, Option(help="As for link: a pattern file, horn, 4x4...")
-    ] = "isotropic",
-    bs_antennas: Annotated[str, Option(help="Likewise.")] = "isotropic",
-    pointing: Annotated[
-        str, Option(help="fixed (the BS faces +x, and the UT -x), or strongest.")
-    ] = "fixed",
-    scenario: ScenarioName = "umi",
-    los: Los = None,
-    carrier: Carrier = None,
-    seed: Annotated[int, Option(help="The world's seed.")] = 1,
-    csv: Annotated[Path | None, Option(help="Save a row for each point to this file.")] = None,
-) -> None:
+    ] = False
+    seed: Annotated[int, Option(help="The world's seed.")] = 1
+    csv: Annotated[Path | None, Option(help="Save a row for each point to this file.")] = None
+    scenario: ScenarioName = "umi"
+    pointing: Pointing = "fixed"
+    screen: Screen = None
+
+
+def track(flags: TrackFlags) -> None:
     """Walk a user through a spatially consistent world, and draw its power, delays and angles."""
+    file = flags.file
+    seed = flags.seed
     check_output("FILE", file, picture=True)
-    check_output("--csv", csv)
-    ends: dict[str, Any] = {
-        "ut_antennas": ut_antennas,
-        "bs_antennas": bs_antennas,
-        "pointing": pointing,
-    }
-    setup = ModelFlags(
-        scenario, los, carrier, speed=0.0, direction="downlink", **ends, **vars(flags)
-    )
-    chosen = setup.chosen_scenario()
-    carrier_frequency = setup.carrier_frequency
-    corners = [
-        _point("--start", start),
-        *(_point("--via", x) for x in via or ()),
-        _point("--end", end),
-    ]
-    walked, places = _walk(np.array(corners), _checks.positive("--step", step, unit="m"))
-    times = walked / _checks.number("--speed", speed, 1e-3, 1e4, "m/s")
-    mast = (3.0 if chosen.indoor else 10.0) if bs_height is None else bs_height
-    bs_loc = np.array([0.0, 0.0, _checks.number("--bs-height", mast, 0, 1e4, "m")])
-    height = _checks.number("--ut-height", ut_height, 0, 1e4, "m")
-    ut_loc = np.column_stack([places, np.full(len(places), height)])
-    if np.linalg.norm(ut_loc - bs_loc, axis=1).min() < 1:
-        raise ValueError("The walk comes within 1 m of the BS: move it, or raise --bs-height.")
+    check_output("--csv", flags.csv)
+    refuse_one_file({"FILE": file, "--csv": flags.csv})
+    walked, ut_loc, bs_loc = _places(flags)
+    times = walked / _checks.number("--speed", flags.speed, 1e-3, 1e4, "m/s")
+    screens = parse_screens(flags.screen)
+    if not (flags.csv or flags.blockage or any(np.any(x.velocities) for x in screens)):
+        flags.forget("speed")
+    options = flags.pointed(flags.channel_options(), flags.pointing)
+    options["losses"] = screens + [HumanBlockage()] * flags.blockage
+    if flags.compare_geometry:
+        flags.have_no_effect("beside --compare-geometry, which draws both.", "follow_geometry")
 
     def walked_rays(follows: bool) -> Rays:
-        losses = [HumanBlockage()] * blockage
-        model = setup.build(
-            seed, enable_spatial_consistency=True, follow_geometry=follows, losses=losses
-        )
+        rule = {"follow_geometry": follows, "enable_spatial_consistency": True}
+        model = flags.new_model(seed, **options | rule)
         model.set_topology(ut_loc[None], bs_loc[None, None], world_seed=seed, time=times)
         rays = model.sample_rays().to_numpy()
         return rays if model.ut_array is model.bs_array is None else _through_antennas(model, rays)
 
-    rays = walked_rays(flags.follow_geometry or compare_geometry)
+    rays = walked_rays(flags.follow_geometry or flags.compare_geometry)
     from ..analysis.figures import geometry_sheet, track_sheet
 
     title = (
-        f"{chosen.name}, {carrier_frequency / 1e9:g} GHz, world {seed}: {walked[-1]:.4g} m in "
-        f"{len(walked):,} points, {rays.los.mean():.0%} with line of sight"
+        f"{flags.chosen_scenario.name}, {flags.carrier_frequency / 1e9:g} GHz, world {seed}: "
+        f"{walked[-1]:.4g} m in {len(walked):,} points, {rays.los.mean():.0%} with line of sight"
     )
-    if csv is not None:
-        _save_table(
-            csv,
-            {"walked_m": walked, "time_s": times, "x_m": places[:, 0], "y_m": places[:, 1]},
-            rays,
-        )
-    if compare_geometry:
+    if flags.csv is not None:
+        columns = {"walked_m": walked, "time_s": times, "x_m": ut_loc[:, 0], "y_m": ut_loc[:, 1]}
+        _save_table(flags.csv, columns, rays)
+    if flags.compare_geometry:
         tracks = {"NYU's model": walked_rays(False), "follow_geometry": rays}
         geometry_sheet(tracks, ut_loc, title).savefig(file, dpi=90)
     else:
         track_sheet(rays, ut_loc, title).savefig(file, dpi=90)
     print(f"Wrote {file}: {title}")
+
+
+def _places(flags: TrackFlags) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distance walked to each point, its place, and the BS's."""
+    corners = [
+        _point("--start", flags.start),
+        *(_point("--via", x) for x in flags.via or ()),
+        _point("--end", flags.end),
+    ]
+    walked, places = _walk(np.array(corners), _checks.positive("--step", flags.step, unit="m"))
+    usual_mast = 3.0 if flags.chosen_scenario.indoor else 10.0
+    mast = usual_mast if flags.bs_height is None else flags.bs_height
+    bs_loc = np.array([0.0, 0.0, _checks.number("--bs-height", mast, 0, 1e4, "m")])
+    height = _checks.number("--ut-height", flags.ut_height, 0, 1e4, "m")
+    ut_loc = np.column_stack([places, np.full(len(places), height)])
+    if np.linalg.norm(ut_loc - bs_loc, axis=1).min() < 1:
+        raise ValueError("The walk comes within 1 m of the BS: move it, or raise --bs-height.")
+    return walked, ut_loc, bs_loc
 
 
 def _through_antennas(model: Any, rays: Rays) -> Rays:
@@ -139,7 +135,7 @@ def _walk(corners: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
 
 def _save_table(path: Path, columns: dict[str, np.ndarray], rays: Rays) -> None:
     with replacing(path) as draft, draft.open("w", newline="") as file:
-        writer = csv_files.writer(file)
+        writer = csv.writer(file)
         for at in range(0, rays.los.shape[2], _POINTS_AT_ONCE):
             points = slice(at, at + _POINTS_AT_ONCE)
             rows = {name: values[points] for name, values in columns.items()}

@@ -13,7 +13,9 @@ from .._environment import BACKEND
 from ..analysis import reference, validation
 from ..analysis.validation import Result
 from ..scenarios import SCENARIOS, Scenario
-from .flags import Seed, default_carrier, load_scenario, seed_sionna
+from .command import Flags, flag_record
+from .flags import Seed, seed_sionna
+from .parsing import default_carrier, load_scenario
 
 _KNOWN_GAP = (
     "The authors' own simulator falls 12 to 19% short of the paper's simulated NLOS medians, and "
@@ -24,22 +26,26 @@ _KNOWN_GAP = (
 )
 
 
-def validate(
+@flag_record
+class ValidateFlags(Flags):
     scenario: Annotated[
         str | None,
         Option(help="One scenario or its file. By default, every case that has a reference."),
-    ] = None,
-    seed: Seed = 1,
+    ] = None
+    seed: Seed = 1
     figures: Annotated[
         Path | None, Option(help="Write counterparts of the paper's figures into this folder.")
-    ] = None,
-) -> None:
+    ] = None
+
+
+def validate(flags: ValidateFlags) -> None:
     """Compare 60,000 links a case with the paper and with its authors' simulator."""
-    chosen = None if scenario is None else load_scenario("--scenario", scenario)
+    chosen = None if flags.scenario is None else load_scenario("--scenario", flags.scenario)
+    figures = flags.figures
     cases = reference.CASES if chosen is None else _cases_of(chosen)
     if figures is not None:
         figures.mkdir(parents=True, exist_ok=True)
-    seed_sionna(seed)
+    seed_sionna(flags.seed)
     console = Console(highlight=False, markup=False)
     from .. import backend
 

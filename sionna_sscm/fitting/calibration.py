@@ -49,11 +49,18 @@ def fit_measurements(
         name: the result's.
     """
     base = get_scenario(base)
+    carrier = None if carrier_frequency is None else _checks.carrier_frequency(carrier_frequency)
+    cases = read_cases(existing(table), carrier, columns, select, los, decimal)
+    return fit_cases(cases, table, base, name, dynamic_range_db, seed)
+
+
+def fit_cases(
+    cases: list[Case], table: Any, base: Scenario, name: str, dynamic_range_db: float, seed: int
+) -> Scenario:
+    """`fit_measurements`, once the `table` is read."""
     seed = _checks.integer("seed", seed, 0)
     _checks.instance("name", name, str, "text")
     range_db = _checks.positive("dynamic_range_db", dynamic_range_db, unit="dB")
-    carrier = None if carrier_frequency is None else _checks.carrier_frequency(carrier_frequency)
-    cases = read_cases(existing(table), carrier, columns, select, los, decimal)
     if len(campaigns := list(dict.fromkeys(case.campaign for case in cases))) > 1:
         raise ValueError(
             f"{table} holds {', '.join(map(repr, campaigns))}, which one scenario should not pool: "

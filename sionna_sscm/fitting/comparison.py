@@ -167,6 +167,20 @@ def compare_measurements(
         seed: of the simulated links.
     """
     scenario = get_scenario(scenario)
+    carrier = None if carrier_frequency is None else _checks.carrier_frequency(carrier_frequency)
+    cases = read_cases(existing(table), carrier, columns, select, los, decimal)
+    return compare_cases(cases, scenario, dynamic_range_db, angle_range_db, beamwidth_deg, seed)
+
+
+def compare_cases(
+    cases: list[Case],
+    scenario: Scenario,
+    dynamic_range_db: float,
+    angle_range_db: float | None,
+    beamwidth_deg: float | None,
+    seed: int,
+) -> Comparison:
+    """`compare_measurements`, once the table is read."""
     seed = _checks.integer("seed", seed, 0)
     in_delay = _checks.positive("dynamic_range_db", dynamic_range_db, unit="dB")
     in_angle = (
@@ -175,12 +189,13 @@ def compare_measurements(
         else _checks.positive("angle_range_db", angle_range_db, unit="dB")
     )
     width = None if beamwidth_deg is None else _checks.beamwidth_deg("beamwidth_deg", beamwidth_deg)
-    carrier = None if carrier_frequency is None else _checks.carrier_frequency(carrier_frequency)
+    if not any(name in ANGLES for case in cases for name in case.spreads):
+        for name, value in (("angle_range_db", angle_range_db), ("beamwidth_deg", beamwidth_deg)):
+            if value is not None:
+                _checks.warn(f"{name} has no effect on a table without angular spreads.")
     found = []
-    for case in read_cases(existing(table), carrier, columns, select, los, decimal):
-        batches: dict[str, list[np.ndarray]] = {
-            name: [] for name in _LABELS if len(case.given(name))
-        }
+    for case in cases:
+        batches: dict[str, list[np.ndarray]] = {name: [] for name in case.spreads}
         for rays in simulated_rays(scenario, case.carrier, case.los, seed) if batches else ():
             powers = DynamicRange(in_delay).applied(rays.powers[:, 0, 0], np.zeros(1))
             angles = {"asa": rays.aoa, "asd": rays.aod, "zsa": rays.zoa, "zsd": rays.zod}

@@ -82,6 +82,11 @@ class Case(NamedTuple):
     def title(self) -> str:
         return f"{self.campaign} {self.carrier / 1e9:g} GHz {'LOS' if self.los else 'NLOS'}".strip()
 
+    @property
+    def spreads(self) -> list[str]:
+        """The names of those that it has."""
+        return [name for name in ("delay_spread", *ANGLES) if len(self.given(name))]
+
     def given(self, name: str) -> np.ndarray:
         values = self.values.get(name, np.zeros(0))
         return values[~np.isnan(values)]

@@ -1,6 +1,8 @@
 """An xlsx workbook's sheets as lines of text, as if each had been saved from the spreadsheet."""
 
 import csv
+import functools
+import hashlib
 import io
 import re
 import zipfile
@@ -25,10 +27,27 @@ def is_workbook(path: Path) -> bool:
 
 
 def sheets(path: Path) -> dict[str, Iterator[str]]:
-    """By their titles. Only filled cells take memory, however far the formatting reaches."""
+    """By their titles."""
+    check_size(path)
+    found = _parsed(path, hashlib.sha256(path.read_bytes()).digest())
+    for title, (_, lacks_values) in found.items():
+        if lacks_values:
+            _checks.warn(
+                f"{path}, sheet {title!r} has formulas without values, which count as empty: open "
+                "it in a spreadsheet, and save it."
+            )
+    return {title: iter(text.splitlines(keepends=True)) for title, (text, _) in found.items()}
+
+
+@functools.lru_cache(maxsize=1)
+def _parsed(path: Path, checksum: bytes) -> dict[str, tuple[str, bool]]:
+    """Each sheet's text, and whether it has formulas without values.
+
+    The last is kept, as a table's kind is told before it is read. Only filled cells take memory,
+    however far the formatting reaches.
+    """
     from openpyxl.reader.excel import ExcelReader
 
-    check_size(path)
     if not zipfile.is_zipfile(path):
         raise ValueError(f"{path} is a workbook or an archive that is cut off: copy it again.")
     try:
@@ -49,14 +68,12 @@ def sheets(path: Path) -> dict[str, Iterator[str]]:
             f"{path} is no xlsx workbook that can be read ({error!s:.100}): unpack it, or save it "
             "from its spreadsheet as CSV."
         ) from error
-    for title, (cells, source) in found.items():
+    for cells, source in found.values():
         _fill_merged(cells, _MERGED.findall(source))
-        if _NOT_WORKED_OUT.search(source):
-            _checks.warn(
-                f"{path}, sheet {title!r} has formulas without values, which count as empty: open "
-                "it in a spreadsheet, and save it."
-            )
-    return {title: _lines(cells) for title, (cells, _) in found.items()}
+    return {
+        title: (_as_text(cells), bool(_NOT_WORKED_OUT.search(source)))
+        for title, (cells, source) in found.items()
+    }
 
 
 def _cells(sheet: Any) -> Cells:
@@ -88,7 +105,7 @@ def _fill_merged(cells: Cells, ranges: list[bytes]) -> None:
             cells[top][column] = name if above == name else f"{above} {name}"
 
 
-def _lines(cells: Cells) -> Iterator[str]:
+def _as_text(cells: Cells) -> str:
     filled = set().union(*cells.values())
     columns = sorted(filled.union(range(1, min(max(filled, default=0), _NUMBERED_COLUMNS))))
     text = io.StringIO()
@@ -96,4 +113,4 @@ def _lines(cells: Cells) -> Iterator[str]:
         [cells[number].get(column, "") for column in columns] if number in cells else []
         for number in range(1, max(cells, default=0) + 1)
     )
-    return iter(text.getvalue().splitlines(keepends=True))
+    return text.getvalue()

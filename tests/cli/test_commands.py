@@ -9,7 +9,7 @@ from matplotlib.image import imread
 
 from sionna_sscm import NYUSSCM, analysis, formats, scenarios
 from sionna_sscm.analysis import validation
-from sionna_sscm.cli import flags, main, validate
+from sionna_sscm.cli import main, parsing, validate
 from sionna_sscm.datasets import Dataset
 
 QUICK = ["--batches", "1", "--batch-size", "8"]
@@ -47,7 +47,7 @@ def test_link_from_an_array_to_a_horn(capsys):
 
 @pytest.mark.parametrize("text", ["28e9", "28GHz", "28 ghz", "28000MHz", "0.028THz", "28e9Hz"])
 def test_frequencies(text):
-    assert flags.parse_frequency("--carrier", text) == pytest.approx(28e9)
+    assert parsing.parse_frequency("--carrier", text) == pytest.approx(28e9)
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_bad_input_is_one_line(words, message, capsys, monkeypatch, tmp_path):
 def test_validate_fails_on_a_wrong_model(monkeypatch, capsys, tmp_path):
     right = scenarios.get_scenario("nyc-28")
     wrong = replace(right, nlos=replace(right.nlos, cluster_decay_ns=70.0))
-    for module in (flags, validate):
+    for module in (parsing, validate):
         monkeypatch.setattr(module, "SCENARIOS", {"nyc-28": wrong})
     monkeypatch.setattr(validation, "run", functools.partial(validation.run, num_links=10_000))
     assert main(["validate", "--scenario", "nyc-28", "--figures", str(tmp_path)]) == 1
