@@ -25,61 +25,79 @@ from .world.world import World
 class NYUSSCM(RayChannel):
     """NYU's statistical spatial channel model, as a Sionna `ChannelModel`.
 
-    Each argument can be read back as an attribute. None can be assigned: build a new model.
+    ```python
+    model = NYUSSCM(28e9, Horn(30), Horn(10), scenario="umi", los=False)
+    a, tau = model(8, 14, 120e3)  # 8 links, at 14 instants
+    rays = model.sample_rays(500)  # the paths themselves, for `analysis`
 
-    Args:
+    model = NYUSSCM.like(CDL, "C", 100e-9, 28e9, ut_array, bs_array, "uplink")  # in a Sionna script
+    ```
+
+    The arguments can be read back as attributes, which are read-only.
+
+    Args: The paper's model
         carrier_frequency: Hz.
-        ut_array: a Sionna antenna array, an `ElementArray`, `Beams`, a `Horn`, a `Pattern`, or
-            None: isotropic and vertical.
-        bs_array: likewise.
-        direction: "downlink" or "uplink".
         scenario: a name or a `Scenario`.
         los: True, False, or None: drawn from the distance.
         distance: m. A number, (min, max), or None for the scenario's range. A topology
             overrides it.
-        baseband_bandwidth: Hz. It is the measurements', which spaces the subpaths of a cluster
-            (Step 5), and not your signal's. Leave it alone.
+        ut_array: a Sionna antenna array, an `ElementArray`, `Beams`, a `Horn`, a `Pattern`, or
+            None: isotropic and vertical.
+        bs_array: likewise.
         ut_orientation: (α, β, γ) in rad, of shape `[3]`, `[batch, 3]` or `[batch, num_ut, 3]`; or
             "strongest", for boresight on each link's strongest path. None takes the topology's, or
             else CDL's (π, 0, 0).
         bs_orientation: likewise, with `num_bs`. The last resort is zeros.
-        ut_velocity: m/s, of shape `[3]`, `[batch, 3]` or `[batch, num_ut, 3]`, in place of the two
-            speeds below, as in Sionna 2's CDL. A topology's velocities override it.
+        baseband_bandwidth: Hz. The bandwidth of NYU's channel sounder, which sets the spacing of
+            subpaths (Step 5). It is not your signal's.
+
+    Args: As in Sionna's models
+        direction: "downlink" or "uplink".
         min_speed: m/s. Speeds are uniform, in a random horizontal direction. A topology's
             velocities override them.
         max_speed: m/s; None is `min_speed`.
-        enable_pathloss: with this and the next off, the mean gain is 1.
+        ut_velocity: m/s, of shape `[3]`, `[batch, 3]` or `[batch, num_ut, 3]`, in place of the two
+            speeds below, as in Sionna 2's CDL. A topology's velocities override it.
+        enable_pathloss: with path loss and shadowing disabled, the mean gain is 1.
         enable_shadow_fading: when off, that field of the rays is zero.
         normalize_delays: start each link's delays at 0. False gives absolute delays.
-        max_paths: keep this many of the strongest paths, rescaled to the same total power.
-        losses: any of `Atmosphere`, `Foliage`, `Penetration`, `HumanBlockage`, `SelfBlockage`
-            and `Screens`.
         always_generate_lsp: False keeps each link's LOS state, shadowing and wall loss until
             `set_topology` gives more than orientations, velocities or the time, as in Sionna.
-        nlos_follows_bearing: turn each NLOS drop's azimuths as a whole, so that the strongest lobe
-            at each end faces the other end. Prefer `follow_geometry`.
+        precision: "single", "double", or None for Sionna's setting.
+        device: on Sionna 2 only; None for Sionna's setting.
+
+    Args: Fewer paths
+        num_taps: the length of the path axis of `(a, tau)`, which then has the paths that are
+            strongest through the antennas, rescaled to the same power. The rays keep all paths.
+        signal_bandwidth: Hz. The other paths are folded into the taps, so that the response within
+            this band around the carrier stays. Alone, it implies 24 taps.
+        max_paths: keep this many of the strongest paths, rescaled to the same total power.
+
+    Args: Additions to the paper's channel
+        losses: any of `Atmosphere`, `Foliage`, `Penetration`, `HumanBlockage`, `SelfBlockage`
+            and `Screens`.
+        delay_spread: stretch each link's delays to this RMS spread: s; (min, max), for a
+            log-uniform draw; or "38.901", for that standard's law. None keeps NYU's delays.
+        k_factor_db: the direct path's power over that of all the others, on LOS links: dB, or
+            (mean, deviation). None keeps NYU's powers.
         follow_geometry: turn, tilt and delay each NLOS link's paths as a whole, so that they depend
             on the UT's place as in a city. This rule is ours, not NYU's. None is False, with a
             warning where a site has several sectors.
-        k_factor_db: the direct path's power over that of all the others, on LOS links: dB, or
-            (mean, deviation). None keeps NYU's powers.
-        delay_spread: stretch each link's delays to this RMS spread: s; (min, max), for a
-            log-uniform draw; or "38.901", for that standard's law. None keeps NYU's delays.
+        nlos_follows_bearing: turn each NLOS drop's azimuths as a whole, so that the strongest lobe
+            at each end faces the other end. Prefer `follow_geometry`.
+        bs_velocity: m/s, shaped like `bs_orientation`. It adds the BS's own Doppler.
+
+    Args: Large arrays
+        beam_squint: give each element its own delay, so that an array's response follows the
+            frequency, and beams turn away toward the edges of a wide band.
+        spherical_wavefronts: use the exact distances between elements, for the near field.
+
+    Args: Spatial consistency
         enable_spatial_consistency: make the channel a function of the world's seed, the positions
             and the time. It needs a topology, and triples the path slots.
         tile_size: m between the centres of neighbouring tiles; None for the scenario's.
         tile_overlap: m; the width of the cross-fade between them, at most a third of their size.
         drifting_delays: in a world, let each path's delay follow its length too.
-        spherical_wavefronts: use the exact distances between elements, for the near field.
-        beam_squint: give each element its own delay, so that an array's response follows the
-            frequency, and beams turn away toward the edges of a wide band.
-        bs_velocity: m/s, shaped like `bs_orientation`. It adds the BS's own Doppler.
-        num_taps: the length of the path axis of `(a, tau)`, which then has the paths that are
-            strongest through the antennas, rescaled to the same power. The rays keep all paths.
-        signal_bandwidth: Hz. The other paths are folded into the taps, so that the response within
-            this band around the carrier stays. Alone, it implies 24 taps.
-        precision: "single", "double", or None for Sionna's setting.
-        device: on Sionna 2 only; None for Sionna's setting.
     """
 
     _ray_source: ScenarioSource
@@ -218,6 +236,12 @@ class NYUSSCM(RayChannel):
         model = cls(**options)
         model._ray_source = model._ray_source._replace(needs_topology=needs_topology)
         return model
+
+    def _shown_settings(self) -> dict[str, Any]:
+        shown = super()._shown_settings()
+        if shown.get("max_speed") == shown.get("min_speed", 0):
+            del shown["max_speed"]
+        return {**shown, "scenario": shown.get("scenario", "nyc")}
 
     def __copy__(self) -> "NYUSSCM":
         """A copy has a topology of its own."""

@@ -68,6 +68,12 @@ class Rays(NamedTuple):
     ut_orientation: Tensor
     bs_orientation: Tensor
 
+    def __repr__(self) -> str:
+        try:
+            return f"Rays({_summary(self)})"
+        except Exception:  # a graph hides the values, and frameworks put other things in the fields
+            return f"Rays(delays={_checks.shown(self.delays)}, ...)"
+
     @property
     def link_loss_db(self) -> Tensor:
         """`[batch, num_bs, num_ut]` dB: the sum of the losses that a link's paths share."""
@@ -108,6 +114,21 @@ class Rays(NamedTuple):
         precision = _checks.choice("precision", precision, ("single", "double"))
         device = xp.placement(precision, device).get("device") or getattr(config, "device", None)
         return as_tensors(arrays, xp.scalar(precision, device), xp)
+
+
+def _summary(rays: Rays) -> str:
+    def span(values: Tensor) -> str:
+        values = _checks.to_numpy(values)
+        ends = (f"{extreme.reduce(values, None):.0f}" for extreme in (np.fmin, np.fmax))
+        return " to ".join(dict.fromkeys(ends))
+
+    valid = _checks.to_numpy(rays.valid)
+    kind = "tensors" if _checks.is_tensor(rays.delays) else "NumPy arrays"
+    return (
+        f"{kind} of shape {list(valid.shape)}: {span(valid.sum(-1))} paths, "
+        f"{span(rays.distance)} m, {span(rays.link_loss_db)} dB of loss, "
+        f"{_checks.to_numpy(rays.los).mean():.0%} LOS"
+    )
 
 
 _from_fields: Any = Rays.__new__

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _reprs
 from ..antennas.horn import Horn
 from ..antennas.pattern import Pattern
 from ..rays import PADDING, PATH_FIELDS, Rays
@@ -19,6 +19,9 @@ class Profile(NamedTuple):
 
     delays: np.ndarray  # s, absolute
     powers_mw: np.ndarray  # zero on padding
+
+    def __repr__(self) -> str:
+        return _reprs.of_record(self)
 
 
 def power_delay_profile(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _reprs
 from ..rays import Rays
 from ._arrays import at_end, on_host
 from .power import power_delay_profile
@@ -17,6 +17,9 @@ class Spectrum(NamedTuple):
     azimuths: np.ndarray
     zeniths: np.ndarray
     powers_mw: np.ndarray
+
+    def __repr__(self) -> str:
+        return _reprs.of_record(self)
 
 
 def power_spectrum(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _reprs
 from ..rays import Rays
 from ._arrays import at_end, on_host, relative_powers
 from .power import Profile
@@ -15,6 +15,9 @@ class Spreads(NamedTuple):
 
     azimuth: np.ndarray
     elevation: np.ndarray
+
+    def __repr__(self) -> str:
+        return _reprs.of_record(self)
 
 
 def rms_delay_spread(paths: Rays | Profile) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arguments, _checks
+from .. import _arguments, _checks, _reprs
 from . import arrays
 
 _LONGEST_DELAY = 1e-5  # s
@@ -39,6 +39,9 @@ class Beams:
         object.__setattr__(self, "weights", _checked(self.weights, int(self.array.num_ant)))
         if self.delays is not None:
             object.__setattr__(self, "delays", _checked_delays(self.delays, self.weights))
+
+    def __repr__(self) -> str:
+        return _reprs.of_record(self)
 
     @property
     def num_ant(self) -> int:

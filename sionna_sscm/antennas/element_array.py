@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _reprs
 from .horn import Horn
 from .pattern import Pattern
 
@@ -59,6 +59,9 @@ class ElementArray:
                 raise ValueError(f"orientations has shape {list(angles.shape)}: give {wanted}.")
             _checks.radians("orientations", _checks.to_numpy(angles))
             object.__setattr__(self, "orientations", angles)
+
+    def __repr__(self) -> str:
+        return _reprs.of_record(self)
 
     @property
     def elements(self) -> tuple[Any, ...]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _reprs
 from .._units import DEGREE, wrap
 from ..scenarios.carrier import added_field
 
@@ -48,6 +48,9 @@ class Horn:
         object.__setattr__(self, "efficiency", _checks.positive("efficiency", self.efficiency, 1))
         if self.floor_db is not None:
             object.__setattr__(self, "floor_db", checked_floor("floor_db", self.floor_db))
+
+    def __repr__(self) -> str:
+        return _reprs.described(self, vars(self))
 
     @property
     def peak_gain_db(self) -> float:

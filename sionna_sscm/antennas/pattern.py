@@ -61,7 +61,10 @@ class Pattern:
             )
 
     def __repr__(self) -> str:
-        return f"Pattern({len(self.zenith)} zeniths × {len(self.azimuth)} azimuths)"
+        grid = f"{len(self.zenith)} zeniths × {len(self.azimuth)} azimuths"
+        if _checks.is_tensor(self.e_theta) or _checks.is_tensor(self.e_phi):
+            return f"Pattern({grid}, with tensors for fields)"
+        return f"Pattern({grid}, peak of {self.peak_gain_db:.1f} dBi)"
 
     @cached_property
     def sphere(self) -> Sphere:

@@ -189,6 +189,9 @@ class _Batches(IterableDataset):
     def __init__(self, batches: Callable[[int, int], Iterator[Any]]) -> None:
         self._batches = batches
 
+    def __repr__(self) -> str:
+        return "IterableDataset(whole batches: give a DataLoader batch_size=None)"
+
     def __iter__(self) -> Iterator[Any]:
         info = get_worker_info()
         worker, num_workers = (0, 1) if info is None else (info.id, info.num_workers)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _reprs
 from .._environment import BACKEND
 
 _NOT_OURS = {
@@ -34,6 +34,20 @@ class FixedSettings:
 
     def _read_setting(self, name: str) -> Any:
         return vars(self)["_fixed_settings"].get(name)
+
+    def _shown_settings(self) -> dict[str, Any]:
+        """Those of our own constructor that are not at their defaults."""
+        ours = next(x for x in type(self).__mro__ if x.__module__.startswith("sionna_sscm."))
+        arguments = inspect.signature(ours.__init__).parameters  # type: ignore[misc]
+        fixed = [name for name in arguments if name in vars(self).get("_fixed_settings", ())]
+        settings = {name: self._read_setting(name) for name in fixed}
+        if getattr(self, "precision", None) == "double":
+            settings["precision"] = "double"
+        defaults = {name: _reprs.brief(x.default) for name, x in arguments.items()}
+        return {name: x for name, x in settings.items() if _reprs.brief(x) != defaults.get(name)}
+
+    def __repr__(self) -> str:
+        return _reprs.described(self, self._shown_settings())
 
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("_") and name in vars(self).get("_fixed_settings", ()):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 from sionna.phy.channel import ChannelModel
 
-from .. import _arguments, _checks
+from .. import _arguments, _checks, _reprs
 from .. import backend as xp
 from .._arguments import checked
 from .._checks import SizeLimit
@@ -50,6 +50,9 @@ class BeamSweep(NamedTuple):
     gains: Tensor
     bs_port: Tensor
     ut_port: Tensor
+
+    def __repr__(self) -> str:
+        return _reprs.of_record(self)
 
 
 def also_without_batch_size(call: Callable[..., Any]) -> Callable[..., Any]:

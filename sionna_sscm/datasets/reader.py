@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _reprs
 from ..rays import Rays
 from . import samples, shard
 from .files import DatasetError
@@ -58,6 +58,11 @@ class Dataset:
         if "sets" not in state:
             split_by = state.get("split_by", "track")
             Dataset.__init__(self, self.folder, self.fractions, split_by=split_by)
+
+    def __repr__(self) -> str:
+        folders = [str(x.folder) for x in self.sets]
+        fields = {"folder": folders if len(folders) > 1 else folders[0], "content": self.content}
+        return _reprs.described(self, fields, f"{len(self):,} samples")
 
     def __len__(self) -> int:
         return sum(x.manifest.num_samples for x in self.sets)

@@ -40,6 +40,10 @@ class StoredSource:
         for name in list(packed):
             self._packed[name] = as_tensor(name, packed.pop(name), like, xp)
 
+    @property
+    def num_samples(self) -> int:
+        return int(self._order.shape[0])
+
     def guarantees(self) -> Guarantees:
         return self._guarantees
 
@@ -131,6 +135,9 @@ class ReplayChannel(RayChannel):
         self._ray_source = StoredSource(packed, num_slots, order, like, limit)
         xp.accept_older_states(self, added=["_extra_state"])
         self._fix(split=split, shuffle_seed=shuffle_seed, rank=rank, world_size=world_size)
+
+    def _shown_settings(self) -> dict[str, Any]:
+        return {"samples": self._ray_source.num_samples, **super()._shown_settings()}
 
     # PyTorch calls these two, so that a checkpoint goes on where it was.
     def get_extra_state(self) -> Tensor:

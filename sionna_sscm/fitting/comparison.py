@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from .. import _checks
+from .. import _checks, _reprs
 from .._files import existing
 from ..analysis.path_loss import mean_loss_db
 from ..analysis.spreads import weighted_rms
@@ -56,6 +56,10 @@ class Comparison:
     scenario: str
     _cases: tuple[_Beside, ...]
     notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        fields = {"scenario": self.scenario, "cases": [each.case.title for each in self._cases]}
+        return _reprs.described(self, fields, "see table() and figure()")
 
     def results(self) -> dict[str, dict[str, float]]:
         """The figures of each case, such as "nyu 6.75 GHz NLOS", by name.

@@ -35,6 +35,10 @@ class Judgement:
     values: dict[str, dict[str, Statistics]]
     notes: tuple[str, ...] = ()
 
+    def __repr__(self) -> str:
+        means = [f"{x} {np.mean(list(self.gaps(x).values())):.2f}" for x in self.values]
+        return f"Judgement(mean gaps of the fit: {', '.join(means)}; see table() and figure())"
+
     def gaps(self, state: str, source: str = "fit") -> dict[str, float]:
         """The largest distance between each CDF and the data's: 0 is a match, and 1 none."""
         state = _checks.choice("state", state, [name.lower() for name in self.values]).upper()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _reprs
 from .carrier import Ramp, added_field, check_field
 
 _LONGEST_TABLE = 2000
@@ -69,6 +69,9 @@ class Tabulated(Count):
                 f"{_LONGEST_TABLE}, not all zero."
             )
         object.__setattr__(self, "weights", weights)
+
+    def __repr__(self) -> str:
+        return _reprs.of_record(self)
 
     def _at_most(self, k: np.ndarray) -> np.ndarray:
         running = np.cumsum(self.weights)

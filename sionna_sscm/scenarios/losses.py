@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _reprs
 from .carrier import added_field
 
 STANDARD = "38.901"
@@ -180,6 +180,9 @@ class Screens:
                 raise ValueError(f"{name} has shape {list(values.shape)}: give {wanted}.")
             if not tail and values.min() < 0:
                 raise ValueError(f"{name} holds {values.min():g}: give sizes of at least 0 m.")
+
+    def __repr__(self) -> str:
+        return _reprs.of_record(self)
 
     def _checked(self, name: str, wanted: str) -> np.ndarray:
         values = _checks.fixed_array(name, getattr(self, name), wanted)

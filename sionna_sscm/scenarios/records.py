@@ -1,13 +1,14 @@
 """The records that describe a scenario."""
 
 import os
+import textwrap
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _reprs
 from . import counts, standard, storage
 from .carrier import NO_SETTING, Ramp, Switch, added_field, at_carrier, check_field
 from .counts import Count
@@ -87,6 +88,10 @@ class StateParameters:
             for angle in ("lobe_elevation", "azimuth_offset", "elevation_offset"):
                 self._check_law(f"{end}_{angle}_deg", Law, "a law such as Normal(std=5.0)")
 
+    def __repr__(self) -> str:
+        fields = dict(list(vars(self).items())[:4])
+        return _reprs.described(self, fields, f"and {len(vars(self)) - 4} more, which vars() lists")
+
     def _check_law(self, name: str, kind: Any, wanted: str) -> None:
         check_field(self, name, kind, wanted, check=_checks.instance)
 
@@ -137,7 +142,7 @@ class Scenario:
     tile_overlap: float = added_field(0.75, _IN_WORLDS)
     los_correlation_distance: float = added_field(50.0, _IN_WORLDS)
     shadow_correlation_distances: tuple[float, float] = added_field((10.0, 13.0), _IN_WORLDS)
-    # The offsets and the street's length are our calibration: see docs/topology.md.
+    # The offsets and the street's length are our calibration: see docs/geometry.md.
     nlos_aod_offset_deg: Law | Switch = added_field(Laplace(60.0), _FOLLOWING)
     nlos_aoa_offset_deg: Law | Switch = added_field(Laplace(85.0), _FOLLOWING)
     nlos_log10_delay: Law | Switch = added_field(standard.UMI["nlos_log10_delay"], _FOLLOWING)
@@ -185,6 +190,11 @@ class Scenario:
         """A pickle from an earlier release lacks the later fields."""
         later = standard.fields_for(state.get("shadow_correlation_distances", ()))
         vars(self).update(later | state)
+
+    def __repr__(self) -> str:
+        description = textwrap.shorten(self.description, 80)
+        fields = {"name": self.name, "description": description, "band": self.band}
+        return _reprs.described(self, fields)
 
     def at(self, carrier_frequency: float) -> "Scenario":
         """This scenario with every parameter fixed at a carrier (Hz)."""
