@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -36,6 +37,43 @@ def replacing(path: Path) -> Iterator[Path]:
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def check_folder(name: str, folder: Path, overwrite: bool) -> None:
+    """Refuse now a folder of results that is in use, or could not be made."""
+    nearest = next(path for path in (folder, *folder.resolve().parents) if path.exists())
+    if not nearest.is_dir():
+        raise ValueError(f"{name}={str(folder)!r} is not valid: {nearest} is a file.")
+    if not _checks.flag("overwrite", overwrite) and folder.exists() and _is_in_use(folder):
+        fix = "--overwrite" if name.isupper() else "overwrite=True"
+        raise FileExistsError(f"{name}={str(folder)!r} holds files: name another, or give {fix}.")
+
+
+def _is_in_use(folder: Path) -> bool:
+    return any(path.suffix != ".part" for path in contents(folder))  # a killed run leaves a draft
+
+
+@contextmanager
+def filling(folder: Path, stale: str | None = None) -> Iterator[Path]:
+    """Yields a hidden folder, whose files move to `folder` if nothing goes wrong.
+
+    Files there whose names match `stale` go first, as they are an earlier run's. All others stay.
+    """
+    home = folder if folder.is_dir() else folder.parent
+    draft = home / f".{uuid.uuid4().hex}.part"
+    draft.mkdir(parents=True)
+    try:
+        yield draft
+        if not folder.exists():
+            draft.rename(folder)
+            return
+        for path in contents(folder):
+            if stale and re.fullmatch(stale, path.name):
+                path.unlink()
+        for path in draft.iterdir():
+            os.replace(path, folder / path.name)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
 
 
 def contents(folder: Path) -> list[Path]:

@@ -27,7 +27,7 @@ class NYUSSCM(RayChannel):
 
     ```python
     model = NYUSSCM(28e9, Horn(30), Horn(10), scenario="umi", los=False)
-    a, tau = model(8, 14, 120e3)  # 8 links, at 14 instants
+    a, tau = model(8, 14, 120e3)  # 8 links, at 14 time steps
     rays = model.sample_rays(500)  # the paths themselves, for `analysis`
 
     model = NYUSSCM.like(CDL, "C", 100e-9, 28e9, ut_array, bs_array, "uplink")  # in a Sionna script

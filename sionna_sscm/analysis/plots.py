@@ -63,24 +63,34 @@ def plot_power_delay_profile(
     horn: Horn | Pattern | None = None,
     tx_power_dbm: float = 30.0,
     range_db: float = 50.0,
+    rf_bandwidth: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Power against delay by time cluster, down to `range_db` under the peak.
 
-    With a `horn`, both ends point one at the strongest path.
+    With a `horn`, both ends point one at the strongest path. With `rf_bandwidth` in Hz, it is the
+    profile that such a receiver resolves.
     """
     one = _one_link(rays, link)
-    ax = axes_for(ax)
-    profile = power.directional_power_delay_profile(one, horn, horn, tx_power_dbm=tx_power_dbm)
+    profile = power.directional_power_delay_profile(
+        one, horn, horn, tx_power_dbm=tx_power_dbm, rf_bandwidth=rf_bandwidth
+    )
+    kind = "Omnidirectional" if horn is None else f"{_width(horn)} horns"
+    return draw_profile(axes_for(ax), profile, one.cluster, kind, range_db)
+
+
+def draw_profile(
+    ax: Axes, profile: power.Profile, clusters: np.ndarray, kind: str, range_db: float = 50.0
+) -> Axes:
+    """One link's."""
     delays_ns = 1e9 * profile.delays.ravel()
     levels = decibels(profile.powers_mw.ravel())
     floor = levels.max() - _checks.positive("range_db", range_db)
-    for index, shown in _groups(one.cluster, levels > floor):
+    for index, shown in _groups(clusters, levels > floor):
         ax.vlines(delays_ns[shown], floor, levels[shown], color=f"C{index}", linewidth=0.8)
         ax.plot(
             delays_ns[shown], levels[shown], ".", color=f"C{index}", label=f"cluster {index + 1}"
         )
-    kind = "Omnidirectional" if horn is None else f"{_width(horn)} horns"
     spread_ns = 1e9 * spreads.rms_delay_spread(profile).item()
     ax.set(xlabel="Delay (ns)", ylabel="Received power (dBm)", ylim=(floor, levels.max() + 3))
     ax.set_title(f"{kind}: RMS delay spread {spread_ns:.1f} ns")
@@ -172,12 +182,16 @@ def plot_path_loss(rays: Rays, *, label: str = "", ax: Axes | None = None) -> Ax
         if shown.any():
             name = f"{label} {state}".strip()
             ax.plot(rays.distance[shown], loss_db[shown], ".", markersize=3, alpha=0.5, label=name)
+    label_loss_axes(ax)
+    ax.legend(markerscale=3)
+    return ax
+
+
+def label_loss_axes(ax: Axes) -> None:
     ax.set(xscale="log", xlabel="Distance (m)", ylabel="Path loss (dB)")
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:g}"[0] in "235" else "")
     ax.grid(True, which="both", alpha=0.3)
-    ax.legend(markerscale=3)
-    return ax
 
 
 def plot_cdf(values: Any, xlabel: str, *, label: str | None = None, ax: Axes | None = None) -> Axes:

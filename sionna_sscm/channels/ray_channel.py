@@ -207,9 +207,9 @@ class RayChannel(FixedSettings, ChannelModel):
 
         Args:
             rays: from `sample_rays`, a stored set or a file.
-            num_time_steps: how many instants.
+            num_time_steps: how many time steps.
             sampling_frequency: Hz; they are 1/`sampling_frequency` apart.
-            start_time: s; the first instant. Only Doppler acts over it.
+            start_time: s; that of the first step. Only Doppler acts over it.
 
         Returns:
             a: complex `[batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_paths, num_time_steps]`.
@@ -249,7 +249,7 @@ class RayChannel(FixedSettings, ChannelModel):
         Args:
             rays: as in `cir`, and so are the three arguments about time.
             frequencies: `[num_frequencies]` in Hz from the carrier, on any grid.
-            num_time_steps: how many instants.
+            num_time_steps: how many time steps.
             sampling_frequency: Hz.
             normalize: scale each link to unit mean power over antennas, time and frequency.
             start_time: s.

@@ -8,11 +8,24 @@ from typing import Annotated
 import typer
 
 from .._environment import BACKEND, SIONNA_VERSION, __version__
-from . import dataset, link, own_rays, pattern, plot, routes, scenarios, track, validate
+from . import (
+    dataset,
+    emulator,
+    link,
+    own_rays,
+    pattern,
+    plot,
+    routes,
+    scenarios,
+    simulate,
+    track,
+    validate,
+)
 from .command import command, say, show_warnings_as_lines
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 for _function in (
+    simulate.simulate,
     link.link,
     validate.validate,
     plot.plot,
@@ -22,6 +35,7 @@ for _function in (
     own_rays.fit,
     own_rays.compare,
     own_rays.convert,
+    emulator.emulator,
     scenarios.scenarios,
 ):
     app.command()(command(_function))

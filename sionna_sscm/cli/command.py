@@ -7,6 +7,7 @@ warning, so a new flag or command is covered without any code of its own.
 import dataclasses
 import inspect
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Callable
@@ -27,9 +28,12 @@ flag_record = dataclasses.dataclass(frozen=True, kw_only=True)
 class Flags(Tracked):
     """The base of each command's `flag_record`, whose fields are annotated for Typer."""
 
-    def note_given(self, given: dict[str, Any]) -> None:
-        """Those on the command line, as Typer's parameters by their names."""
-        vars(self)["_given"] = given
+    def note_given(self, words: list[str], given: dict[str, Any]) -> None:
+        """The command line, and its flags as Typer's parameters by their names."""
+        vars(self).update(command_line=shlex.join(["sionna-sscm", *words]), _given=given)
+
+    def was_given(self, *names: str) -> bool:
+        return any(name in self._given for name in names)
 
     def warn_of_unused(self) -> None:
         """It runs when a command ends. A long one calls it before its work."""
@@ -58,7 +62,7 @@ def command(function: Callable[[Any], None]) -> Callable[..., None]:
         for option in given.values():
             if not option.multiple and _times_given(option, context.obj) > 1:
                 _checks.warn(f"{_spelled(option)} is given twice or more, and the last one counts.")
-        flags.note_given(given)
+        flags.note_given(context.obj, given)
         function(flags)
         flags.warn_of_unused()
 

@@ -87,8 +87,6 @@ def create(flags: CreateFlags) -> None:
     else:
         reason = "on rays, which know nothing of antennas: give --subcarriers to store responses."
         flags.have_no_effect(reason, *_OF_ANTENNAS)
-    if flags.scheduler is not None:
-        flags.have_no_effect("beside --scheduler, which has workers of its own.", "workers")
     flags.warn_of_unused()
     print(create_dataset(flags.folder, model, num_samples, **options).summary())
 

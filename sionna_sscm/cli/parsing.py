@@ -29,6 +29,11 @@ _FLAGS = {
     "give los": "--los or --nlos",
     "max_paths": "--max-paths",
     "carrier_frequency": "--carrier",
+    "sample_rate": "--sample-rate",
+    "subcarrier_spacing": "--subcarrier-spacing",
+    "num_subcarriers": "--subcarriers",
+    "num_taps": "--num-taps",
+    "num_slots": "--num-slots",
 }
 
 

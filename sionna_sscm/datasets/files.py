@@ -50,7 +50,7 @@ def write_draft(folder: Path, content: bytes) -> Path:
         draft.unlink(missing_ok=True)
         raise OSError(
             error.errno,
-            f"Cannot write in {folder}: {error.strerror}. Mend that and run the same command "
+            f"Cannot write in {folder}: {error.strerror}. Fix that and run the same command "
             "again; finished shards are kept.",
         ) from error
     return draft

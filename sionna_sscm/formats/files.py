@@ -1,12 +1,13 @@
 """Reading and writing rays. A file's format is told by its content."""
 
+import itertools
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from .. import _checks
-from .._files import existing, refuse_stored_set
+from .._files import existing, filling, refuse_stored_set
 from ..rays import Rays
 from . import (
     deepmimo3,
@@ -21,6 +22,7 @@ from . import (
     path_table,
     workbook,
 )
+from .nyusim_settings import checked_run
 from .path_list import Options, PathList, as_rays, lacks_states
 from .text import as_unicode, decoded
 
@@ -187,6 +189,9 @@ def write_rays(
     tx_power_dbm: float = 30.0,
     overwrite: bool = False,
     link_names: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
+    model: Any = None,
+    rf_bandwidth: float | None = None,
+    threshold: bool = False,
 ) -> None:
     """Write a path table, or NYUSIM's `DirPDPInfo`, `OmniPDPInfo` and `BasicParameters`.
 
@@ -197,25 +202,35 @@ def write_rays(
         rays: of either framework, or NumPy.
         path: a table ends in .csv or .tsv. Any other is a folder for NYUSIM's files, each of which
             is written as text and as MAT.
-        carrier_frequency: Hz. NYUSIM's files need it.
+        carrier_frequency: Hz. NYUSIM's files need it, or the `model`.
         tx_power_dbm: NYUSIM's files hold the powers received from this.
         overwrite: replace files that are there.
         link_names: for a table, a name for each link, or what `read_link_names` returns. One that
             a spreadsheet would take for a number, a date or a formula gets an apostrophe in front,
             which `read_rays` removes.
+        model: the `NYUSSCM` that drew the rays. NYUSIM's files then state its settings, and their
+            directional columns are for its antennas. Without it, they call the settings unknown,
+            and take 10° horns.
+        rf_bandwidth: Hz. NYUSIM's files then list the paths that such a receiver resolves.
+        threshold: in NYUSIM's files, blank the paths that lose 190 dB or more, or 220 dB beyond
+            500 m, as NYUSIM does.
     """
     _checks.instance("path", path, str | os.PathLike, "the name of a file or a folder")
     path = Path(path)
     if check_target(path, overwrite):
+        given = (carrier_frequency, tx_power_dbm != 30, model, rf_bandwidth, threshold)
+        names = ("carrier_frequency", "tx_power_dbm", "model", "rf_bandwidth", "threshold")
+        for name in itertools.compress(names, given):
+            _checks.warn(f"{name} has no effect on a path table, which holds each path's gain.")
         return path_table.write_table(rays, path, link_names)
     if link_names is not None:
         raise ValueError(
             "NYUSIM's files only number their links: leave out link_names, or write a .csv."
         )
-    if carrier_frequency is None:
-        raise ValueError("NYUSIM's files record the carrier: give carrier_frequency, in Hz.")
-    carrier = _checks.carrier_frequency(carrier_frequency)
-    nyusim_writer.write_nyusim(rays, path, carrier, _checks.number("tx_power_dbm", tx_power_dbm))
+    run = checked_run(model, carrier_frequency, tx_power_dbm, rf_bandwidth, threshold)
+    tables = nyusim_writer.tables_of(nyusim_writer.vertical_links(rays), run)
+    with filling(path) as draft:
+        nyusim_writer.write_tables(draft, tables, run)
 
 
 def check_target(path: Path, overwrite: bool) -> bool:

@@ -76,8 +76,14 @@ def _warn_of_skipped(path: str, numbers: np.ndarray) -> None:
         )
 
 
+def as_text(name: Any) -> str:
+    """On one line, and with an apostrophe where a spreadsheet would not leave it alone."""
+    text = as_name(str(name))
+    return text if _PLAIN_TEXT.fullmatch(text) else f"'{text}"
+
+
 def as_cells(names: Any, count: int) -> dict[str, list[str]]:
-    """The headings and cells of a table's first columns. An apostrophe marks text as text."""
+    """The headings and cells of a table's first columns."""
     names = names if isinstance(names, Mapping) else {"link": names}
     cells = {}
     for column, parts in names.items():
@@ -92,10 +98,7 @@ def as_cells(names: Any, count: int) -> dict[str, list[str]]:
             )
         column = as_name(str(column))
         is_known = PATHS.meaning(column) == ("link", "") and _PLAIN_TEXT.fullmatch(column)
-        texts = (as_name(str(part)) for part in parts)
-        cells[column if is_known else f"{LINK_PREFIX} {column}"] = [
-            text if _PLAIN_TEXT.fullmatch(text) else f"'{text}" for text in texts
-        ]
+        cells[column if is_known else f"{LINK_PREFIX} {column}"] = [as_text(x) for x in parts]
     if not cells or len(set(zip(*cells.values(), strict=True))) < count:
         raise ValueError(
             "link_names gives two links one name, which would merge them: make each its own."

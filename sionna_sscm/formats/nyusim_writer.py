@@ -1,23 +1,25 @@
-"""NYUSIM's three summary files, as text and as MAT, for scripts that were written for them."""
+"""NYUSIM's output files, as text and as MAT, for scripts that were written for them."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import io
 
-from .. import _checks
-from .._files import replacing
+from .. import analysis
+from ..analysis._arrays import at_end, decibels, on_host
+from ..analysis.path_loss import aimed_at_each_path
+from ..analysis.resolution import starts_of_bins, strongest_of_bins, summed_phasors
 from ..rays import Rays
 from .nyusim_reader import DIRECTIONAL_HEADER
-from .path_list import flat_links, path_gains_db
-from .path_table import listed
+from .nyusim_settings import Run, basic_parameters
 
 FILE_NAMES = [
     f"{name}.{kind}"
     for name in ("DirPDPInfo", "OmniPDPInfo", "BasicParameters")
     for kind in ("txt", "mat")
 ]
+PER_LINK_NAMES = r"(OmniPDP|DirectionalPDP|AO[DA]LobePowerSpectrum)\d+(_Lobe\d+)?\.(txt|mat)"
 _OMNI_HEADER = (
     "T-R Separation Distance (m)",
     "Received Power (dBm)",
@@ -25,103 +27,133 @@ _OMNI_HEADER = (
     "RMS Delay Spread (ns)",
     "K-Factor (dB)",
 )
-_BEAMWIDTH_DEG = 10.0
-_HORN_FLOOR = 1e-3
-# The MAT file's field, the text's column if it has one, and the value. `Rays` records none of
-# these, so they are NYUSIM's defaults.
-_OTHER_SETTINGS = (
-    ("Scenario", "Scenario", "UMi"),
-    ("Pressure", "Pressure (mBar)", 1013.25),
-    ("Humidity", "Humidity", 50.0),
-    ("Temperature", "Temperature (Celsius)", 20.0),
-    ("RainRate", "RainRate (mm/hr)", 0.0),
-    ("Polarization", "Polarization", "Co-Pol"),
-    ("Foliage", "Foliage", "No"),
-    ("DistFol", "DistFol (m)", 0.0),
-    ("FoliageAttenuation", "FoliageAttenuation (dB)", 0.0),
-    *((f"{end}ArrayType", f"{end}ArrayType", "ULA") for end in ("Tx", "Rx")),
-    *((f"NumberOf{end}Antenna", f"#{end.upper()}Elements", 1.0) for end in ("Tx", "Rx")),
-    *((f"NumberOf{end}AntennaPerRow", None, 1.0) for end in ("Tx", "Rx")),
-    *((f"{end}AntennaSpacing", None, 0.5) for end in ("Tx", "Rx")),
-    *(
-        (f"{end}{short}HPBW", f"{end.upper()}{long}HPBW", _BEAMWIDTH_DEG)
-        for end in ("Tx", "Rx")
-        for short, long in (("Az", "Azi"), ("El", "Elv"))
-    ),
-)
+_ROWS_AT_ONCE = 10_000
 
 
-def write_nyusim(rays: Rays, folder: Path, carrier_frequency: float, tx_power_dbm: float) -> None:
-    links = flat_links(rays)
-    gains_db = path_gains_db(links)
-    delays_ns = 1e9 * links.delays.astype(float)
-    angles = 90 - np.degrees(np.array([links.aod, links.zod, links.aoa, links.zoa], float))
-    angles[::2] %= 360
-    gains = 10 ** (gains_db / 10)
-    pointed = np.full((2, *gains.shape), np.nan)
-    for at, real in enumerate(links.valid):
-        pointed[:, at, real] = _through_horns(
-            gains[at, real], delays_ns[at, real], angles[:, at, real]
-        )
-    phase = links.phases[..., 0, 0].astype(float) % (2 * np.pi)
-    link, values = listed(links, [delays_ns, tx_power_dbm + gains_db, phase, *angles, *pointed])
-    directional = np.column_stack([link + 1, links.distance[link], values])
+class Tables(NamedTuple):
+    """The rows of `DirPDPInfo` and of `OmniPDPInfo`, and each link's state."""
 
-    loss_db, spread_ns = _loss_and_spread(gains, delays_ns)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        k_factor_db = 10 * np.log10(gains.max(1) / (gains.sum(1) - gains.max(1)))
-    omni = np.column_stack(
-        [links.distance, tx_power_dbm - loss_db, loss_db, spread_ns, k_factor_db]
+    directional: np.ndarray
+    omni: np.ndarray
+    los: np.ndarray
+
+    def losses_db(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """The links that each kind of path loss belongs to, and its values, which may be NaN."""
+        links = np.arange(len(self.los))
+        link_of_row = self.directional[:, 0].astype(int) - 1
+        aimed_db = self.directional[:, 9]
+        best_db = np.fmin.reduceat(aimed_db, np.searchsorted(link_of_row, links))
+        return {
+            "Omnidirectional": (links, self.omni[:, 2]),
+            "Directional": (link_of_row, aimed_db),
+            "Best direction": (links, best_db),
+        }
+
+
+def vertical_links(rays: Rays) -> Rays:
+    """`[links, 1, 1, paths]`, with the gains between vertical antennas."""
+    links = Rays(*(x.reshape(-1, 1, 1, *x.shape[3:]) for x in on_host(rays)))
+    loss_db = links.blockage_loss_db + links.polarization_loss_db[..., 0, 0]
+    return links._replace(blockage_loss_db=loss_db)
+
+
+def largest_loss_db(distance: np.ndarray, run: Run) -> np.ndarray:
+    """NYUSIM's threshold."""
+    return np.where(distance > 500, 220.0, 190.0) + (0 if run.has_threshold else np.inf)
+
+
+def tables_of(links: Rays, run: Run, first_number: int = 1) -> Tables:
+    """Of `vertical_links`. A row of `DirPDPInfo` is a resolved bin, at its strongest's angles."""
+    gains = analysis.power_delay_profile(links).powers_mw
+    is_start = starts_of_bins(links.delays, run.rf_bandwidth)
+    phasors = summed_phasors(gains, links.phases[..., 0, 0], is_start)
+    resolved = np.abs(phasors) ** 2
+    loss_db, spread = aimed_at_each_path(links, *run.horns, run.rf_bandwidth)
+    strongest = strongest_of_bins(gains, is_start)
+    of_strongest = [*_angles_deg(links, "aod"), *_angles_deg(links, "aoa"), loss_db, 1e9 * spread]
+    columns = [
+        1e9 * links.delays,
+        run.tx_power_dbm + decibels(resolved),
+        np.angle(phasors) % (2 * np.pi),
+        *(np.take_along_axis(x, strongest, -1) for x in of_strongest),
+    ]
+    limit_db = largest_loss_db(links.distance, run)
+    is_row = is_start & links.valid
+    is_seen = is_row & (-decibels(resolved) < limit_db[..., None])
+    is_row[..., 0] |= ~is_row.any(-1)  # a link without paths has one row of NaN
+    link = np.nonzero(is_row)[0]
+    values = [np.where(is_seen, column, np.nan)[is_row] for column in columns]
+    directional = np.column_stack([first_number + link, links.distance.ravel()[link], *values])
+
+    loss_db = -analysis.received_power_dbm(links)
+    spread = analysis.rms_delay_spread(analysis.Profile(links.delays, resolved))
+    with np.errstate(invalid="ignore"):
+        k_factor_db = decibels(resolved.max(-1)) - decibels(resolved.sum(-1) - resolved.max(-1))
+    columns = [run.tx_power_dbm - loss_db, loss_db, 1e9 * spread, k_factor_db]
+    values = [np.where(loss_db < limit_db, column, np.nan).ravel() for column in columns]
+    return Tables(
+        directional, np.column_stack([links.distance.ravel(), *values]), links.los.ravel()
     )
 
-    folder.mkdir(parents=True, exist_ok=True)
-    _write_settings(folder, links.los, carrier_frequency, tx_power_dbm)
+
+def _angles_deg(links: Rays, end: str) -> list[np.ndarray]:
+    """A bearing, and an elevation."""
+    azimuth, zenith, _ = at_end(links, end)
+    return [(90 - np.degrees(azimuth)) % 360, 90 - np.degrees(zenith)]
+
+
+def write_tables(folder: Path, tables: Tables, run: Run) -> None:
+    """The files of `FILE_NAMES`."""
+    struct, text = basic_parameters(run, tables.los)
+    _write_mat(folder / "BasicParameters", struct)
+    (folder / "BasicParameters.txt").write_text(text, "utf-8")
     for name, header, table in (
-        ("DirPDPInfo", DIRECTIONAL_HEADER, directional),
-        ("OmniPDPInfo", _OMNI_HEADER, omni),
+        ("DirPDPInfo", DIRECTIONAL_HEADER, tables.directional),
+        ("OmniPDPInfo", _OMNI_HEADER, tables.omni),
     ):
-        rows = ("\t".join(f"{x:15.4f}" for x in row) for row in table.tolist())
-        text = "\n".join(rows).replace("nan", "NaN").replace("inf", "Inf")
-        _write(folder, name, table, "\t".join(header) + "\t\n" + text)
+        _write_mat(folder / name, table)
+        with (folder / f"{name}.txt").open("w", encoding="ascii") as file:
+            file.write("\t".join(header) + "\t")
+            for start in range(0, len(table), _ROWS_AT_ONCE):
+                file.write(_as_text(table[start : start + _ROWS_AT_ONCE], "\n", "%15.4f", ""))
 
 
-def _write(folder: Path, name: str, variable: Any, text: str) -> None:
-    with replacing(folder / f"{name}.mat") as draft:
-        io.savemat(draft, {name: variable}, do_compression=True)
-    with replacing(folder / f"{name}.txt") as draft:
-        draft.write_text(text, "ascii")
+def write_each_link(folder: Path, links: Rays, run: Run, first_number: int) -> None:
+    """The files of `PER_LINK_NAMES`. As in NYUSIM, lobes have no threshold and no blockage."""
+    options: dict[str, Any] = {"tx_power_dbm": run.tx_power_dbm, "rf_bandwidth": run.rf_bandwidth}
+    omni = analysis.power_delay_profile(links, **options).powers_mw
+    aimed = analysis.directional_power_delay_profile(links, *run.horns, **options).powers_mw
+    is_row = starts_of_bins(links.delays, run.rf_bandwidth) & links.valid
+    is_seen = run.tx_power_dbm - decibels(omni) < largest_loss_db(links.distance, run)[..., None]
+    delays_ns = 1e9 * links.delays
+    profiles = {("OmniPDP", "OmniPDP"): omni, ("DirectionalPDP", "DirPDP"): aimed}
+    for (name, variable), powers in profiles.items():
+        rows = np.where(is_seen[..., None], np.stack([delays_ns, decibels(powers)], -1), np.nan)
+        for number, (own, is_shown) in enumerate(zip(rows, is_row, strict=True), first_number):
+            _write_mat(folder / f"{name}{number}", own[is_shown], variable)
+            _write_plain(folder / f"{name}{number}", own[is_shown])
+
+    powers = links.powers * 10 ** ((run.tx_power_dbm - links.link_loss_db[..., None]) / 10)
+    for end in ("aod", "aoa"):
+        columns = [delays_ns, powers, links.phases[..., 0, 0], *_angles_deg(links, end)]
+        pairs = zip(np.stack(columns, -1), at_end(links, end)[2], strict=True)
+        for number, (own, lobe) in enumerate(pairs, first_number):
+            stem = f"{end.upper()}LobePowerSpectrum{number}"
+            lobes = {f"Lobe{m + 1}": own[lobe == m] for m in range(lobe.max() + 1)}
+            _write_mat(folder / stem, lobes, f"{end.upper()}_LobePowerSpectrum")
+            for name, table in lobes.items():
+                _write_plain(folder / f"{stem}_{name}", table)
 
 
-def _write_settings(folder: Path, los: np.ndarray, carrier: float, tx_power_dbm: float) -> None:
-    environment = "LOS" if los.all() else "Mixed" if los.any() else "NLOS"
-    settings = [
-        ("Frequency", "Frequency (GHz)", carrier / 1e9),
-        ("Bandwidth", "Bandwidth (MHz)", 800.0),
-        ("TXPower", "TXPower (dBm)", tx_power_dbm),
-        ("Environment", "Environment", environment),
-        *_OTHER_SETTINGS,
-    ]
-    struct: dict[str, Any] = {field: value for field, _, value in settings}
-    if environment == "Mixed":
-        struct["LinkIsLOS"] = los
-        _checks.warn(
-            "NYUSIM's files have one state for all links, and these rays have both: Environment is "
-            "'Mixed', and BasicParameters.mat has each link's state as LinkIsLOS."
-        )
-    columns = [(column, value) for _, column, value in settings if column]
-    lines = ("\t".join(f"{cell!s:>12}" for cell in line) for line in zip(*columns, strict=True))
-    _write(folder, "BasicParameters", struct, "\n".join(lines))
+def _write_mat(stem: Path, value: Any, variable: str | None = None) -> None:
+    io.savemat(stem.with_suffix(".mat"), {variable or stem.name: value}, do_compression=True)
 
 
-def _through_horns(gains: np.ndarray, delays: np.ndarray, angles: np.ndarray) -> list[np.ndarray]:
-    """A link with NYUSIM 3's horns aimed at each of its paths in turn, without their peak gains."""
-    offsets = ((angles[:, :, None] - angles[:, None]) / _BEAMWIDTH_DEG) ** 2
-    patterns = np.maximum(2 ** (-4 * (offsets[::2] + offsets[1::2])), _HORN_FLOOR)
-    return _loss_and_spread(gains * patterns.prod(0), delays)
+def _write_plain(stem: Path, table: np.ndarray) -> None:
+    stem.with_suffix(".txt").write_bytes(_as_text(table, "", "%.8g", "\r\n").encode())
 
 
-def _loss_and_spread(gains: np.ndarray, delays: np.ndarray) -> list[np.ndarray]:
-    total = gains.sum(-1)
-    total = np.where(total > 0, total, np.nan)
-    mean = (gains * delays).sum(-1) / total
-    return [-10 * np.log10(total), np.sqrt((gains * (delays - mean[:, None]) ** 2).sum(-1) / total)]
+def _as_text(table: np.ndarray, start: str, number: str, end: str) -> str:
+    layout = start + "\t".join([number] * table.shape[1]) + end
+    text = "".join(layout % tuple(row) for row in table.tolist())
+    return text.replace("nan", "NaN").replace("inf", "Inf")

@@ -1,6 +1,8 @@
 """The extra losses that a user can ask for, as records."""
 
 import math
+import shlex
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +12,7 @@ from .. import _checks, _reprs
 from .carrier import added_field
 
 STANDARD = "38.901"
+ZERO_CELSIUS = 273.15  # K
 
 # Building type: (constant, factor of the squared carrier in GHz, standard deviation in dB)
 _BUILDINGS = {"low": (5.0, 0.03, 4.0), "high": (10.0, 5.0, 6.0)}
@@ -43,7 +46,8 @@ class Atmosphere:
         try:
             from itur.models import itu676, itu838
         except ImportError as error:
-            raise ImportError("Atmosphere needs the itur package: run pip install itur.") from error
+            command = f"{shlex.quote(sys.executable)} -m pip install itur"
+            raise ImportError(f"Atmosphere needs the itur package. Run: {command}") from error
         gases = itu676.gamma_exact(
             ghz, self.pressure_hpa, self.water_vapor_g_per_m3, self.temperature
         )
@@ -52,6 +56,13 @@ class Atmosphere:
             self.rain_rate_mm_per_h, max(ghz, 1.0), el=0.0, tau=90.0
         )
         return float(gases.value) + float(rain.value)
+
+
+def saturated_vapor_g_per_m3(temperature: float) -> float:
+    """The density at a relative humidity of 100%, by Buck's formula. The temperature is in K."""
+    celsius = temperature - ZERO_CELSIUS
+    pressure_hpa = 6.1121 * math.exp((18.678 - celsius / 234.5) * celsius / (celsius + 257.14))
+    return 216.7 * pressure_hpa / temperature
 
 
 @dataclass(frozen=True)
@@ -108,9 +119,9 @@ class Penetration:
 
 @dataclass(frozen=True)
 class HumanBlockage:
-    """People crossing each pair of AOD and AOA lobes, at one instant.
+    """People crossing each pair of AOD and AOA lobes, at one moment.
 
-    With spatial consistency, that instant is `set_topology`'s `time`.
+    With spatial consistency, that moment is `set_topology`'s `time`.
 
     `beamwidth_deg` is the UT's azimuth beamwidth. None takes that of the UT's `Horn` or
     `Pattern`, or else the width of each AOA lobe.

@@ -37,7 +37,7 @@ def load(path: Path, kinds: Kinds) -> tuple[Any, set[str]]:
         content = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
         raise ValueError(
-            f"{path} is not valid JSON ({error}): mend it, and save it as UTF-8."
+            f"{path} is not valid JSON ({error}): correct it, and save it as UTF-8."
         ) from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f"{path} is not a scenario's file: name one from Scenario.save.")

@@ -85,6 +85,13 @@ def test_frequencies(text):
         ("track --step 0.00001", "20,001 points"),
         ("track --end 30,-40", "walk of 0 m"),
         ("track --start 0,-5 --end 0,5 --bs-height 2", "within 1 m"),
+        ("track a.png --csv a.png", "is FILE too"),
+        ("routes --num-routes 1000000000", "--num-routes"),
+        ("simulate out --num-links 1000000000", "--num-links"),
+        ("simulate out --rf-bandwidth 800", "800e6"),
+        ("simulate out --bs-antennas 4x4", "is an array"),
+        ("simulate out --humidity-percent 101", "--humidity-percent=101"),
+        ("emulator out --num-taps 300", "--num-taps"),
         ("fit none.csv", "none.csv"),
         ("convert none.csv out.xlsx", ".csv or .tsv"),
     ],
@@ -236,3 +243,15 @@ def test_routes_sets_a_users_file_beside_the_model(tmp_path, capsys):
     np.savez(tmp_path / "street.npz", xy=xy)
     assert main(["routes", str(tmp_path / "street.npz")]) == 2
     assert "holds no routes" in capsys.readouterr().err
+
+
+def test_routes_keeps_two_files_of_one_name_apart(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    xy = np.stack([np.full(5, 60.0), np.arange(0, 9, 2.0)], -1)[None]
+    for city, late in (("north", 11), ("south", 77)):
+        paths = np.ones((1, 5, 6, 1))
+        paths[..., 1, 0] = (np.hypot(np.linalg.norm(xy, axis=-1), 8.5) + late) / C
+        (tmp_path / city).mkdir()
+        np.savez(f"{city}/routes.npz", xy=xy, paths=paths)
+    assert main(["routes", "north/routes.npz", "south/routes.npz", "--num-routes", "2"]) == 0
+    assert "| 11.0 | 77.0 |" in capsys.readouterr().out

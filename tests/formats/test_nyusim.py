@@ -171,7 +171,7 @@ def test_files_that_lack_what_a_channel_needs_say_where_it_is(folder):
 
 def test_written_files_have_nyusims_layout_and_read_back(tmp_path):
     rays = NYUSSCM(FC, scenario="umi", precision="double").sample_rays(12).to_numpy()
-    with pytest.warns(UserWarning, match="Mixed"):
+    with pytest.warns(match="Mixed"), pytest.warns(match="Unknown"):
         write_rays(rays, tmp_path, carrier_frequency=FC, tx_power_dbm=23)
     omni, table = (loadmat(tmp_path / f"{n}.mat")[n] for n in ("OmniPDPInfo", "DirPDPInfo"))
     np.testing.assert_allclose(omni[:, 1], analysis.received_power_dbm(rays, 23).ravel())
@@ -217,7 +217,8 @@ def test_columns_that_cannot_be_nyusims_are_refused(folder, one, other):
 
 
 def test_a_table_with_nyusims_headings_keeps_its_bearings(tmp_path):
-    write_rays(NYUSSCM(FC, los=False).sample_rays(2), tmp_path, carrier_frequency=FC)
+    model = NYUSSCM(FC, los=False)
+    write_rays(model.sample_rays(2), tmp_path, model=model)
     path, options = tmp_path / "DirPDPInfo.txt", {"tx_power_dbm": 30, "los": False}
     with pytest.warns(match="Path Loss.*left out"), pytest.warns(match="bearings"):
         rays = read_rays(path, columns={"RMS Delay Spread (ns)": None}, **options)
