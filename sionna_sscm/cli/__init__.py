@@ -40,8 +40,8 @@ for _function in (
 ):
     app.command()(command(_function))
 _sets = typer.Typer(help="Write, summarise, check and export stored training sets.")
-for _function in (dataset.create, dataset.info, dataset.verify, dataset.export):
-    _sets.command()(command(_function))
+for _of_sets in (dataset.create, dataset.info, dataset.verify, dataset.export):
+    _sets.command()(command(_of_sets))
 app.add_typer(_sets, name="dataset")
 
 

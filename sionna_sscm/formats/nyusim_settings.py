@@ -184,7 +184,7 @@ def _antennas(horns: tuple[Element, Element]) -> dict[str, Any]:
 
 def _obstacles(losses: Any) -> dict[str, Any]:
     """Under NYUSIM 4's names. Its earlier layout has no place for them, so they come last."""
-    fields = {}
+    fields: dict[str, Any] = {}
     if walls := [_WALLS[loss.building] for loss in losses if isinstance(loss, Penetration)]:
         fields.update(o2iLoss="Yes", o2iType=" and ".join(walls))
     if any(isinstance(loss, HumanBlockage) for loss in losses):

@@ -142,7 +142,7 @@ class Scenario:
     tile_overlap: float = added_field(0.75, _IN_WORLDS)
     los_correlation_distance: float = added_field(50.0, _IN_WORLDS)
     shadow_correlation_distances: tuple[float, float] = added_field((10.0, 13.0), _IN_WORLDS)
-    # The offsets and the street's length are our calibration: see docs/geometry.md.
+    # The offsets and the street's length are our calibration: see docs/topology.md.
     nlos_aod_offset_deg: Law | Switch = added_field(Laplace(60.0), _FOLLOWING)
     nlos_aoa_offset_deg: Law | Switch = added_field(Laplace(85.0), _FOLLOWING)
     nlos_log10_delay: Law | Switch = added_field(standard.UMI["nlos_log10_delay"], _FOLLOWING)

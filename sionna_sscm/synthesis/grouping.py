@@ -1,6 +1,6 @@
 """Divides the links into slabs to bound the working memory, and into groups to skip their padding.
 
-docs/performance.md has what each of these gains.
+docs/development.md has what each of these gains.
 """
 
 import math
