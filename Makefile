@@ -101,7 +101,7 @@ $(VENV)/installed-dev: $(VENV)/installed
 	PYENV_VERSION=3.13 python3.13 -m venv .venv-colab
 	.venv-colab/bin/pip install --quiet --requirement .ci/colab-versions.txt setuptools
 	grep -v ipywidgets .ci/colab-versions.txt > $@.txt
-	.venv-colab/bin/pip install --quiet --constraint $@.txt --editable '.[tf]'
+	.venv-colab/bin/pip install --quiet --constraint $@.txt --editable '.[tf,atmosphere]'
 	touch $@
 
 # The reference is read from the source, so the site needs no framework.
