@@ -5,7 +5,7 @@ repo_url: ""
 site_dir: build/site
 exclude_docs: |
   requirements.txt
-  hooks.py
+  *.py
   __pycache__/
 hooks: [docs/hooks.py]
 use_directory_urls: false
@@ -48,10 +48,11 @@ plugins:
 nav:
   - Start here:
       - What this is: index.md
-      - installation.md
+      - model.md
       - migrating.md
+      - nyusim.md
       - Tutorials:
-          - Overview: tutorials.md
+          - tutorials/0_nyusim_form.md
           - tutorials/1_first_channel.md
           - tutorials/2_the_paper.md
           - tutorials/3_horns_and_arrays.md
@@ -65,19 +66,15 @@ nav:
           - tutorials/10_beam_prediction.md
   - How-to guides:
       - links.md
-      - beams.md
+      - scenarios.md
       - antennas.md
       - topology.md
       - motion.md
-      - geometry.md
       - losses.md
       - compiling.md
-      - devices.md
-      - datasets.md
       - training.md
       - formats.md
       - fitting.md
-      - measurements.md
       - recipes.md
-  - How it works: [model.md, scenarios.md, worlds.md, validation.md, performance.md]
+  - Evidence: [validation.md, performance.md]
   - Reference: [glossary.md, api.md, commands.md, dataset-format.md, development.md]

@@ -61,6 +61,11 @@ def test_the_reference_lists_the_public_names_and_no_others():
     assert listed <= public
 
 
+def test_the_table_of_parameters_is_the_codes():
+    table = runpy.run_path(str(ROOT / "docs" / "parameters.py"))["table"]()
+    assert table in (ROOT / "docs" / "model.md").read_text("utf-8")
+
+
 NOTEBOOKS = sorted((ROOT / "tutorials").glob("*.ipynb"))
 LINKS = runpy.run_path(str(ROOT / "tutorials" / "links.py"))
 
@@ -84,7 +89,7 @@ def test_a_notebook_installs_from_the_repository_and_only_sionna_2_restarts(path
         run("", commands)
     with pytest.raises(SystemExit, match="Restart") if is_torch else contextlib.nullcontext():
         run("https://github.com/a/b", commands)
-    extra = "torch" if is_torch else "tf"
+    extra = "torch" if is_torch else "tf,atmosphere" if "nyusim" in path.stem else "tf"
     assert commands == [f'install --quiet "sionna-sscm[{extra}] @ git+https://github.com/a/b"']
 
 
