@@ -58,7 +58,6 @@ class Options(Tracked):
         _checks.instance("polarization", given["polarization"], str | None, wanted)
         checks: dict[str, Callable[[str, Any], Any]] = {
             "tx_power_dbm": _checks.number,
-            "decimal": functools.partial(_checks.choice, names=(".", ",")),
             "los": _checks.flag,
             "add_flight_phase": _checks.flag,
             "carrier_frequency": lambda _, value: _checks.carrier_frequency(value),

@@ -68,6 +68,8 @@ def tables_in(
     `select` keeps the rows whose named columns hold these values. It may name the "sheet" too.
     """
     _checks.instance("select", select, Mapping | None, "a dict from a column's name to a value")
+    if decimal is not None:
+        _checks.choice("decimal", decimal, (".", ","))
     select = {str(name).strip().lower(): value for name, value in (select or {}).items()}
     if not workbook.is_workbook(path):
         return [Table(str(path), lines_of(path), is_start, decimal, select)]

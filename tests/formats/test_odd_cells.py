@@ -98,3 +98,9 @@ def test_a_binary_file_gets_advice_that_helps(tmp_path, name, content, advice):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(ValueError, match=advice):
         read_rays(tmp_path / name)
+
+
+def test_a_measured_table_checks_its_decimal_mark_too(tmp_path):
+    (tmp_path / "links.csv").write_text("distance_m,state,path_loss_db\n30,LOS,90\n")
+    with pytest.raises(ValueError, match="decimal='comma'"):
+        read_cases(tmp_path / "links.csv", 28e9, None, None, None, "comma")

@@ -58,8 +58,6 @@ def read_pattern(
         )
     if peak_gain_db is not None:
         peak_gain_db = _checks.number("peak_gain_db", peak_gain_db, -100, 100, "dBi")
-    if decimal is not None:
-        decimal = _checks.choice("decimal", decimal, (".", ","))
     if path.is_dir() or path.stat().st_size > _LARGEST_FILE:
         raise ValueError(
             f"path={str(path)!r} is a folder or too large: name one pattern's file of up to "
