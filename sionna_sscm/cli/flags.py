@@ -146,8 +146,11 @@ class ModelFlags(DropFlags):
 
     def channel_options(self) -> dict[str, Any]:
         options = self.pointed(super().channel_options(), self.pointing)
-        options["ut"] = with_beams("--ut-beams", self.ut_beams, options["ut"])
-        options["bs"] = with_beams("--bs-beams", self.bs_beams, options["bs"])
+        for end, beams in (("ut", self.ut_beams), ("bs", self.bs_beams)):
+            options[end] = with_beams(f"--{end}-beams", beams, options[end])
+            if beams and options[end][:2] == (1, 1) and isinstance(options[end].weights, str):
+                reason = f"on one element: give --{end}-antennas a larger array."
+                self.have_no_effect(reason, f"{end}_beams")
         options["direction"] = _checks.choice("--direction", self.direction, ("uplink", "downlink"))
         options["min_speed"] = _checks.number("--speed", self.speed, 0, unit="m/s")
         return options

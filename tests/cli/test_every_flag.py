@@ -25,7 +25,7 @@ BASES = {
     "link": "--batches 1 --batch-size 12 --snr-min -2 --snr-max 0 --snr-step 2",
     "validate": "--scenario inf",
     "plot": "--nlos",
-    "track": "--step 20",
+    "track": "--start 20,-40 --end 200,40 --step 20 --csv walk.csv",
     "routes": "--num-routes 2",
     "pattern": "../horn.ffd --frequency 28GHz",
     "fit": "../losses.csv --carrier 28GHz",
@@ -57,6 +57,8 @@ VALUES = dict(pair.split("=", 1) for pair in SETTINGS.split())
 HOW = {"--overwrite", "--workers", "--scheduler"}
 # A table's decimal mark is used, though this one has no cell that it would change.
 AGREEING = {"--decimal"}
+# A line that only repeats the flags shows no effect of theirs.
+ECHO = " m/s, BS |^Simulated links keep"
 
 
 def commands(group=None, prefix=""):
@@ -104,8 +106,7 @@ def run(inputs, words):
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
             status = main(words.split())
     files = {path.name: content(path) for path in folder.rglob("*") if path.is_file()}
-    # A line that only repeats the flags shows no effect of theirs.
-    printed = [line for line in out.getvalue().splitlines() if " m/s, BS " not in line]
+    printed = [line for line in out.getvalue().splitlines() if not re.search(ECHO, line)]
     return status, err.getvalue(), (printed, files)
 
 
