@@ -7,7 +7,7 @@ import pytest
 from helpers import FC, C, array, assert_alike, assert_close, flat, host, wrapped
 from sionna.phy import config
 
-from sionna_sscm import NYUSSCM, HumanBlockage, Rays, Screens, get_scenario
+from sionna_sscm import NYUSSCM, HumanBlockage, Penetration, Rays, Screens, get_scenario
 from sionna_sscm.scenarios import DelaySpreadLaw, Exponential, Laplace, Normal
 
 pytestmark = pytest.mark.filterwarnings("ignore:k_factor_db has no effect")
@@ -196,3 +196,22 @@ def test_moving_the_scene_changes_nothing(source, options):
         found.append(flat(model.sample_rays()))
     for name, one, two in zip(Rays._fields, *found, strict=True):
         np.testing.assert_allclose(one, two, 1e-6, 1e-6 * (name != "delays"), err_msg=name)
+
+
+@pytest.mark.parametrize("in_world", [False, True])
+def test_an_nlos_links_two_offsets_and_its_lateness_are_independent(in_world):
+    model = NYUSSCM(FC, los=False, follow_geometry=True, enable_spatial_consistency=in_world)
+    model.set_topology(np.tile([90.0, 0.0, 1.5], (600, 1, 1)), [[[0.0, 0.0, 10.0]]])
+    rays = model.sample_rays().to_numpy()
+    strongest = rays.powers.argmax(-1)[..., None]
+    at_bs, at_ut = (np.sin(np.take_along_axis(x, strongest, -1)) for x in (rays.aod, rays.aoa))
+    late = np.log(rays.delays[..., 0] - rays.distance / 299_792_458)
+    correlations = np.corrcoef([x.ravel() for x in (at_bs, at_ut, late)])
+    assert np.abs(correlations - np.eye(3)).max() < 0.15
+
+
+def test_a_wall_keeps_its_deviation_where_tiles_overlap():
+    tiles = {"enable_spatial_consistency": True, "tile_size": 15, "tile_overlap": 5}
+    model = NYUSSCM(FC, scenario="rma", losses=[Penetration("high")], **tiles)
+    model.set_topology(np.tile([90.0, 0.0, 1.5], (4000, 1, 1)), [[[0.0, 0.0, 35.0]]])
+    assert model.sample_rays().to_numpy().penetration_loss_db.std() == pytest.approx(6, rel=0.04)
