@@ -198,14 +198,14 @@ def test_moving_the_scene_changes_nothing(source, options):
         np.testing.assert_allclose(one, two, 1e-6, 1e-6 * (name != "delays"), err_msg=name)
 
 
-@pytest.mark.parametrize("in_world", [False, True])
-def test_an_nlos_links_two_offsets_and_its_lateness_are_independent(in_world):
-    model = NYUSSCM(FC, los=False, follow_geometry=True, enable_spatial_consistency=in_world)
+@SOURCES
+def test_an_nlos_links_two_offsets_and_its_lateness_are_independent(source):
+    model = NYUSSCM(FC, los=False, follow_geometry=True, **source)
     model.set_topology(np.tile([90.0, 0.0, 1.5], (600, 1, 1)), [[[0.0, 0.0, 10.0]]])
     rays = model.sample_rays().to_numpy()
     strongest = rays.powers.argmax(-1)[..., None]
     at_bs, at_ut = (np.sin(np.take_along_axis(x, strongest, -1)) for x in (rays.aod, rays.aoa))
-    late = np.log(rays.delays[..., 0] - rays.distance / 299_792_458)
+    late = np.log(rays.delays[..., 0] - rays.distance / C)
     correlations = np.corrcoef([x.ravel() for x in (at_bs, at_ut, late)])
     assert np.abs(correlations - np.eye(3)).max() < 0.15
 
@@ -215,3 +215,12 @@ def test_a_wall_keeps_its_deviation_where_tiles_overlap():
     model = NYUSSCM(FC, scenario="rma", losses=[Penetration("high")], **tiles)
     model.set_topology(np.tile([90.0, 0.0, 1.5], (4000, 1, 1)), [[[0.0, 0.0, 35.0]]])
     assert model.sample_rays().to_numpy().penetration_loss_db.std() == pytest.approx(6, rel=0.04)
+
+
+def test_a_blocker_comes_faster_than_it_goes():
+    """At 180°, the signal decays at a rate of 19.1 a second, and rises at 6.7."""
+    model = NYUSSCM(FC, scenario="rma", los=True, losses=[HumanBlockage(180)], **WORLD)
+    ut_loc = np.tile([90.0, 0.0, 1.5], (3000, 2, 1))
+    model.set_topology(ut_loc, [[[0.0, 0.0, 35.0]]], time=[0.0, 1e-3])
+    change_db = np.diff(host(model.sample_rays().blockage_loss_db)[:, 0, :, 0])
+    assert (change_db > 0).sum() / (change_db < 0).sum() == pytest.approx(6.7 / 19.1, abs=0.15)
