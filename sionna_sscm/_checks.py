@@ -6,7 +6,7 @@ import os
 import reprlib
 import sys
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,11 +38,14 @@ def warn(message: str) -> None:
 class OnceEach:
     """Warnings of which each is given only once, by its key."""
 
-    def __init__(self) -> None:
-        self._given: set[str] = set()
+    def __init__(self, settled: Iterable[str] = ()) -> None:
+        self._given = set(settled)
 
-    def give(self, key: str, message: str) -> None:
-        if key not in self._given:
+    def is_due(self, key: str) -> bool:
+        return key not in self._given
+
+    def give(self, key: str, message: str | None) -> None:
+        if message is not None and self.is_due(key):
             self._given.add(key)
             warn(message)
 

@@ -18,7 +18,7 @@ from .settings import check_settings
 from .sources import idle_arguments
 from .sources.sampler import Sampler
 from .sources.source import ScenarioSource
-from .topology.topology import given_states
+from .topology.topology import Topology, given_states
 from .world.world import World
 
 
@@ -245,12 +245,24 @@ class NYUSSCM(RayChannel):
 
     def __copy__(self) -> "NYUSSCM":
         """A copy has a topology of its own."""
-        twin: Any = object.__new__(type(self))
         topologies = copy.copy(self._ray_source.topologies)
-        twin.__dict__.update(
-            vars(self), _ray_source=self._ray_source._replace(topologies=topologies)
-        )
-        return twin
+        return self._twin(_ray_source=self._ray_source._replace(topologies=topologies))
+
+    @xp.entry_point
+    def has_own_batch(self) -> bool:
+        return self._ray_source.topologies.outline() is not None
+
+    def placed_topology(self) -> Topology | None:
+        return self._ray_source.topologies.current()
+
+    def scenario_source(self) -> ScenarioSource:
+        return self.ray_source
+
+    def repeats_one_world(self) -> bool:
+        placed = self.placed_topology()
+        if placed is None or not self._ray_source.settings.enable_spatial_consistency:
+            return False
+        return _checks.is_tensor(placed.world_seed) or placed.kept_draws is not None
 
     @xp.entry_point
     def set_topology(

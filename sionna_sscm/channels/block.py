@@ -9,10 +9,11 @@ from .. import _arguments, _checks
 from .. import backend as xp
 from ..backend import Tensor
 from ..rays import Rays, require_usable
+from .contract import asked
 from .fixed_settings import FixedSettings
 from .generator import sharing_warning
-from .ray_channel import RayChannel, checked_start
-from .route import Route, rays_for, warn_once
+from .responses import checked_start
+from .route import Route, rays_for
 
 # Noise is out of place if it is this far over the strongest signal received, and yet, unlike
 # thermal noise, not far under the signal sent.
@@ -104,9 +105,9 @@ class ChannelBlock(FixedSettings, Block):
 
     def _warn_of_shared_links(self, x: Tensor, senders: list[Any]) -> None:
         """Sionna's blocks broadcast one transmitter's channel over all, and so do ours."""
-        model = self._cir_sampler
-        if len(x.shape) == self._SIGNAL_RANK and isinstance(model, RayChannel):
-            warn_once(model, "senders", sharing_warning("x", list(x.shape[1:3]), senders))
+        if len(x.shape) == self._SIGNAL_RANK:
+            warning = sharing_warning("x", list(x.shape[1:3]), senders)
+            asked(self._cir_sampler).warn_once("senders", warning)
 
     def _is_first_noise(self, no: Any) -> bool:
         is_first = xp.is_eager() and no is not None and not self._has_seen_noise

@@ -1,6 +1,5 @@
 """The covariances that an LMMSE channel estimator needs."""
 
-import copy
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -19,8 +18,9 @@ from ..synthesis.moments import MOST_PATHS_IN_PAIRS, HostPaths, Moments
 from ..synthesis.output_grid import OutputGrid
 from ..synthesis.plan import Plan
 from ..synthesis.time_grid import TimeGrid
-from ..topology.function import TopologyFunction
+from .contract import asked, topology_function_for
 from .ofdm import GenerateOFDMChannel
+from .responses import paths_of
 from .route import Route, rays_for
 
 _VALUES_IN_A_BATCH = 2**24
@@ -56,28 +56,26 @@ def channel_covariances(
     _checks.instance("resource_grid", resource_grid, ResourceGrid, "a Sionna ResourceGrid")
     if not callable(model):
         raise TypeError(f"model={_checks.shown(model)} is not valid: give a Sionna ChannelModel.")
-    if topology is not None and not (callable(topology) and hasattr(model, "set_topology")):
-        raise TypeError("topology is not valid: give a function, and a model with set_topology.")
     num_links = _checks.integer("num_links", num_links)
     size = int(resource_grid.fft_size)
     _checks.fits("The covariance", [size, size], 16, _checks.size_limit(), "fft_size")
     precision = getattr(model, "precision", config.precision)
     like = xp.scalar(precision, getattr(model, "device", None))
-    topology_function = None if topology is None else TopologyFunction(model, topology)
-    if topology is not None and hasattr(model, "ray_source"):
-        model = copy.copy(model)  # the caller's keeps its topology
+    if topology is not None or _serves_stored_links(model):
+        model = asked(model).detached_copy()  # the caller's keeps its topology and its position
+    topology_function = topology_function_for(model, topology)
     generator = GenerateOFDMChannel(
         model, resource_grid, True, precision, getattr(model, "device", None)
     )
     moments = Moments(size, float(resource_grid.subcarrier_spacing))
 
-    topologies = getattr(getattr(model, "ray_source", None), "topologies", None)
-    has_own_batch = topology is None and topologies is not None and topologies.current() is not None
+    has_own_batch = topology is None and asked(model).has_own_batch()
     count = examples = 0
     batch_size = 1  # the first example tells how many fit in a batch
     while count < num_links:
         if topology_function is not None:
-            topology_function.draw(batch_size, examples).set_in(model)
+            drawn = topology_function.draw(batch_size, examples)
+            topology_function.place(asked(model).placed_models(), drawn, batch_size, examples)
         links, values = _add_batch(moments, generator, None if has_own_batch else batch_size)
         count = count + links
         examples = examples + batch_size
@@ -90,6 +88,10 @@ def channel_covariances(
     return time, frequency, space
 
 
+def _serves_stored_links(model: Any) -> bool:
+    return any(asked(x).stored_position() is not None for x in asked(model).leaf_models())
+
+
 def _add_batch(
     moments: Moments, generator: GenerateOFDMChannel, batch_size: int | None
 ) -> tuple[int, int]:
@@ -98,7 +100,9 @@ def _add_batch(
     if route.through is None:
         return _add_rays(moments, route, generator.output, batch_size)
     if route.gives_paths:
-        a, tau = (_checks.to_numpy(x) for x in generator.paths(route, batch_size, None, 0.0))
+        a, tau = (
+            _checks.to_numpy(x) for x in paths_of(route, generator.output, batch_size, None, 0.0)
+        )
         if tau.ndim == 4 and tau.shape[3] <= MOST_PATHS_IN_PAIRS:
             gains = _by_link(a).swapaxes(3, 4)
             delays = tau.reshape(-1, tau.shape[3])

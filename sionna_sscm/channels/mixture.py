@@ -1,26 +1,27 @@
 """A channel model that takes each example from one of several others."""
 
-import copy
 import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from sionna.phy.channel import ChannelModel
 
 from .. import _arguments, _checks
 from .. import backend as xp
 from ..backend import Tensor
-from .fixed_settings import FixedSettings
-from .ray_channel import RayChannel, also_without_batch_size
+from ..synthesis.output_grid import OutputGrid
+from .contract import OwnModel, asked
+from .ray_channel import also_without_batch_size
+from .responses import response_of
+from .route import Purpose, Route, route_by_parts
 
 _WIDEST_GAP_DB = 40.0  # between members' mean gains, before it draws a warning
 _USUAL_LOSS_DB = 100.0
 _ENDS = "[num_rx, num_rx_ant, num_tx, num_tx_ant]"
 
 
-class Mixture(FixedSettings, ChannelModel):
+class Mixture(OwnModel):
     """A Sionna `ChannelModel` that takes each example of a batch from one member, at random.
 
     A member gets its share of the batch, rounded up or down at random, and draws only that share.
@@ -28,8 +29,8 @@ class Mixture(FixedSettings, ChannelModel):
 
     Args:
         models: ours or Sionna's, with the same numbers of receivers, transmitters and antennas,
-            and one precision. A member's topology has a batch as large as the mixture's, or as its
-            own share, rounded up.
+            and one direction and precision. A member's topology has a batch as large as the
+            mixture's, or as its own share, rounded up.
         weights: each member's share, in any scale. None makes them equal.
     """
 
@@ -41,27 +42,66 @@ class Mixture(FixedSettings, ChannelModel):
             if isinstance(model, type) or not callable(model):
                 shown = _checks.shown(model)
                 raise TypeError(f"models[{number}]={shown} is not valid: give a channel model.")
-        placement = {name: _shared(models, name) for name in ("precision", "device")}
+        _agreed(models, "direction", [asked(x).link_direction() for x in models])
+        placement = {
+            name: _agreed(models, name, [getattr(x, name, None) for x in models])
+            for name in ("precision", "device")
+        }
         super().__init__(**_arguments.placement(**placement))
         shares = _shares(weights, len(models))
         self._like = xp.scalar(self.precision, getattr(self, "device", None))
         self._has_seen_levels = False
+        self._warnings = _checks.OnceEach()
+        self._hold(models)
+        self._fix(weights=shares)
+
+    def _hold(self, models: Sequence[Any]) -> None:
         for number, model in enumerate(models):
             xp.hold_part(self, f"_member_{number}", model)
-        self._fix(models=tuple(models), weights=shares)
+        self._fix(models=tuple(models))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle has no record of its warnings."""
+        restore: Any = getattr(super(), "__setstate__", None) or self.__dict__.update
+        restore({"_warnings": _checks.OnceEach(), **state})
 
     def __copy__(self) -> "Mixture":
-        """In a copy, our members have topologies of their own."""
-        members = [copy.copy(x) if isinstance(x, RayChannel | Mixture) else x for x in self.models]
-        if type(self) is Mixture:
-            return Mixture(members, self.weights)
-        twin: Any = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        """In a copy, the members have topologies of their own."""
+        twin = self._twin()
+        Mixture._hold(twin, [asked(x).detached_copy() for x in self.models])
         return twin
+
+    def leaf_models(self) -> list[Any]:
+        return [leaf for x in self.models for leaf in asked(x).leaf_models()]
+
+    def placed_models(self) -> list[Any]:
+        if type(self).set_topology is not Mixture.set_topology:
+            return [self]
+        return [placed for x in self.models for placed in asked(x).placed_models()]
+
+    def link_direction(self) -> str | None:
+        return _agreed(self.models, "direction", [asked(x).link_direction() for x in self.models])
+
+    @xp.entry_point
+    def has_own_batch(self) -> bool:
+        return any(asked(x).has_own_batch() for _, x in self._drawing())
+
+    @xp.entry_point
+    def is_set_per_example(self) -> bool:
+        return any(asked(x).is_set_per_example() for _, x in self._drawing())
+
+    def defining_parts(self) -> Any:
+        return [self.models, self.weights]
+
+    def route_for(self, purpose: Purpose) -> Route:
+        return route_by_parts(self, Mixture)
+
+    def prepared_output(self, output: OutputGrid) -> OutputGrid:
+        return output._replace(parts=tuple(asked(x).prepared_output(output) for x in self.models))
 
     def set_topology(self, *args: Any, **kwargs: Any) -> None:
         """Calls `set_topology` of every member that has one."""
-        placed = [x for x in self.models if _takes_topology(x)]
+        placed = [x for x in self.models if asked(x).placed_models()]
         if not placed:
             raise ValueError("No member of this mixture takes a topology: leave out set_topology.")
         for model in placed:
@@ -73,26 +113,38 @@ class Mixture(FixedSettings, ChannelModel):
     ) -> tuple[Tensor, Tensor]:
         """`(a, tau)`, as from any Sionna model. With a topology, `batch_size` may be left out."""
 
-        def paths(model: Any, count: Any) -> list[Tensor]:
-            return list(model(count, num_time_steps, sampling_frequency)[:2])
+        def paths(number: int, count: Any) -> list[Tensor]:
+            return list(self.models[number](count, num_time_steps, sampling_frequency)[:2])
 
-        a, tau = self.mixed(paths, batch_size, False)
+        a, tau = self._mixed(paths, batch_size, False)
         return a, tau
 
-    def mixed(
-        self, draw: Callable[[Any, Any], list[Tensor]], batch_size: Any, is_normalized: bool
+    def draw_response(self, purpose: Purpose, output: OutputGrid, batch_size: Any) -> Tensor:
+        """For our blocks. Each member takes its own quickest way, with no padding."""
+
+        def response(number: int, count: Any) -> list[Tensor]:
+            route = asked(self.models[number]).route_for(purpose)
+            return [response_of(route, purpose, output.parts[number], count)]
+
+        return self._mixed(response, batch_size, output.normalize)[0]
+
+    @xp.entry_point
+    def _drawing(self) -> list[tuple[int, Any]]:
+        return [(n, x) for n, x in enumerate(self.models) if self.weights[n] > 0]
+
+    def _mixed(
+        self, draw: Callable[[int, Any], list[Tensor]], batch_size: Any, is_normalized: bool
     ) -> list[Tensor]:
-        """One batch of `draw(member, count)`, which gives `[a, tau]` or `[response]`."""
+        """One batch of `draw(member's number, count)`, which gives `[a, tau]` or `[response]`."""
         batch_size = _checked_size(batch_size)
-        members = [(n, x) for n, x in enumerate(self.models) if self.weights[n] > 0]
-        drawn = {n: draw(x, None) for n, x in members if _has_own_batch(x)}
+        members = self._drawing()
+        drawn = {n: draw(n, None) for n, x in members if asked(x).has_own_batch()}
         if batch_size is None:
             batch_size = _largest_batch(drawn)
         for number, model in members:
             if number not in drawn:
-                is_whole = isinstance(model, RayChannel) and model.synthesizer.is_set_per_example
-                share = 1.0 if is_whole else self.weights[number]
-                drawn[number] = draw(model, _count(share, batch_size, self._like))
+                share = 1.0 if asked(model).is_set_per_example() else self.weights[number]
+                drawn[number] = draw(number, _count(share, batch_size, self._like))
         return self._joined({n: drawn[n] for n, _ in members}, batch_size, is_normalized)
 
     @xp.entry_point
@@ -105,10 +157,45 @@ class Mixture(FixedSettings, ChannelModel):
             self._warn_of_levels(drawn)
         parts = list(drawn.values())
         lengths = [xp.shape(part[0])[0] for part in parts]
-        rows = _rows([self.weights[n] for n in drawn], lengths, batch_size, self._like)
+        rows = self._rows(lengths, batch_size)
         if len(parts[0]) == 2:
             parts = _with_one_path_axis(parts)
         return [xp.take(xp.concatenate(list(x), 0), rows, 0) for x in zip(*parts, strict=True)]
+
+    def _rows(self, lengths: list[Any], batch_size: Any) -> Tensor:
+        """`[batch]`: each example's row among all the members' draws, laid end to end.
+
+        The examples fall in a random order on points that lie 1 apart from a random start, and each
+        member owns a stretch of that line. So its count never exceeds its share, rounded up. Where
+        it is rounded down, a row is spare, and that must favour no stored link and no place.
+        """
+        like = xp.asdouble(self._like, self._like)
+        u = xp.uniform([batch_size + 1], like)
+        points = xp.asarray(xp.argsort(u[1:]), like) + u[0]
+        turn = xp.sum(u[1:], 0) % 1  # uniform, and independent of the order
+        total = xp.asarray(batch_size, like)
+        members = self._drawing()
+        starts = itertools.accumulate([0.0, *[self.weights[n] for n, _ in members]])
+        edges = [start * total for start in list(starts)[:-1]] + [total + 1]
+        rows = 0 * points
+        offset = 0 * total
+        for index, (_, model) in enumerate(members):
+            member = asked(model)
+            length = xp.asarray(lengths[index], like)
+            is_its = (points >= edges[index]) & (points < edges[index + 1])
+            own = xp.minimum(xp.floor(points - edges[index]), length - 1)
+            ring = None if member.is_set_per_example() else member.stored_position()
+            if ring is not None:
+                spare = length - xp.count(is_its, 0, like)
+                ring.move_to(ring.position() - xp.asint64(spare, like))
+            else:
+                if member.has_own_batch():
+                    own = (own + xp.floor(turn * length)) % length
+                # A member that drew the whole batch gives example i its own example i.
+                own = xp.where(length == total, xp.arange(batch_size, like), own)
+            rows = xp.where(is_its, offset + own, rows)
+            offset = offset + length
+        return xp.asindex(rows, like)
 
     def _check_shapes(self, drawn: dict[int, list[Tensor]], batch_size: Any) -> None:
         shapes = {number: list(part[0].shape) for number, part in drawn.items()}
@@ -141,18 +228,13 @@ class Mixture(FixedSettings, ChannelModel):
             )
 
 
-def is_plain_mixture(model: Any) -> bool:
-    """Whether its members may be asked in its place."""
-    return isinstance(model, Mixture) and type(model).__call__ is Mixture.__call__
-
-
 def _named(models: Sequence[Any], number: int) -> str:
     return f"models[{number}] ({type(models[number]).__name__})"
 
 
-def _shared(models: Sequence[Any], name: str) -> Any:
-    """The members' precision or device."""
-    values = {n: getattr(x, name) for n, x in enumerate(models) if hasattr(x, name)}
+def _agreed(models: Sequence[Any], name: str, each: list[Any]) -> Any:
+    """The one value that the members have for a setting. None stands for having none."""
+    values = {number: value for number, value in enumerate(each) if value is not None}
     first = next(iter(values), 0)
     for number, value in values.items():
         if value != values[first]:
@@ -169,23 +251,6 @@ def _shares(weights: Any, count: int) -> tuple[float, ...]:
     if values.shape != (count,) or values.min() < 0 or values.max() == 0:
         raise ValueError(f"weights={_checks.shown(weights)} is not valid: give {wanted}.")
     return tuple((values / values.sum()).tolist())
-
-
-def _takes_topology(model: Any) -> bool:
-    if isinstance(model, Mixture):
-        return any(map(_takes_topology, model.models))
-    return hasattr(model, "set_topology")
-
-
-@xp.entry_point
-def _has_own_batch(model: Any) -> bool:
-    """Whether a topology fixes its batch."""
-    if isinstance(model, Mixture):
-        return True in [_has_own_batch(x) for x in model.models]
-    if not isinstance(model, RayChannel):
-        return hasattr(model, "set_topology")
-    store = getattr(model.ray_source, "topologies", None)
-    return store is not None and store.outline() is not None
 
 
 @xp.entry_point
@@ -209,28 +274,6 @@ def _count(share: float, batch_size: Any, like: Tensor) -> Any:
     if not _checks.is_tensor(batch_size):
         return math.ceil(share * batch_size)
     return xp.asindex(-xp.floor(-share * xp.asdouble(batch_size, like)), like)
-
-
-def _rows(shares: list[float], lengths: list[Any], batch_size: Any, like: Tensor) -> Tensor:
-    """`[batch]`: each example's row among all the members' draws, laid end to end.
-
-    The examples fall in a random order on points that lie 1 apart from a random start, and each
-    member owns a stretch of that line. So its count never exceeds its share, rounded up.
-    """
-    like = xp.asdouble(like, like)
-    u = xp.uniform([batch_size + 1], like)
-    points = xp.asarray(xp.argsort(u[1:]), like) + u[0]
-    total = xp.asarray(batch_size, like)
-    rows = 0 * points
-    offset = 0 * total
-    for start, length in zip(itertools.accumulate([0.0, *shares]), lengths, strict=False):
-        length = xp.asarray(length, like)
-        in_turn = xp.minimum(xp.floor(points - start * total), length - 1)
-        # A member that drew the whole batch gives example i its own example i.
-        own = xp.where(length == total, xp.arange(batch_size, like), in_turn)
-        rows = xp.where(points >= start * total, offset + own, rows)
-        offset = offset + length
-    return xp.asindex(rows, like)
 
 
 def _with_one_path_axis(parts: list[list[Tensor]]) -> list[list[Tensor]]:
@@ -259,9 +302,10 @@ def _padded(x: Tensor, axis: int, length: int) -> Tensor:
 
 def _level_db(model: Any, part: list[Tensor]) -> float:
     """A member's path loss, as a gain. Where a graph hides it, what its kind of model has."""
-    is_system_level = hasattr(model, "set_topology") and not isinstance(model, Mixture)
-    if not getattr(model, "enable_pathloss", True):
+    leaves = [x for x in asked(model).leaf_models() if getattr(x, "enable_pathloss", True)]
+    if not leaves:
         return 0.0
+    is_system_level = all(hasattr(x, "set_topology") for x in leaves)
     if xp.is_eager():
         powers = xp.abs(xp.without_gradient(part[0])) ** 2
         powers = xp.sum(powers, 5) if len(part) == 2 else powers

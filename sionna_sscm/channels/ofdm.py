@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from sionna.phy import channel as sionna_channel
 from sionna.phy.ofdm import ResourceGrid
 
@@ -11,9 +12,9 @@ from ..backend import Tensor
 from ..rays import Rays
 from ..synthesis.columns import Columns, resource_subcarriers, subcarriers_at
 from .block import ChannelBlock, fits_exactly
+from .contract import OwnModel, asked
 from .generator import Generator, placement_for, sharing_warning
-from .ray_channel import RayChannel
-from .route import IN_FREQUENCY, warn_once
+from .route import IN_FREQUENCY, Route
 
 _SIGNAL_AXES = "num_tx, num_tx_ant, num_ofdm_symbols, fft_size"
 
@@ -41,7 +42,7 @@ class GenerateOFDMChannel(Generator, sionna_channel.GenerateOFDMChannel):
         **kwargs: Any,
     ) -> None:
         placement = placement_for(channel_model, precision, device)
-        if isinstance(channel_model, RayChannel):
+        if isinstance(channel_model, OwnModel):
             _checks.instance("resource_grid", resource_grid, ResourceGrid, "a Sionna ResourceGrid")
         super().__init__(channel_model, resource_grid, normalize_channel, **placement, **kwargs)
         self._grids_frequencies = self._frequencies
@@ -57,11 +58,30 @@ class GenerateOFDMChannel(Generator, sionna_channel.GenerateOFDMChannel):
         like = xp.scalar(self.precision, getattr(self, "device", None))
         size = int(self._num_subcarriers)
         spacing = float(self._subcarrier_spacing)
+        if self._is_edited():
+            self._grids_frequencies = None
+        self._seen_frequencies = self._frequencies_now()
         if self._frequencies is self._grids_frequencies:
             columns: Columns = resource_subcarriers(size, spacing, like)
         else:
             columns = subcarriers_at(self._frequencies, like)
         return int(self._num_ofdm_symbols), float(self._sampling_frequency), columns
+
+    def route(self) -> Route:
+        if type(self) is not GenerateOFDMChannel and self._is_edited():
+            self._prepare()
+        return super().route()
+
+    @xp.entry_point
+    def _is_edited(self) -> bool:
+        """Whether the frequencies were changed in place, as PyTorch allows."""
+        seen = vars(self).get("_seen_frequencies")
+        now = None if seen is None else self._frequencies_now()
+        return now is not None and now != seen
+
+    def _frequencies_now(self) -> bytes | None:
+        values = xp.value_of(self._frequencies) if xp.is_eager() else None
+        return None if values is None else np.asarray(values).tobytes()
 
     def __call__(
         self, batch_size: Any = None, *, rays: Rays | None = None, start_time: Any = 0.0
@@ -72,10 +92,9 @@ class GenerateOFDMChannel(Generator, sionna_channel.GenerateOFDMChannel):
             Complex `[batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, fft_size]`.
         """
         h = super().__call__(batch_size, rays=rays, start_time=start_time)
-        if isinstance(self._cir_sampler, RayChannel):
-            num_tx = getattr(self._read_setting("resource_grid"), "num_tx", 1)
-            warning = sharing_warning("resource_grid", [num_tx], list(h.shape[3:]))
-            warn_once(self._cir_sampler, "senders", warning)
+        num_tx = getattr(self._read_setting("resource_grid"), "num_tx", 1)
+        warning = sharing_warning("resource_grid", [num_tx], list(h.shape[3:]))
+        asked(self._cir_sampler).warn_once("senders", warning)
         return h
 
 

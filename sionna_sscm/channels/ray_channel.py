@@ -4,8 +4,6 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-from sionna.phy.channel import ChannelModel
-
 from .. import _arguments, _checks, _reprs
 from .. import backend as xp
 from .._arguments import checked
@@ -14,6 +12,7 @@ from .._units import SPEED_OF_LIGHT
 from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
 from ..rays import Guarantees, Rays
+from ..synthesis import late_paths
 from ..synthesis.columns import subcarriers_at
 from ..synthesis.conversions import cir_to_ofdm_channel
 from ..synthesis.output_grid import OutputGrid
@@ -21,8 +20,9 @@ from ..synthesis.short_axis import ShortAxis
 from ..synthesis.synthesizer import Synthesizer
 from ..synthesis.time_grid import every_step
 from ..tunables import Tunable
-from .fixed_settings import FixedSettings
-from .route import PATHS, RESPONSE, SWEEP, rays_for, route_of, warn_once
+from .contract import OwnModel
+from .responses import checked_start
+from .route import PATHS, RESPONSE, SWEEP, Purpose, Route, rays_for, route_of
 
 
 class RaySource(Protocol):
@@ -36,6 +36,9 @@ class RaySource(Protocol):
 
     def draw(self, batch_size: Any) -> Rays:
         """The next batch."""
+
+    def foretaste(self) -> Rays | None:
+        """Some links like those to come, if that can be told. It leaves no trace."""
 
 
 class BeamSweep(NamedTuple):
@@ -70,7 +73,7 @@ def also_without_batch_size(call: Callable[..., Any]) -> Callable[..., Any]:
     return wrapper
 
 
-class RayChannel(FixedSettings, ChannelModel):
+class RayChannel(OwnModel):
     """A subclass sets `_ray_source`. `NYUSSCM` describes the arguments.
 
     The rest of the package reaches a model through `ray_source` and `synthesizer`.
@@ -180,6 +183,29 @@ class RayChannel(FixedSettings, ChannelModel):
         self._refuse_a_move()
         return self._ray_source
 
+    def link_direction(self) -> str:
+        return "uplink" if self._synthesizer.uplink else "downlink"
+
+    def is_set_per_example(self) -> bool:
+        return self._synthesizer.is_set_per_example
+
+    def route_for(self, purpose: Purpose) -> Route:
+        return route_of(self, RayChannel, purpose)
+
+    def prepared_output(self, output: OutputGrid) -> OutputGrid:
+        synthesizer = self.synthesizer
+        self.warn_once("squint", synthesizer.squint_warning(output.columns))
+        with xp.outside_graphs():  # a compiled call cannot look at its own paths
+            is_due = late_paths.is_due(output.columns, output.warnings)
+            if is_due and (rays := self.ray_source.foretaste()) is not None:
+                synthesizer.check_taps(rays, output)
+        speed = self.ray_source.guarantees().speed.usual + synthesizer.bs.speed.usual
+        return synthesizer.prepared(output, speed)
+
+    def warn_once(self, key: str, warning: str | None) -> None:
+        if xp.runs_python():
+            self._synthesizer.warnings.give(key, warning)
+
     @xp.entry_point
     def sample_rays(self, batch_size: Any = None) -> Rays:
         """The paths of `batch_size` examples, or of the topology's. All randomness is here."""
@@ -271,7 +297,7 @@ class RayChannel(FixedSettings, ChannelModel):
             a, tau = self.cir(rays, num_time_steps, sampling_frequency, **later)
             return cir_to_ofdm_channel(frequencies, a, tau, normalize)
         if xp.runs_python():
-            warn_once(self, "squint", synthesizer.squint_warning(columns))
+            self.warn_once("squint", synthesizer.squint_warning(columns))
         output = synthesizer.prepared(OutputGrid(num_steps, rate, columns, normalize))
         return synthesizer.response(rays, Guarantees(), output, start)
 
@@ -311,10 +337,3 @@ def _time_axis(num_time_steps: Any, sampling_frequency: Any) -> tuple[Any, Any]:
         checked(_checks.integer, "num_time_steps", num_time_steps),
         checked(_checks.positive, "sampling_frequency", sampling_frequency),
     )
-
-
-@xp.entry_point
-def checked_start(start_time: Any) -> Any:
-    """None for a plain zero."""
-    checked(_checks.number, "start_time", start_time)
-    return start_time if _checks.is_tensor(start_time) or start_time else None

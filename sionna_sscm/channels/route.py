@@ -1,6 +1,6 @@
 """Which way a call goes through a model, whose methods a subclass or the user may have replaced.
 
-`route_of` is the only place that asks what is overridden.
+`route_of` and `route_by_parts` are the only places that ask what is overridden.
 """
 
 from typing import Any, NamedTuple
@@ -36,6 +36,7 @@ class Route(NamedTuple):
     through: str | None  # the overridden method to call; None goes straight to the synthesiser
     bypassed: str | None = None  # an overridden method whose effect is lost
     has_own_rays: bool = False  # whether `sample_rays` is overridden
+    has_rays: bool = True  # whether the model has `sample_rays` and `cir` at all
 
     @property
     def gives_paths(self) -> bool:
@@ -49,23 +50,27 @@ class Route(NamedTuple):
 
 @xp.entry_point
 def route_of(model: Any, base: type, purpose: Purpose) -> Route:
-    """A model that is no instance of our `base` is called. What is bypassed is warned of, once."""
-    if not isinstance(model, base):
-        return Route(model, "__call__")
+    """For a model of rays, whose own methods are `base`'s. What is bypassed is warned of."""
     is_shut = purpose.is_inside is not None and _is_overridden(model, base, purpose.is_inside)
     overridden = [name for name in purpose.can_call if _is_overridden(model, base, name)]
     through = overridden[0] if overridden and not is_shut else None
     bypassed = None
     if purpose.can_miss not in (None, through) and _is_overridden(model, base, purpose.can_miss):
         bypassed = purpose.can_miss
-        warn_once(
-            model,
+        model.warn_once(
             purpose.description,
             f"{purpose.description} does not pass through {type(model).__name__}.{bypassed}, so "
             "what that alone changes is left out: override only sample_rays or cir, which every "
             "call takes.",
         )
     return Route(model, through, bypassed, _is_overridden(model, base, "sample_rays"))
+
+
+@xp.entry_point
+def route_by_parts(model: Any, base: type) -> Route:
+    """For a model that is made of others, and has a `draw_response` that equals `base`'s call."""
+    is_replaced = _is_overridden(model, base, "__call__")
+    return Route(model, "__call__" if is_replaced else "draw_response", has_rays=False)
 
 
 def _is_overridden(model: Any, base: type, name: Any) -> bool:
@@ -88,9 +93,3 @@ def rays_for(route: Route, batch_size: Any, given: Rays | None = None) -> tuple[
             f"rays holds a batch of {count}, but the batch size is {batch_size}: make them equal."
         )
     return rays, Guarantees()
-
-
-def warn_once(model: Any, key: str, warning: str | None) -> None:
-    """Once for each model. It is silent under torch.compile, which cannot warn."""
-    if warning is not None and xp.runs_python():
-        model.synthesizer.warnings.give(key, warning)

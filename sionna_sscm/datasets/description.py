@@ -14,10 +14,9 @@ from ..antennas.element_array import ElementArray
 from ..antennas.horn import Horn
 from ..antennas.pattern import Pattern
 from ..antennas.transceiver import Transceiver
-from ..channels.mixture import Mixture
 from ..frames import PathBasis, own_axes
 from ..model import NYUSSCM
-from ..topology.function import TopologyArguments
+from ..synthesis.synthesizer import Synthesizer
 from ..topology.topology import Topology
 from ..topology.tracks import gen_tracks
 
@@ -27,53 +26,28 @@ _FIRST_TOPOLOGY_FIELDS = 8  # these are listed even when unused
 
 def describe_model(model: NYUSSCM) -> dict[str, Any]:
     settings = model.ray_source.settings
-    synthesizer = model.synthesizer
     described = plain(settings, settings)
     del described["type"]
+    return {**described, **describe_synthesizer(model.synthesizer)}
+
+
+def describe_synthesizer(synthesizer: Synthesizer) -> dict[str, Any]:
     added = {
         "spherical_wavefronts": synthesizer.spherical_wavefronts,
         "beam_squint": synthesizer.beam_squint,
         "ut_velocity": plain(synthesizer.ut.velocity.given()),
         "bs_velocity": plain(synthesizer.bs.velocity.given()),
     }
-    described.update({name: value for name, value in added.items() if value})
     return {
-        **described,
+        **{name: value for name, value in added.items() if value},
         "direction": "uplink" if synthesizer.uplink else "downlink",
         "normalize_delays": synthesizer.normalize_delays,
-        "precision": model.precision,
+        "precision": "single" if synthesizer.limit.real_bytes == 4 else "double",
         "ut_array": _describe_antenna(synthesizer.ut),
         "bs_array": _describe_antenna(synthesizer.bs),
         "ut_orientation": plain(synthesizer.ut.orientation.given()),
         "bs_orientation": plain(synthesizer.bs.orientation.given()),
     }
-
-
-def identify_model(model: Any) -> Any:
-    """More than `describe_model`, and for any kind of model: enough to tell it from others."""
-    if isinstance(model, Mixture):
-        return [[identify_model(x) for x in model.models], model.weights]
-    if not isinstance(model, NYUSSCM):
-        return type(model).__name__
-    topology = model.ray_source.topologies.current()
-    described = describe_model(model)
-    for label in ("name", "description", "source"):
-        del described["scenario"][label]
-    return [type(model).__name__, described, topology and describe_topology(topology)]
-
-
-def identify_function(function: Any, probe: TopologyArguments | None) -> Any:
-    """A topology function's arguments and first values, too coarse for rounding to move them."""
-    given: Any = describe_tracks(function)
-    if given is None and isinstance(function, functools.partial):
-        given = [function.args, function.keywords]
-    arguments = {} if probe is None else probe.arguments
-    arrays = {name: _checks.to_numpy(x) for name, x in arguments.items()}
-    firsts = {
-        name: [x.shape, [f"{n:.2g}" if x.dtype.kind == "f" else n for n in x.ravel()[:9].tolist()]]
-        for name, x in arrays.items()
-    }
-    return [given, firsts]
 
 
 def describe_tracks(function: Any) -> dict[str, Any] | None:

@@ -8,14 +8,12 @@ from typing import Any
 from sionna.phy.ofdm import ResourceGrid
 
 from .. import _checks
-from ..channels.mixture import Mixture
+from ..channels.contract import OwnModel, asked, topology_function_for
 from ..channels.ofdm import GenerateOFDMChannel
-from ..channels.ray_channel import RayChannel
-from ..channels.route import IN_FREQUENCY, RAYS, route_of
-from ..model import NYUSSCM
-from ..topology.function import TopologyArguments, TopologyFunction
+from ..channels.route import IN_FREQUENCY, RAYS
+from ..topology.function import TopologyArguments
 from ..topology.topology import Topology
-from . import description, seeds
+from . import identity, seeds
 
 REPEATED_WORLD = (
     "Every draw is from one world at the same places, so the samples repeat, and a test split "
@@ -32,25 +30,19 @@ class Recipe:
 
     def __init__(
         self,
-        model: NYUSSCM | Mixture,
+        model: OwnModel,
         topology: Callable[[int], Any] | None,
         resource_grid: Any,
         normalize_channel: bool,
     ) -> None:
-        if topology is not None and not callable(topology):
-            raise TypeError("topology is not a function: give one from a batch size to a topology.")
         if resource_grid is not None:
             _checks.instance("resource_grid", resource_grid, ResourceGrid, "a Sionna ResourceGrid")
         if _checks.switch("normalize_channel", normalize_channel) and resource_grid is None:
             _checks.warn("normalize_channel=True has no effect on rays: give a resource_grid too.")
-        self.model: Any = copy.copy(model)
-        self.topology_function = (
-            None if topology is None else TopologyFunction(self.model, topology)
-        )
+        self.model: Any = model.detached_copy()
+        self.topology_function = topology_function_for(self.model, topology)
         self.responses: GenerateOFDMChannel | None = None
-        self.route = route_of(
-            self.model, RayChannel, RAYS if resource_grid is None else IN_FREQUENCY
-        )
+        self.route = self.model.route_for(RAYS if resource_grid is None else IN_FREQUENCY)
         self._grid = resource_grid, normalize_channel
         self._settings = seeds.sionnas_settings()
         self._first: tuple[int, TopologyArguments, seeds.States] | None = None
@@ -75,8 +67,8 @@ class Recipe:
         probe = self.probe() if count > _PROBES else None
         return seeds.default_for(
             [
-                description.identify_model(self.model),
-                function and description.identify_function(function.function, probe),
+                identity.identify_model(self.model),
+                function and identity.identify_function(function.function, probe),
                 *more,
             ]
         )
@@ -93,9 +85,24 @@ class Recipe:
                 first = self.topology_function.draw(count - len(earlier), len(earlier))
                 first = TopologyArguments.joined([*earlier, first]) if earlier else first
                 self._first = seed, first, seeds.States.now()
-                (first if probe == count else first.part(0, probe)).set_in(self.model)
+                self.place(first if probe == count else first.part(0, probe), probe, 0)
         if self._grid[0] is not None:
             self.responses = GenerateOFDMChannel(self.model, *self._grid)
+
+    def place(self, drawn: TopologyArguments, count: int, start: int) -> None:
+        """Set what the topology function drew for `count` examples, from number `start` on."""
+        if self.topology_function is not None:
+            self.topology_function.place(self.model.placed_models(), drawn, count, start)
+
+    def from_the_start(self) -> "Recipe":
+        """Itself, or a copy if drawing would move the model on through stored links."""
+        if all(asked(x).stored_position() is None for x in self.model.leaf_models()):
+            return self
+        twin = copy.copy(self)
+        twin.model = self.model.detached_copy()
+        if self.responses is not None:
+            twin.responses = GenerateOFDMChannel(twin.model, *self._grid)
+        return twin
 
     @contextmanager
     def drawing(self, seed: int) -> Iterator[TopologyArguments | None]:
@@ -137,11 +144,6 @@ class Recipe:
             source.topologies.put(usual)
 
     def repeats_one_world(self) -> bool:
-        if isinstance(self.model, Mixture):
+        if self.topology_function is not None:
             return False
-        source = self.model.ray_source
-        placed = source.topologies.current() if self.topology_function is None else None
-        is_fixed = placed and (
-            _checks.is_tensor(placed.world_seed) or placed.kept_draws is not None
-        )
-        return bool(is_fixed and source.settings.enable_spatial_consistency)
+        return any(asked(x).repeats_one_world() for x in self.model.leaf_models())

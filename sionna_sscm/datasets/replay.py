@@ -1,6 +1,8 @@
 """Stored or given rays as a Sionna channel model."""
 
+import copy
 import itertools
+import math
 import os
 from typing import Any
 
@@ -10,11 +12,14 @@ from .. import _arguments, _checks
 from .. import backend as xp
 from .._checks import SizeLimit
 from ..backend import Tensor
+from ..backend.contract import Ring
 from ..channels.ray_channel import RayChannel
 from ..rays import REALS_PER_PATH, Guarantees, Rays, Speed, as_tensor, require_usable
 from . import samples, shard
 from .reader import Dataset
 from .stored_set import require_alike
+
+_FORETASTE = 256  # links
 
 
 class StoredSource:
@@ -55,6 +60,20 @@ class StoredSource:
         self._limit.check("The rays", shape, REALS_PER_PATH, "batch_size")
         chosen = xp.take(self._order, self.cursor.advance(shape[0]), 0)
         return shard.unpack(self._packed, self._first, chosen, self._slots, xp)
+
+    def foretaste(self) -> Rays:
+        count = max(_FORETASTE // math.prod(self._sample_shape[:2]), 1)
+        return shard.unpack(self._packed, self._first, self._order[:count], self._slots, xp)
+
+    def contents(self) -> list[Any]:
+        return [self._packed, self._order]
+
+    def __copy__(self) -> "StoredSource":
+        """It goes on from the same sample, on its own."""
+        twin = object.__new__(StoredSource)
+        vars(twin).update(vars(self), cursor=xp.Cursor(self.num_samples, self._order))
+        twin.cursor.move_to(self.cursor.position())
+        return twin
 
 
 class ReplayChannel(RayChannel):
@@ -138,6 +157,15 @@ class ReplayChannel(RayChannel):
 
     def _shown_settings(self) -> dict[str, Any]:
         return {"samples": self._ray_source.num_samples, **super()._shown_settings()}
+
+    def stored_position(self) -> Ring:
+        return self._ray_source.cursor
+
+    def defining_parts(self) -> Any:
+        return [self._ray_source.contents(), self._synthesizer]
+
+    def detached_copy(self) -> "ReplayChannel":
+        return self._twin(_ray_source=copy.copy(self._ray_source))
 
     # PyTorch calls these two, so that a checkpoint goes on where it was.
     def get_extra_state(self) -> Tensor:

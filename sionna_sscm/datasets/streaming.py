@@ -6,9 +6,8 @@ from typing import Any
 
 from .. import _checks
 from .. import backend as xp
-from ..channels.mixture import Mixture
-from ..channels.route import rays_for
-from ..model import NYUSSCM
+from ..channels.contract import OwnModel
+from ..channels.route import RAYS, rays_for
 from ..rays import Rays
 from . import seeds
 from .recipe import REPEATED_WORLD, Recipe
@@ -17,7 +16,7 @@ _MOST_WORKERS = 1024  # on one rank
 
 
 def stream(
-    model: NYUSSCM | Mixture,
+    model: OwnModel,
     batch_size: int,
     resource_grid: Any = None,
     *,
@@ -33,7 +32,8 @@ def stream(
     come from `seed` alone, not from Sionna's seed, so a new iterator starts over.
 
     Args:
-        model: its topology is taken as it is now. A `Mixture` needs a resource grid.
+        model: its topology is taken as it is now. One without `sample_rays`, such as a
+            `Mixture`, needs a resource grid.
         batch_size: examples in a batch.
         resource_grid: None gives `Rays`, and a grid the frequency response on it.
         normalize_channel: give each link's response unit mean power.
@@ -45,10 +45,12 @@ def stream(
             the model has it.
         places: yield pairs, whose second part is as in `Dataset.batches`.
     """
-    _checks.instance("model", model, NYUSSCM | Mixture, "an NYUSSCM or a Mixture")
-    if isinstance(model, Mixture) and (resource_grid is None or places):
+    _checks.instance("model", model, OwnModel, "an NYUSSCM, or another of this package's models")
+    lacks_rays = resource_grid is None and not model.route_for(RAYS).has_rays
+    if lacks_rays or (places and model.scenario_source() is None):
         raise ValueError(
-            "A Mixture has no rays or places to stream: give a resource_grid, without places=True."
+            f"A {type(model).__name__} has no {'rays' if lacks_rays else 'places'} to stream: give "
+            "a resource_grid, without places=True."
         )
     recipe = Recipe(model, topology, resource_grid, normalize_channel)
     batch_size = _checks.integer("batch_size", batch_size)
@@ -71,9 +73,11 @@ class _Batches:
         self._has_places = places
         self._seed = seed
         self._rank = rank
-        self.runs_users_code = recipe.topology_function is not None or recipe.route.runs_users_code
+        has_scenario = recipe.model.scenario_source() is not None
+        is_plain = has_scenario and recipe.topology_function is None
+        self.runs_users_code = not is_plain or recipe.route.runs_users_code
         recipe.prepare(seeds.derive(self._own_seed(0), seeds.STREAMS, 0), batch_size, batch_size)
-        if isinstance(recipe.model, Mixture):
+        if not has_scenario:
             self.example()  # so that members that do not fit are refused now
             return
         recipe.model.ray_source.shape(batch_size)
@@ -93,7 +97,7 @@ class _Batches:
     def example(self) -> Any:
         """A batch that is in no stream, at the places that the model has."""
         with self._recipe.drawing(seeds.derive(self._seed, seeds.PROBES, 0)):
-            return self._eager_batch()
+            return self._eager_batch(self._recipe.from_the_start())
 
     def _own_seed(self, worker: int) -> int:
         return seeds.derive(self._seed, seeds.STREAMS, self._rank * _MOST_WORKERS + worker)
@@ -113,19 +117,17 @@ class _Batches:
 
     def _with_users_code(self, seed: int) -> Iterator[Any]:
         """Such code draws from Sionna's own generators, and may not survive being traced."""
-        recipe = self._recipe
+        recipe = self._recipe.from_the_start()
         count = self._batch_size
         for index in itertools.count():
             with recipe.drawing(seeds.derive(seed, seeds.STREAMS, index)) as first:
                 if recipe.topology_function is not None:
-                    (first or recipe.topology_function.draw(count, index * count)).set_in(
-                        recipe.model
-                    )
-                batch = self._eager_batch()
+                    drawn = first or recipe.topology_function.draw(count, index * count)
+                    recipe.place(drawn, count, index * count)
+                batch = self._eager_batch(recipe)
             yield batch
 
-    def _eager_batch(self) -> Any:
-        recipe = self._recipe
+    def _eager_batch(self, recipe: Recipe) -> Any:
         if not self._has_places:
             return (recipe.responses or recipe.model.sample_rays)(self._batch_size)
         with recipe.pinned() as pinned:

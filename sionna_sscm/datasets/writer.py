@@ -13,7 +13,7 @@ import numpy as np
 from .. import _checks
 from .._environment import BACKEND, __version__
 from .._progress import progress_bar
-from ..channels.mixture import Mixture
+from ..channels.contract import OwnModel
 from ..model import NYUSSCM
 from . import files, resuming
 from .description import describe_grid
@@ -58,12 +58,12 @@ def create_dataset(
         scheduler: the address of a Dask scheduler whose workers share `folder`.
         progress: show a bar on standard error.
     """
-    if isinstance(model, Mixture):
+    _checks.instance("model", model, OwnModel, "an NYUSSCM")
+    if model.scenario_source() is None:
         raise TypeError(
-            "A Mixture has no rays to store: stream it, or write a set for each of our models and "
-            "give Dataset all the folders."
+            f"A {type(model).__name__} has no rays of its own to store: stream its responses, or "
+            "write a set for each NYUSSCM and give Dataset all the folders."
         )
-    _checks.instance("model", model, NYUSSCM, "an NYUSSCM")
     recipe = Recipe(model, topology, resource_grid, normalize_channel)
     _checks.instance("scheduler", scheduler, str | None, "an address as text, or None")
     workers = _checks.integer("workers", workers)

@@ -1,5 +1,6 @@
 """A scenario as a source of rays, with or without a topology."""
 
+import dataclasses
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -17,9 +18,11 @@ from ..settings import Settings
 from ..topology import advice
 from ..topology.topology import Topology, given_states, merged
 from . import idle_arguments
+from .sampler import Sampler
 
 # As in Sionna, turning an antenna or changing a speed draws no new state or shadowing.
 _LEAVE_KEPT_DRAWS = ("ut_orientations", "bs_orientations", "ut_velocities", "time")
+_FORETASTE = 256  # links
 
 
 class ScenarioSource(NamedTuple):
@@ -120,6 +123,16 @@ class ScenarioSource(NamedTuple):
         for screens in self.screens:
             rays = screens.applied(rays, topology)
         return rays
+
+    def foretaste(self) -> Rays:
+        """Independent drops, from a generator of their own."""
+        los = given_states(self.topologies.visible() or Topology(), self.settings.los)
+        # NLOS links are the longer ones. The time of flight is not known before the places are.
+        settings = dataclasses.replace(
+            self.settings, los=los is True, distance=self.settings.distance or (1.0, 1.0), losses=()
+        )
+        sampler = Sampler(settings, self.like)
+        return sampler.sample([_FORETASTE, 1, 1], None, xp.new_generator(0, self.like), None)
 
     def _advise(self, topology: Topology | None) -> None:
         los = given_states(topology or Topology(), self.settings.los)

@@ -9,6 +9,7 @@ from sionna.phy import config
 from .. import _arguments, _checks, _complex
 from .. import backend as xp
 from ..backend import Tensor
+from . import late_paths
 from .columns import Columns, Taps, subcarriers_at, unit_power_scale
 from .grouping import in_slabs
 
@@ -63,7 +64,9 @@ def cir_to_time_channel(
     if isinstance(first, int) and isinstance(last, int):
         _checks.integer("l_max", last, first)
     taps = Taps(xp.asarray(first, tau), last - first + 1, xp.asarray(bandwidth, tau))
-    return sum_paths(a, tau, taps, normalize)
+    h = sum_paths(a, tau, taps, normalize)
+    late_paths.check_coefficients(taps, a, tau)
+    return h
 
 
 def _lag(name: str, value: Any) -> int:

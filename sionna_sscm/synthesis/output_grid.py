@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from .. import backend as xp
+from .._checks import OnceEach
 from .columns import Columns, UniformGrid
 from .links import Links
 from .squint import SquintTaps
@@ -19,6 +20,9 @@ class OutputGrid(NamedTuple):
     # From `Synthesizer.prepared`:
     steps: Any = None  # the `TimeSteps`
     squint_taps: SquintTaps | None = None
+    # From a block:
+    parts: tuple[Any, ...] = ()  # the grids of the models that a model is made of
+    warnings: OnceEach | None = None
 
     def for_a_signal(self) -> "OutputGrid":
         if not isinstance(self.columns, UniformGrid):

@@ -3,6 +3,7 @@
 Each call makes a `Plan`, and then runs its stages: those in `stages`, or in `per_path`.
 """
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,10 +12,10 @@ from .._checks import OnceEach, SizeLimit
 from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
 from ..rays import Guarantees, Rays, Speed, as_tensors, require_usable
-from . import per_path, squint, stages
+from . import late_paths, per_path, squint, stages
 from .columns import Columns
 from .inspection import inspected
-from .links import Links, advanced, links_of
+from .links import Links, advanced, amplitude_of, links_of
 from .output_grid import OutputGrid, covering
 from .paths import BothEnds
 from .plan import Plan, in_sionnas_order
@@ -121,6 +122,15 @@ class Synthesizer(NamedTuple):
                 )
         return None
 
+    def check_taps(self, rays: Rays, output: OutputGrid) -> None:
+        """Warn if the output is taps that miss a real share of some link's power."""
+        if late_paths.is_due(output.columns, output.warnings):
+            delays = rays.delays
+            if self.normalize_delays:
+                delays = delays - xp.min(xp.where(rays.valid, delays, math.inf), 3)[..., None]
+            powers = rays.powers * amplitude_of(2 * rays.blockage_loss_db)
+            late_paths.check(output.columns, delays, powers, output.warnings)
+
     def plan_for(
         self, rays: Rays, guarantees: Guarantees, output: Any = None, start_time: Any = None
     ) -> tuple[Plan, Links]:
@@ -146,6 +156,7 @@ class Synthesizer(NamedTuple):
         )
         if output is not None:
             links, output = covering(aperture_delay, links, output)
+            self.check_taps(rays, output)
         plan = Plan(
             antennas=antennas,
             output=output,

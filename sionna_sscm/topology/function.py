@@ -53,15 +53,16 @@ class TopologyArguments(NamedTuple):
 class TopologyFunction:
     """As in `set_topology`, what the function leaves out stays as the model has it now.
 
-    A value for each example is taken in turn, round and round.
+    `topologies` are those of the models that are to be placed: one, or a mixture's members.
     """
 
-    def __init__(self, model: Any, function: Callable[[int], Any]) -> None:
+    def __init__(self, topologies: list[Topology | None], function: Callable[[int], Any]) -> None:
         self.function = function
-        store = getattr(getattr(model, "ray_source", None), "topologies", None)
-        topology = None if store is None else store.current()
-        self._kept = {} if topology is None else _on_host(topology)
-        self.has_kept_any = False
+        self._kept = [_KeptArguments(topology) for topology in topologies]
+
+    @property
+    def has_kept_any(self) -> bool:
+        return any(kept.is_used for kept in self._kept)
 
     def draw(self, count: int, start: int = 0) -> TopologyArguments:
         """For the examples from number `start` on."""
@@ -73,12 +74,29 @@ class TopologyFunction:
         else:
             names = [*ARGUMENTS, *map(str, range(len(result)))]
             drawn = TopologyArguments(dict(zip(names, result, strict=False)), len(result))
-        for name, value in self._left_out(drawn.arguments).items():
+        return self._kept[0].added_to(drawn, count, start) if len(self._kept) == 1 else drawn
+
+    def place(self, models: list[Any], drawn: TopologyArguments, count: int, start: int) -> None:
+        """Each of several models keeps what it alone had."""
+        for model, kept in zip(models, self._kept, strict=True):
+            (drawn if len(models) == 1 else kept.added_to(drawn, count, start)).set_in(model)
+
+
+class _KeptArguments:
+    """Those of one model. A value for each example is taken in turn, round and round."""
+
+    def __init__(self, topology: Topology | None) -> None:
+        self._kept = {} if topology is None else _on_host(topology)
+        self.is_used = False
+
+    def added_to(self, drawn: TopologyArguments, count: int, start: int) -> TopologyArguments:
+        arguments = dict(drawn.arguments)
+        for name, value in self._left_out(arguments).items():
             if has_batch_axis(name, value):
                 value = value[np.arange(start, start + count) % len(value)]
-            drawn.arguments[name] = value
-            self.has_kept_any = True
-        return drawn
+            arguments[name] = value
+            self.is_used = True
+        return drawn._replace(arguments=arguments)
 
     def _left_out(self, given: dict[str, Any]) -> dict[str, Any]:
         left = {name: x for name, x in self._kept.items() if given.get(name) is None}
