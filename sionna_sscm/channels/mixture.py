@@ -42,11 +42,8 @@ class Mixture(OwnModel):
             if isinstance(model, type) or not callable(model):
                 shown = _checks.shown(model)
                 raise TypeError(f"models[{number}]={shown} is not valid: give a channel model.")
-        _agreed(models, "direction", [asked(x).link_direction() for x in models])
-        placement = {
-            name: _agreed(models, name, [getattr(x, name, None) for x in models])
-            for name in ("precision", "device")
-        }
+        placement = {name: _shared(models, name) for name in ("precision", "device")}
+        _warn_of_directions(models)
         super().__init__(**_arguments.placement(**placement))
         shares = _shares(weights, len(models))
         self._like = xp.scalar(self.precision, getattr(self, "device", None))
@@ -80,7 +77,7 @@ class Mixture(OwnModel):
         return [placed for x in self.models for placed in asked(x).placed_models()]
 
     def link_direction(self) -> str | None:
-        return _agreed(self.models, "direction", [asked(x).link_direction() for x in self.models])
+        return next(filter(None, [asked(x).link_direction() for x in self.models]), None)
 
     @xp.entry_point
     def has_own_batch(self) -> bool:
@@ -232,9 +229,20 @@ def _named(models: Sequence[Any], number: int) -> str:
     return f"models[{number}] ({type(models[number]).__name__})"
 
 
-def _agreed(models: Sequence[Any], name: str, each: list[Any]) -> Any:
-    """The one value that the members have for a setting. None stands for having none."""
-    values = {number: value for number, value in enumerate(each) if value is not None}
+def _warn_of_directions(models: Sequence[Any]) -> None:
+    """With equal arrays at both ends, no shape would show it."""
+    directions = [asked(x).link_direction() for x in models]
+    if "uplink" in directions and "downlink" in directions:
+        up, down = (_named(models, directions.index(x)) for x in ("uplink", "downlink"))
+        _checks.warn(
+            f"{up} is an uplink, and {down} a downlink, so the BS sends in some examples and "
+            "receives in others: build all members with one direction."
+        )
+
+
+def _shared(models: Sequence[Any], name: str) -> Any:
+    """The members' precision or device."""
+    values = {n: getattr(x, name) for n, x in enumerate(models) if hasattr(x, name)}
     first = next(iter(values), 0)
     for number, value in values.items():
         if value != values[first]:
