@@ -63,6 +63,8 @@ class NYUSSCM(RayChannel):
         normalize_delays: start each link's delays at 0. False gives absolute delays.
         always_generate_lsp: False keeps each link's LOS state, shadowing and wall loss until
             `set_topology` gives more than orientations, velocities or the time, as in Sionna.
+        indoor_los: False is Sionna's rule, by which a UT indoors never has line of sight to a BS
+            outdoors, whatever `los` says. By default it is drawn as for any other UT.
         precision: "single", "double", or None for Sionna's setting.
         device: on Sionna 2 only; None for Sionna's setting.
 
@@ -137,6 +139,7 @@ class NYUSSCM(RayChannel):
         bs_velocity: Any = None,
         num_taps: int | None = None,
         signal_bandwidth: float | None = None,
+        indoor_los: bool = True,
         precision: str | None = None,
         device: str | None = None,
     ) -> None:
@@ -161,6 +164,7 @@ class NYUSSCM(RayChannel):
             follow_geometry=False if follow_geometry is None else follow_geometry,
             k_factor_db=k_factor_db,
             delay_spread=delay_spread,
+            indoor_los=indoor_los,
         )
         super().__init__(
             settings.carrier_frequency,
@@ -224,7 +228,8 @@ class NYUSSCM(RayChannel):
         """A model in place of `sionna_class(*args, **kwargs)`, for a script written for that one.
 
         What the script states is kept, and what it leaves to 3GPP's tables becomes NYU's. An
-        argument that cannot be honoured is named in a warning.
+        argument that cannot be honoured is named in a warning. NYU's links carry fewer streams
+        than 3GPP's, and need `channel_covariances` in place of TDL's: see docs/migrating.md.
 
         Args:
             sionna_class: Sionna's `CDL`, `TDL`, `UMi`, `UMa`, `RMa`, `InH` or `InF`.

@@ -44,6 +44,17 @@ class Settings:
     follow_geometry: bool = added_field(False)
     k_factor_db: Any = added_field(None)  # a mean and a standard deviation
     delay_spread: Any = added_field(None)  # the least and the greatest in s, or "38.901"
+    indoor_los: bool = added_field(True)
+
+    @property
+    def has_wall(self) -> bool:
+        """Whether a building's is among the losses."""
+        return any(isinstance(x, Penetration) and x.building != "car" for x in self.losses)
+
+    @property
+    def hides_indoor_users(self) -> bool:
+        """Whether they have no line of sight. A BS that is indoors itself can always see them."""
+        return not self.indoor_los and not self.scenario.indoor
 
     @property
     def standard_walls(self) -> list[Penetration]:
@@ -59,11 +70,11 @@ class Settings:
                 f"carrier_frequency={self.carrier_frequency:g} is far outside the {band} GHz of "
                 f"scenario {scenario.name!r}, so its statistics are extrapolated."
             )
-        if base := midband.base_of(scenario, self.carrier_frequency):
+        if fix := midband.advice(scenario, self.carrier_frequency):
             _checks.warn(
                 f"carrier_frequency={self.carrier_frequency:g} is in the mid-band, where scenario "
-                f"{scenario.name!r} keeps its 28 GHz statistics and misses NYU's measurements: try "
-                f'scenario="{base}-fr3".'
+                f"{scenario.name!r} keeps its 28 GHz statistics and misses NYU's measurements: "
+                f"{fix}."
             )
         low, high = _FAITHFUL_BANDWIDTHS
         laws = (scenario.los.subpath_delay_ns, scenario.nlos.subpath_delay_ns)

@@ -68,15 +68,16 @@ def _system_level(scenario: str, given: Arguments) -> Arguments:
             del given["car_window_type"]
     # As in Sionna, walls are a part of the path loss.
     walls = walls if given.get("enable_pathloss", True) else []
-    losses = [*(Penetration(wall, STANDARD) for wall in walls), *_blockage(given)]
+    usual = "B" if scenario == "inf" else "A"  # Sionna's default model of blockage
+    losses = [*(Penetration(wall, STANDARD) for wall in walls), *_blockage(given, usual)]
     return {"scenario": scenario, "always_generate_lsp": False, "losses": losses}
 
 
-def _blockage(given: Arguments) -> list[Any]:
+def _blockage(given: Arguments, usual_model: str) -> list[Any]:
     if not given.get("enable_blockage"):
         given.pop("enable_blockage", None)
         return []
-    if any(name in given for name in _SCREENS) and given.get("blockage_model", "B") in ("B", "b"):
+    if given.get("blockage_model", usual_model) in ("B", "b"):
         given.pop("blockage_model", None)
         del given["enable_blockage"]
         return [Screens(*(given.pop(name, None) for name in _SCREENS))]
@@ -143,5 +144,10 @@ def _bound(
 def _with_others(stated: Any, chosen: list[Any]) -> list[Any]:
     """A user's losses take the place of the chosen ones of their kinds. An empty list, of all."""
     stated = listed_losses(stated)
-    kinds = {type(loss) for loss in stated}
-    return [*stated, *(loss for loss in chosen if stated and type(loss) not in kinds)]
+    kinds = {_kind(loss) for loss in stated}
+    return [*stated, *(loss for loss in chosen if stated and _kind(loss) not in kinds)]
+
+
+def _kind(loss: Any) -> tuple[type, bool]:
+    """A car is no wall."""
+    return type(loss), isinstance(loss, Penetration) and loss.building == "car"

@@ -14,6 +14,9 @@ from ..tunables import Tunable
 from .arrays import ArrayGeometry
 from .elements import as_element
 
+_ACROSS = 1e-3
+_FAINT = 1e-15  # gives an antenna without any field a weight
+
 
 class ArrayFields(NamedTuple):
     """Antenna (kind, place) responds with its kind's field times its place's phasor.
@@ -122,7 +125,35 @@ class Array:
     def steered_at(self, state: ArrayState, axes: Tensor, basis: PathBasis) -> Complex:
         """`[links, polarisations, antennas]`: unit-norm weights toward one direction a link."""
         phase = basis.along(components(self.offsets(state, axes)))
-        return xp.times(_complex.phasor(-xp.transpose(phase, [0, 2, 1])), self._shares)
+        weights = xp.times(_complex.phasor(-xp.transpose(phase, [0, 2, 1])), self._shares)
+        return weights * self.in_phase(state, axes, basis) if self.has_own_phases else weights
+
+    @property
+    def has_own_phases(self) -> bool:
+        """Whether antennas of one polarisation may differ in more than their places."""
+        return self.num_kinds > self._shares.shape[0]
+
+    def in_phase(self, state: ArrayState, axes: Tensor, basis: PathBasis) -> Complex:
+        """`[links, polarisations, antennas]`: the phasors that undo the patterns' own phases.
+
+        Each field is projected on that of the strongest antenna of its polarisation.
+        """
+        fields = [_complex.widened(x) for x in self.patterns(state, axes, basis).fields]
+        fields = [xp.each(xp.transpose, x, [0, 2, 1]) for x in fields]
+        power = _complex.total([x.real * x.real + x.imag * x.imag for x in fields])
+        strongest = xp.asarray(xp.argmax(power * self._shares, 2), power)[..., None]
+        is_strongest = xp.asarray(xp.arange(self.count, power) == strongest, power)
+        projections = [
+            xp.each(xp.expand, xp.each(xp.sum, xp.times(x, is_strongest), 2), 2)
+            * _complex.conjugate(x)
+            for x in fields
+        ]
+        projection = _complex.total(projections)
+        # A field at right angles to the strongest has no phase to speak of, and is left as it is.
+        both = _complex.root(power * xp.sum(power * is_strongest, 2)[..., None])
+        real = projection.real + _ACROSS * both + _FAINT
+        size = xp.hypot(real, projection.imag)
+        return xp.fast_complex(real / size, projection.imag / size)
 
     def _for_each_antenna(self, field: Any) -> Any:
         return xp.each(xp.take, field, self._kind_of, 1)

@@ -5,11 +5,15 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
+from sionna.phy import config
 from sionna.phy.mimo import grid_of_beams_dft
 
 from .. import _checks
+from .. import backend as xp
 from .._units import SPEED_OF_LIGHT
+from ..frames import PathBasis, own_axes
 from . import arrays
+from .array_fields import Array
 
 
 def steering_weights(
@@ -22,6 +26,8 @@ def steering_weights(
     distance: Any = None,
 ) -> np.ndarray:
     """Unit-norm weights that steer an array at given directions, or focus it on points.
+
+    They undo the phases of the elements' places, and any by which their patterns differ.
 
     Args:
         array: a Sionna antenna array, or an `ElementArray`.
@@ -41,7 +47,11 @@ def steering_weights(
     carrier = _checks.carrier_frequency(carrier_frequency)
     arrays.warn_of_other_carrier("array", array, carrier)
     leads = _leads(geometry, azimuth, zenith, orientation, distance)
-    return _for_each_polarization(np.exp(-2j * math.pi * carrier * leads), geometry)
+    weights = _for_each_polarization(np.exp(-2j * math.pi * carrier * leads), geometry)
+    if geometry.kind_of.max() < len(geometry.polarizations()):
+        return weights
+    local = np.broadcast_to(_directions(azimuth, zenith, orientation), (*leads.shape[:-1], 3))
+    return weights * _own_phases(geometry, local.reshape(-1, 3)).reshape(weights.shape)
 
 
 def steering_delays(
@@ -85,6 +95,11 @@ def dft_weights(array: Any, oversampling_v: int = 1, oversampling_h: int = 1) ->
         raise TypeError(
             "array is no grid of rows and columns, as a panel is: use steering_weights."
         )
+    if len(geometry.groups) > 2:
+        _checks.warn(
+            "array has elements with patterns of their own, whose phases a DFT codebook leaves "
+            "out: use steering_weights."
+        )
     _check_size(rows * columns * vertical * horizontal, geometry, "the oversampling")
     grid = grid_of_beams_dft(rows, columns, vertical, horizontal, precision="double")
     beams = _checks.to_numpy(grid).reshape(-1, rows * columns)  # Sionna goes down each column
@@ -119,14 +134,37 @@ def _leads(
             "is shaped like the azimuth."
         ) from None
     _check_size(math.prod(shape), geometry, "the directions")
-    parts = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)
-    rotation = Rotation.from_euler("ZYX", orientation.reshape(-1, 3)).as_matrix()
-    local = np.stack(np.broadcast_arrays(*parts), -1) @ rotation.reshape(*orientation.shape, 3)
+    local = _directions(azimuth, zenith, orientation)
     positions = geometry.positions()
     curvature = curvature[..., None]
     # R - |R u - r|, in a form that holds as R grows without bound.
     gained = 2 * local @ positions.T - curvature * (positions**2).sum(1)
     return gained / (1 + np.sqrt(np.maximum(1 - curvature * gained, 0))) / SPEED_OF_LIGHT
+
+
+def _directions(azimuth: Any, zenith: Any, orientation: Any) -> np.ndarray:
+    """`[..., num_beams, 3]`: unit vectors in the array's own frame."""
+    azimuth, zenith, orientation = (
+        np.atleast_1d(_checks.to_numpy(x)).astype(float) for x in (azimuth, zenith, orientation)
+    )
+    parts = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)
+    rotation = Rotation.from_euler("ZYX", orientation.reshape(-1, 3)).as_matrix()
+    return np.stack(np.broadcast_arrays(*parts), -1) @ rotation.reshape(*orientation.shape, 3)
+
+
+def _own_phases(geometry: arrays.ArrayGeometry, directions: np.ndarray) -> np.ndarray:
+    """`[directions, polarisations, num_ant]`: see `Array.in_phase`."""
+    elements = (group.element for group in geometry.groups)
+    owner = next((element for element in elements if hasattr(element, "precision")), config)
+    like = xp.scalar(owner.precision, getattr(owner, "device", None))
+    x, y, z = directions.T
+    angles = np.stack([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)], 1)[..., None]
+    with xp.outside_graphs():
+        array = Array(geometry, 1.0, like)
+        upright = own_axes(xp.asarray(0 * directions, like))
+        phasors = array.in_phase(array.read(), upright, PathBasis.of(xp.asarray(angles, like)))
+        found = _checks.to_numpy(xp.joined(phasors)).astype(complex)
+    return found / np.abs(found)
 
 
 def _angles(name: str, value: Any) -> np.ndarray:

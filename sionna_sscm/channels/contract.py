@@ -20,6 +20,17 @@ from .route import Purpose, Route
 if TYPE_CHECKING:
     from ..sources.source import ScenarioSource
 
+# Attributes of Sionna's CDL and TDL, whose paths are one table for all links.
+_TABLES_ATTRIBUTES = {
+    "delays": "sample_rays(batch_size).delays has each link's own",
+    "powers": "sample_rays(batch_size).powers has each link's own",
+    "mean_powers": "sample_rays(batch_size).powers has each link's own",
+    "mean_power_los": "sample_rays(batch_size).powers[..., 0] has each LOS link's own",
+    "k_factor": "the argument k_factor_db sets it, and analysis.k_factor_db measures each link's",
+    "num_clusters": "sample_rays(batch_size).cluster numbers each link's, and num_taps sets the "
+    "length of the path axis",
+}
+
 
 class Answers:
     """The questions, with the answers of a model that has no parts, rays or topology."""
@@ -79,6 +90,7 @@ class Answers:
 class OwnModel(Answers, FixedSettings, ChannelModel):
     """The base of this package's models. It sets `_warnings`, or overrides `warn_once`."""
 
+    _NEAREST = _TABLES_ATTRIBUTES
     _warnings: _checks.OnceEach
 
     def leaf_models(self) -> list[Any]:

@@ -24,6 +24,8 @@ class FixedSettings:
     guard reads it. Leave it so: every simpler guard that was tried breaks released subclasses.
     """
 
+    _NEAREST: dict[str, str] = {}  # for attributes that it lacks, and its Sionna counterpart has
+
     def _fix(self, **settings: Any) -> None:
         for name, value in settings.items():
             if isinstance(value, np.ndarray):  # an edit in place would change nothing either
@@ -52,9 +54,11 @@ class FixedSettings:
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("_") and name in vars(self).get("_fixed_settings", ()):
             return self._read_setting(name)
-        if BACKEND == "torch":  # which finds parameters and submodules there
+        # PyTorch keeps parameters and submodules apart from the other attributes.
+        if BACKEND == "torch" and (name not in self._NEAREST or _is_registered(self, name)):
             return super().__getattr__(name)  # type: ignore[misc]
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        hint = f", as its paths are drawn: {self._NEAREST[name]}." if name in self._NEAREST else ""
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}{hint}")
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in vars(self).get("_guarded", ()) and not _defines(type(self), name):
@@ -71,6 +75,10 @@ class FixedSettings:
             kept = {key: x for key, x in settings.items() if key != name}
             vars(self).update(_fixed_settings=kept, _guarded=vars(self)["_guarded"] - {name})
         super().__setattr__(name, value)
+
+
+def _is_registered(module: Any, name: str) -> bool:
+    return any(name in vars(module).get(x, ()) for x in ("_parameters", "_buffers", "_modules"))
 
 
 def _defines(kind: type, name: str) -> bool:

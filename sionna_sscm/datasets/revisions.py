@@ -48,6 +48,7 @@ def revisions(
     scenario = settings.scenario
     losses = settings.losses
     heights = scenario.bs_height if topology is None else topology.bs_positions()[..., 2]
+    ends = model.synthesizer.ut, model.synthesizer.bs
     has_rain = any(isinstance(x, Atmosphere) and x.rain_rate_mm_per_h for x in losses)
     applies = {
         _BOUNDED: any(
@@ -81,6 +82,8 @@ def revisions(
         _CLOCK: any(isinstance(x, Screens) and x.velocities is not None for x in losses)
         and model.precision == "single"
         and not settings.enable_spatial_consistency,
+        17: settings.has_wall and any(x.building == "car" for x in settings.standard_walls),
+        18: has_responses and any(x.is_steered and x.array.has_own_phases for x in ends),
     }
     return [number for number, found in applies.items() if found]
 

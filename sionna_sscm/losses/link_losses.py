@@ -1,6 +1,7 @@
 """The extra losses that all paths of a link share."""
 
 from collections.abc import Callable
+from typing import Any
 
 from .. import backend as xp
 from ..backend import Tensor
@@ -35,15 +36,19 @@ class LinkLosses:
         return self._asked or (self._unasked if has_in_state else [])
 
     def fields(
-        self, distance: Tensor, indoor: Tensor | None, normal_for: Callable[[int], Tensor]
+        self, distance: Tensor, indoor: Any, normal_for: Callable[[int], Tensor]
     ) -> dict[str, Tensor]:
-        """`Rays` fields, `[links, 1]`. `normal_for` gives a wall's normal draw by its number."""
+        """`Rays` fields, `[links, 1]`. `indoor` is a mask, or a bool for all.
+
+        `normal_for` gives a wall's normal draw by its number.
+        """
         penetration = 0 * distance
-        for number, (mean, std) in enumerate(self.walls(indoor is not None)):
+        is_uniform = isinstance(indoor, bool)
+        for number, (mean, std) in enumerate(self.walls(not is_uniform)):
             penetration = penetration + mean + std * normal_for(number)
         return {
             "penetration_loss_db": (
-                penetration if indoor is None else xp.where(indoor, penetration, 0.0)
+                penetration if is_uniform else xp.where(indoor, penetration, 0.0)
             ),
             "foliage_loss_db": 0 * distance + self._foliage_db,
             "atmospheric_loss_db": self._air_db_per_m * distance,

@@ -81,8 +81,9 @@ class Foliage:
 class Penetration:
     """Loss into a `building` of "low" or "high" loss, or into a "car".
 
-    A building's applies to the UTs that a topology's `in_state` marks, and without that to all.
-    A car's applies to those that `in_car` marks, and without that to all that are not indoors.
+    A building's applies to the UTs that a topology's `in_state` marks, and without that to all
+    that `in_car` does not. A car's applies to those that `in_car` marks, and without that to all
+    that are not indoors.
 
     Args:
         building: "low" or "high", or with 3GPP's laws "car".

@@ -10,6 +10,7 @@ from ..settings import Settings
 from ..steps.direct_path import Line
 from ..steps.draws import Draws
 from ..steps.path_loss import draw_distance
+from ..topology.occupancy import occupancy, on_links
 from ..topology.topology import NEAREST, Topology, given_states
 
 _TINY = 1e-9  # m
@@ -28,7 +29,7 @@ class Geometry(NamedTuple):
     ut_height: Tensor
     los: Any  # a bool, a mask, or None: to be drawn
     line: Line | None  # from the BS to the UT
-    indoor: Tensor | None
+    indoor: Any  # a mask, or a bool for all
 
 
 def draw_geometry(draws: Draws, settings: Settings) -> Geometry:
@@ -45,7 +46,7 @@ def draw_geometry(draws: Draws, settings: Settings) -> Geometry:
     ut_height = draws.full(scenario.ut_height, 1)
     # The UT stands on the +x axis, where the default orientations face each other.
     line = Line(0 * distance, 0 * distance) if settings.follow_geometry else None
-    return Geometry(distance, distance, scenario.bs_height, ut_height, los, line, None)
+    return Geometry(distance, distance, scenario.bs_height, ut_height, los, line, settings.has_wall)
 
 
 def link_distance(square: Tensor) -> Tensor:
@@ -53,10 +54,10 @@ def link_distance(square: Tensor) -> Tensor:
     return xp.where(square >= NEAREST**2, xp.sqrt(xp.maximum(square, 1.0)), math.nan)
 
 
-def measure_geometry(topology: Topology, default_los: bool | None) -> Geometry:
+def measure_geometry(topology: Topology, settings: Settings) -> Geometry:
     """The links of a topology."""
     per_link = topology.per_link
-    los = given_states(topology, default_los)
+    los = given_states(topology, settings.los)
     bs = topology.bs_positions()
     ut = topology.ut_loc[:, None]
     x, y, z = [per_link(part) for part in xp.unstack(ut - bs, 3)]
@@ -71,7 +72,7 @@ def measure_geometry(topology: Topology, default_los: bool | None) -> Geometry:
         ut_height=per_link(ut[..., 2]),
         los=los if los is None or isinstance(los, bool) else per_link(los),
         line=Line(xp.arctan2(y, x), xp.arctan2(z, distance_2d)),
-        indoor=None if topology.in_state is None else per_link(topology.in_state[:, None]),
+        indoor=on_links(occupancy(settings, topology).indoors, topology),
     )
 
 

@@ -9,6 +9,8 @@ from .. import _checks
 from ..antennas.transceiver import Transceiver
 from ..scenarios.losses import Screens, SelfBlockage
 from ..settings import Settings
+from ..topology.occupancy import occupancy
+from ..topology.topology import Topology
 
 Findings = Iterator[tuple[str, str]]
 
@@ -18,6 +20,8 @@ def when_built(settings: Settings, ut: Transceiver, bs: Transceiver) -> Findings
     for end in (bs,) if has_body else (ut, bs):
         if end.antenna is None and end.orientation.tensor() is not None:
             yield _idle(end.orientation.name, f"on an isotropic antenna: give {end.name}_array too")
+    if not settings.indoor_los and settings.scenario.indoor:
+        yield _idle("indoor_los=False", "where the BS is indoors too: leave it out")
     if ut.velocity.given() is not None and settings.max_speed:
         yield _idle("min_speed or max_speed", "beside ut_velocity: leave one of them out")
 
@@ -45,6 +49,14 @@ def when_drawn(settings: Settings, topology: Any, los: Any) -> Findings:
         yield _idle("k_factor_db", "without line of sight: leave it out, or give los=True")
     if los is True and settings.nlos_follows_bearing:
         yield _idle("nlos_follows_bearing", "with line of sight: give follow_geometry=True")
+    indoors, in_car = occupancy(settings, topology or Topology())
+    if settings.hides_indoor_users and indoors is False:
+        yield _idle("indoor_los=False", "while no UT is indoors: give set_topology an in_state")
+    if in_car is False and any(loss.building == "car" for loss in settings.standard_walls):
+        yield _idle(
+            'Penetration("car")',
+            "while the wall holds every UT: give set_topology an in_state or an in_car",
+        )
     screens = [loss for loss in settings.losses if isinstance(loss, Screens)]
     if topology is not None and topology.time is None and any(map(_moves, screens)):
         yield _idle("Screens.velocities", "while no time passes: give set_topology a time")

@@ -16,6 +16,7 @@ from ..settings import Settings
 from ..steps import path_loss, time_clusters
 from ..steps.draws import Draws, KeptPool, StateDraws, UniformPool, open_unit
 from ..steps.drop import Drop, draw_drop, prepared_sizes
+from ..topology.occupancy import seen_outdoors
 from ..topology.topology import Topology
 from .finishing import as_rays, keep_strongest
 from .geometry import Geometry, draw_geometry, measure_geometry, motion_and_orientation
@@ -61,12 +62,14 @@ class Sampler:
         if topology is None:
             geometry = draw_geometry(fresh, settings)
         else:
-            geometry = measure_geometry(topology, settings.los)
+            geometry = measure_geometry(topology, settings)
         los = geometry.los
         if los is None:
             los = path_loss.draw_los(
                 slow, settings.scenario, geometry.distance_2d, geometry.ut_height
             )
+        if settings.hides_indoor_users:
+            los = seen_outdoors(los, geometry.indoor)
 
         link = self._draw_link(StateDraws(slow, settings.scenario, los), geometry)
         draws = StateDraws(fresh, settings.scenario, los)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .. import backend as xp
 from ..settings import Settings
 from .topology import LOCATIONS, Topology, given_states
 
@@ -61,6 +62,14 @@ def warnings_for(
         is_meant = name == "in_car" or (settings.enable_pathloss and not settings.scenario.indoor)
         if name in seen and seen[name].any() and is_meant:
             yield name, f"{name} has no effect: build the model with losses=[{loss}]."
+    masks = topology.in_state, topology.in_car
+    if {"in_state", "in_car"} & seen.keys() and all(x is not None for x in masks):
+        both = xp.value_of(masks[0] & masks[1])
+        if both is not None and both.any():
+            yield (
+                "both",
+                "in_state and in_car mark one UT, which counts as indoors: clear either.",
+            )
     for name in ("ut_orientations", "bs_orientations"):
         angles = seen.get(name)
         if angles is not None and (warning := _checks.degrees_warning(name, angles)):

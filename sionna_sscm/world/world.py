@@ -25,6 +25,7 @@ from ..steps import path_loss, polarization
 from ..steps.direct_path import Line
 from ..steps.draws import Draws, StateDraws
 from ..steps.drop import Drop, draw_drop, prepared_sizes
+from ..topology.occupancy import occupancy, on_links, seen_outdoors
 from ..topology.topology import Topology, given_states
 from . import assembly, blockers, hashing, image_sources, keys
 from .fields import COARSE, FINE, SMOOTH, as_uniform, normal_field
@@ -126,7 +127,7 @@ class World:
         ut = topology.ut_loc[:, None]
         time = xp.asarray(0.0, ut) if topology.time is None else topology.time
         los = given_states(topology, self.settings.los)
-        indoor = topology.in_state
+        indoor = on_links(occupancy(self.settings, topology).indoors, topology)
         x, y, z = (topology.per_link(ut[..., axis] - bs[..., axis]) for axis in range(3))
         return Places(
             *keys.site_keys(topology, seed, self._single),
@@ -137,7 +138,7 @@ class World:
             ut_height=topology.per_link(ut[..., 2]),
             time=topology.per_link(time[:, None] if len(time.shape) == 2 else time),
             los=None if los is None else topology.per_link(xp.asbool(los, ut)),
-            indoor=None if indoor is None else topology.per_link(indoor[:, None]),
+            indoor=None if isinstance(indoor, bool) else indoor,
         )
 
     def _fields(self, places: Places, ut_beamwidth_deg: Any) -> dict[str, Tensor]:
@@ -153,6 +154,8 @@ class World:
         a, b = fold(site, keys.TILE, xp.asindex(tiles.i, x), xp.asindex(tiles.j, x))
         tile_keys = (_flat(a), _flat(b))
         los = self._states(places, site, tiles)
+        if settings.hides_indoor_users:
+            los = seen_outdoors(los, self._indoor(places))
         weights = xp.asarray(tiles.amplitude * tiles.amplitude, like)
 
         drop, paths = self._tile_paths(places, tiles, tile_keys, los, distance)
@@ -171,6 +174,9 @@ class World:
         link = {name: xp.asarray(value, like) for name, value in link.items()}
         link["los"] = xp.take_per_row(los, xp.argmax(tiles.amplitude, 1)[:, None])
         return {**with_padding(paths, xp), **{name: value[:, 0] for name, value in link.items()}}
+
+    def _indoor(self, places: Places) -> Any:
+        return self.settings.has_wall if places.indoor is None else places.indoor
 
     def _states(self, places: Places, site: Key, tiles: Tiles) -> Tensor:
         """`[links, 3]`: whether each tile has line of sight."""
@@ -215,7 +221,7 @@ class World:
             "distance": distance,
             "path_loss_db": mean_db,
             "shadow_fading_db": shadowing_db,
-            **self._link_losses.fields(distance, places.indoor, wall_normal),
+            **self._link_losses.fields(distance, self._indoor(places), wall_normal),
         }
 
     def _tile_paths(

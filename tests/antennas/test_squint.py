@@ -95,4 +95,5 @@ def test_a_band_too_wide_for_the_carriers_phases_warns_once():
         assert not caught
         sionna_sscm.GenerateOFDMChannel(model, ResourceGrid(1, 4096, 960e3))
         sionna_sscm.TimeChannel(model, 4e9, 4, 1e-8)
+    caught = [x for x in caught if "squint" in str(x.message)]
     assert len(caught) == 1 and "6.8 dB" in str(caught[0].message)

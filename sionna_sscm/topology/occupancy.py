@@ -1,0 +1,35 @@
+"""Which UTs are in a building, and which in a car. None is in both."""
+
+from typing import Any, NamedTuple
+
+from ..settings import Settings
+from .topology import Topology
+
+
+class Occupancy(NamedTuple):
+    """Each is a mask `[batch, num_ut]`, or a bool for all UTs."""
+
+    indoors: Any
+    in_car: Any
+
+
+def occupancy(settings: Settings, topology: Topology) -> Occupancy:
+    """Without `in_state`, a wall among the losses holds all UTs that are in no car."""
+    indoors = topology.in_state
+    in_car = topology.in_car
+    if indoors is None:
+        indoors = settings.has_wall and (True if in_car is None else ~in_car)
+    outdoors = not indoors if isinstance(indoors, bool) else ~indoors
+    return Occupancy(indoors, outdoors if in_car is None else in_car & outdoors)
+
+
+def on_links(mask: Any, topology: Topology) -> Any:
+    """`[links, 1]`, or the bool."""
+    return mask if isinstance(mask, bool) else topology.per_link(mask[:, None])
+
+
+def seen_outdoors(los: Any, indoors: Any) -> Any:
+    """Sionna's rule: the states, less those of indoor UTs. Either may be a bool for all links."""
+    if isinstance(indoors, bool):
+        return los & (not indoors)
+    return los & ~indoors if not isinstance(los, bool) else los and ~indoors
