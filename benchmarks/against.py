@@ -20,6 +20,8 @@ ROOT = Path(__file__).parent.parent
 WORKLOADS = {
     **{name: partial(build, True) for name, build in {**w.HEADLINE, **w.ANTENNAS}.items()},
     "receiver, our function": partial(w.ROUTES["receiver, our function"], True),
+    "world": partial(studies.scattered_rays, True),
+    "track": partial(studies.track_against_umi, True),
     "100 m track": partial(studies.track, True, 100),
 }
 

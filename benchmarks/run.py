@@ -165,12 +165,14 @@ def motion(modes):
         return *(f"{x:.1f}" for x in figures), f"{world.process_peak_mb:.0f}"
 
     cases = {
-        "rays of 1,024 links": studies.scattered_rays,
+        "world": studies.scattered_rays,
         "10 m track": partial(studies.track, length=10),
         "100 m track": partial(studies.track, length=100),
     }
     headers = ("Case", "Independent ms", "In a world ms", "Ratio", "A world's peak MB")
     in_turns("Spatial consistency", cases, modes, headers, cells)
+    if BACKEND == "torch":  # only Sionna 2.2 has spatial consistency
+        compare("Against Sionna's UMi", {"track": studies.track_against_umi}, modes)
 
 
 def places(modes):

@@ -14,7 +14,10 @@ _MAST = [0.0, 0.0, 10.0]
 
 
 def scattered_rays(in_world):
-    model = sionna_sscm.NYUSSCM(CARRIER, scenario="umi", enable_spatial_consistency=in_world)
+    """The workload "world": each link is in a world of its own."""
+    model = sionna_sscm.NYUSSCM(
+        CARRIER, scenario="umi", follow_geometry=True, enable_spatial_consistency=in_world
+    )
     places = np.random.default_rng(0).uniform([10, -140, 1.5], [140, 140, 1.5], (1024, 1, 3))
     model.set_topology(places, np.tile(_MAST, (1024, 1, 1)))
     return model.sample_rays
@@ -29,6 +32,35 @@ def track(in_world, length):
     steps = np.arange(100 * length + 1)[None, :, None] * [0.0, 0.01, 0.0]
     model.set_topology([40.0, -50.0, 1.5] + steps, [[_MAST]], ut_velocities=0 * steps + [0, 1.4, 0])
     return sionna_sscm.GenerateOFDMChannel(model, grid(load))
+
+
+def track_against_umi(ours):
+    """The workload "track": 1,000 points 1 cm apart, in our world or in Sionna 2.2's UMi."""
+    from sionna.phy import channel
+    from sionna.phy.channel.tr38901 import Antenna, UMi
+
+    from sionna_sscm import backend as xp
+
+    load = Workload(1, (1, 1, 1), (1, 4, 1), 64)
+    ends = Antenna("single", "V", "omni", CARRIER), arrays(load)[1], "uplink"
+    options = {"enable_spatial_consistency": True}
+    if ours:
+        model = sionna_sscm.NYUSSCM(CARRIER, *ends, scenario="umi", **options)
+    else:
+        model = UMi(CARRIER, "low", *ends, **options)
+    steps = np.arange(1000)[None, :, None] * [0.0, 0.01, 0.0]
+    places = (
+        [40.0, -50.0, 1.5] + steps,
+        [[_MAST]],
+        0 * steps,
+        [[[0.0] * 3]],
+        0 * steps + [0, 1.4, 0],
+    )
+    like = xp.real(signal(1))
+    indoors = xp.asbool(np.zeros((1, 1000)), like)
+    model.set_topology(*(xp.asarray(x, like) for x in places), indoors)
+    generate = (sionna_sscm if ours else channel).GenerateOFDMChannel(model, grid(load))
+    return lambda: generate(1)
 
 
 def write_read_and_train(num_samples):

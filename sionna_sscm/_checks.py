@@ -44,9 +44,14 @@ class OnceEach:
     def is_due(self, key: str) -> bool:
         return key not in self._given
 
+    def is_first(self, key: str) -> bool:
+        """True only once, for a check that is too costly to repeat."""
+        is_due = self.is_due(key)
+        self._given.add(key)
+        return is_due
+
     def give(self, key: str, message: str | None) -> None:
-        if message is not None and self.is_due(key):
-            self._given.add(key)
+        if message is not None and self.is_first(key):
             warn(message)
 
 

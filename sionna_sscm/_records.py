@@ -12,7 +12,8 @@ Record = TypeVar("Record")
 def mapped(function: Callable[[Any], Any], record: Record) -> Record:
     """The record with `function` of each tensor in its place."""
     if isinstance(record, tuple):
-        return type(record)(*[mapped(function, field) for field in record])
+        fields = [mapped(function, field) for field in record]
+        return tuple(fields) if type(record) is tuple else type(record)(*fields)  # type: ignore[return-value]
     if isinstance(record, list):
         return [mapped(function, field) for field in record]  # type: ignore[return-value]
     if isinstance(record, dict):

@@ -17,9 +17,11 @@ from .scenarios.losses import Loss, Screens
 from .settings import check_settings
 from .sources import idle_arguments
 from .sources.sampler import Sampler
-from .sources.source import ScenarioSource
+from .sources.source import PathSampler, ScenarioSource
 from .topology.topology import Topology, given_states
 from .world.world import World
+
+_LATER_ARGUMENTS = ("indoor_los",)  # than release 0.5.0
 
 
 class NYUSSCM(RayChannel):
@@ -196,7 +198,9 @@ class NYUSSCM(RayChannel):
             )
         like = self._synthesizer.like
         limit = self._synthesizer.limit
-        sampler = (World if settings.enable_spatial_consistency else Sampler)(settings, like)
+        sampler: PathSampler = (World if settings.enable_spatial_consistency else Sampler)(
+            settings, like
+        )
         is_decided = follow_geometry is not None or settings.nlos_follows_bearing
         with xp.outside_graphs():
             screens = [
@@ -211,7 +215,7 @@ class NYUSSCM(RayChannel):
             topologies=xp.TopologyStore(),
             like=like,
             limit=limit,
-            warned={"sectors", "facing"} if is_decided else set(),
+            warned=_checks.OnceEach(("sectors", "facing") if is_decided else ()),
             ut=self._synthesizer.ut,
             screens=screens,
             bs=self._synthesizer.bs,
@@ -247,6 +251,17 @@ class NYUSSCM(RayChannel):
         if shown.get("max_speed") == shown.get("min_speed", 0):
             del shown["max_speed"]
         return {**shown, "scenario": shown.get("scenario", "nyc")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle lacks the later arguments, and has a set for its warnings."""
+        super().__setstate__(state)
+        source = self._ray_source
+        if isinstance(source.warned, set):
+            self._ray_source = source._replace(warned=_checks.OnceEach(source.warned))
+        arguments = inspect.signature(NYUSSCM.__init__).parameters
+        known = vars(self)["_fixed_settings"]
+        later = [x for x in _LATER_ARGUMENTS if x not in known and x not in vars(self)]
+        self._fix(**{name: arguments[name].default for name in later})
 
     def __copy__(self) -> "NYUSSCM":
         """A copy has a topology of its own."""

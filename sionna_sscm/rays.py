@@ -162,6 +162,7 @@ REALS_PER_PATH = 19  # over all fields
 INDEX_FIELDS = ("cluster", "aod_lobe", "aoa_lobe")
 PATH_FIELDS = Rays._fields[: Rays._fields.index("distance")]
 LINK_FIELDS = Rays._fields[len(PATH_FIELDS) :]
+LOSS_FIELDS = LINK_FIELDS[: LINK_FIELDS.index("velocity")]
 
 # What fills the padding. Delays are left out: they repeat the last real path's.
 PADDING = {

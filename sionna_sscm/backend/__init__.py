@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from .._environment import BACKEND
 from . import contract
-from .contract import Tensor  # noqa: F401
+from .contract import Generator, Tensor  # noqa: F401
 from .split import Split, each, from_parts, parts, times  # noqa: F401
 
 if TYPE_CHECKING:

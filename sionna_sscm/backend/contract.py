@@ -13,6 +13,7 @@ import numpy as np
 from . import topologies
 
 Tensor = Any
+Generator = Any  # the framework's, of random numbers
 Outputs = Callable[[], list[Tensor]]
 AsInNumPy = Callable[..., Any]  # with its arguments by position, and a `like` where it needs one
 
@@ -268,6 +269,11 @@ class Loops(Protocol):
 
         Row i of the groups goes to `order[i]`.
         """
+
+    def laid_out(
+        self, parts: Sequence[tuple[np.ndarray, Tensor]], count: int, width: int, filler: Any, /
+    ) -> Tensor:
+        """`[count, width, ...]`. Each part names its rows, and `filler` follows its columns."""
 
     def either(self, condition: Tensor, shortcut: Outputs, general: Outputs, /) -> list[Tensor]:
         """`general()`, or where the scalar `condition` holds the equal but quicker `shortcut()`.

@@ -263,7 +263,8 @@ def argsort(x: Tensor) -> Tensor:
 
 
 def largest_indices(x: Tensor, count: int) -> Tensor:
-    return tf.sort(tf.math.top_k(x, count).indices, axis=-1)
+    # As reals, since TensorFlow would take integers from a GPU to the host to sort them.
+    return tf.cast(tf.sort(tf.cast(tf.math.top_k(x, count).indices, tf.float32)), tf.int32)
 
 
 def take(x: Tensor, indices: Tensor, axis: int) -> Tensor:

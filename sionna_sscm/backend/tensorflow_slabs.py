@@ -75,6 +75,18 @@ def merge_rows(groups: Iterable[Any], order: np.ndarray | None, count: int) -> l
     return merged
 
 
+def laid_out(
+    parts: Sequence[tuple[np.ndarray, Tensor]], count: int, width: int, filler: Any
+) -> Tensor:
+    def padded(x: Tensor, length: int) -> Tensor:
+        ends = [[0, 0], [0, length - x.shape[1]], *[[0, 0]] * (x.shape.rank - 2)]
+        return tf.pad(x, ends, constant_values=tf.constant(filler, x.dtype))
+
+    longest = max(x.shape[1] for _, x in parts)
+    order = np.argsort(np.concatenate([rows for rows, _ in parts]))
+    return padded(tf.gather(tf.concat([padded(x, longest) for _, x in parts], 0), order), width)
+
+
 def either(condition: Tensor, shortcut: Outputs, general: Outputs) -> list[Tensor]:
 
     def backward(sources: list[Tensor], upstream: Sequence[Tensor]) -> list[Tensor]:

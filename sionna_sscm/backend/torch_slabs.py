@@ -56,3 +56,13 @@ def merge_rows(groups: Iterable[Any], order: np.ndarray | None, count: int) -> l
                 target.index_copy_(0, torch.as_tensor(order[start:stop], device=x.device), x)
         start = stop
     return merged
+
+
+def laid_out(
+    parts: Sequence[tuple[np.ndarray, Tensor]], count: int, width: int, filler: Any
+) -> Tensor:
+    first = parts[0][1]
+    whole = first.new_full([count, width, *first.shape[2:]], filler)
+    for rows, x in parts:
+        whole.narrow(1, 0, x.shape[1]).index_copy_(0, torch.as_tensor(rows, device=x.device), x)
+    return whole

@@ -34,7 +34,7 @@ class ChannelBlock(FixedSettings, Block):
         self._own_applier = type(applier)
         self._return_channel = _checks.switch("return_channel", return_channel)
         self._awgn = AWGN(**_arguments.placement(self.precision, getattr(self, "device", None)))
-        self._has_seen_noise = False
+        self._warnings = _checks.OnceEach()
         xp.accept_older_states(
             self,
             added=("_cir_sampler.", "_rg."),
@@ -110,10 +110,11 @@ class ChannelBlock(FixedSettings, Block):
             asked(self._cir_sampler).warn_once("senders", warning)
 
     def _is_first_noise(self, no: Any) -> bool:
-        is_first = xp.is_eager() and no is not None and not self._has_seen_noise
-        if is_first:
-            self._has_seen_noise = True
-        return is_first
+        return xp.is_eager() and no is not None and self._warnings.is_first("noise")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle has no record of its warnings."""
+        super().__setstate__({"_warnings": _checks.OnceEach(), **state})
 
 
 def _whole(start_time: Any) -> Any:

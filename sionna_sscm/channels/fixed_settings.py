@@ -34,6 +34,10 @@ class FixedSettings:
         guarded = frozenset({*settings, *_NOT_OURS} - vars(self).keys())
         vars(self).update(_fixed_settings=settings, _guarded=guarded)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Only PyTorch's objects have a method of their own for this."""
+        getattr(super(), "__setstate__", vars(self).update)(state)
+
     def _read_setting(self, name: str) -> Any:
         return vars(self)["_fixed_settings"].get(name)
 

@@ -48,7 +48,7 @@ class Generator(FixedSettings):
         """An earlier release's pickle has another grid for the output, so it is made anew."""
         has_older_grid = "sampling" in state or "_member_outputs" in state
         state = {name: x for name, x in state.items() if name not in _FORMER_FIELDS}
-        getattr(super(), "__setstate__", vars(self).update)(state)
+        super().__setstate__(state)
         if has_older_grid:
             self._prepare()
 

@@ -47,7 +47,6 @@ class Mixture(OwnModel):
         super().__init__(**_arguments.placement(**placement))
         shares = _shares(weights, len(models))
         self._like = xp.scalar(self.precision, getattr(self, "device", None))
-        self._has_seen_levels = False
         self._warnings = _checks.OnceEach()
         self._hold(models)
         self._fix(weights=shares)
@@ -59,8 +58,7 @@ class Mixture(OwnModel):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An earlier release's pickle has no record of its warnings."""
-        restore: Any = getattr(super(), "__setstate__", None) or self.__dict__.update
-        restore({"_warnings": _checks.OnceEach(), **state})
+        super().__setstate__({"_warnings": _checks.OnceEach(), **state})
 
     def __copy__(self) -> "Mixture":
         """In a copy, the members have topologies of their own."""
@@ -149,8 +147,7 @@ class Mixture(OwnModel):
         self, drawn: dict[int, list[Tensor]], batch_size: Any, is_normalized: bool
     ) -> list[Tensor]:
         self._check_shapes(drawn, batch_size)
-        if xp.runs_python() and not is_normalized and not self._has_seen_levels:
-            self._has_seen_levels = True
+        if xp.runs_python() and not is_normalized and self._warnings.is_first("levels"):
             self._warn_of_levels(drawn)
         parts = list(drawn.values())
         lengths = [xp.shape(part[0])[0] for part in parts]

@@ -4,21 +4,29 @@ import math
 
 from .. import backend as xp
 from ..backend import Tensor
-from ..steps.direct_path import Line
 from ..steps.drop import Drop
 from ..steps.sizes import Sizes
 from ..steps.spatial_lobes import Directions
+from .rule import Link, Rule
 
 
-def with_facing_lobes(nlos: Tensor, drop: Drop, sizes: Sizes, line: Line | None) -> Drop:
+class FacingLobes(Rule):
     """Without positions, they lie along the departing one."""
-    departure = _strongest_lobe_azimuth(drop.departures, drop.powers, sizes.aod_lobes)
-    arrival = _strongest_lobe_azimuth(drop.arrivals, drop.powers, sizes.aoa_lobes)
-    azimuth = departure if line is None else line.azimuth
-    return drop._replace(
-        departures=_turned(nlos, drop.departures, departure, azimuth),
-        arrivals=_turned(nlos, drop.arrivals, arrival, azimuth + math.pi),
-    )
+
+    def __init__(self, sizes: Sizes) -> None:
+        self._sizes = sizes
+
+    def on_drop(self, drop: Drop, link: Link) -> Drop:
+        if link.los is True:
+            return drop
+        nlos = ~link.los_mask()
+        departure = _strongest_lobe_azimuth(drop.departures, drop.powers, self._sizes.aod_lobes)
+        arrival = _strongest_lobe_azimuth(drop.arrivals, drop.powers, self._sizes.aoa_lobes)
+        azimuth = departure if link.line is None else link.line.azimuth
+        return drop._replace(
+            departures=_turned(nlos, drop.departures, departure, azimuth),
+            arrivals=_turned(nlos, drop.arrivals, arrival, azimuth + math.pi),
+        )
 
 
 def _strongest_lobe_azimuth(paths: Directions, powers: Tensor, max_lobes: int) -> Tensor:

@@ -13,6 +13,29 @@ from ..scenarios import Scenario
 from ..steps import direct_path
 from ..steps.direct_path import Line
 from ..steps.drop import Drop
+from ..steps.variables import Variable
+from .rule import Link, Rule
+
+# The offsets at the BS and at the UT, and the excess delay. A world has one for each street.
+STREET = Variable("street", 3, only_if_los=False)
+
+
+class Following(Rule):
+    variables = (STREET,)
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+
+    def on_drop(self, drop: Drop, link: Link) -> Drop:
+        if link.los is True or link.line is None:
+            return drop
+        u = link.draws.uniform(STREET)
+        azimuths = strongest_azimuths(self._scenario, link.bearing, xp.narrow(u, 1, 0, 2))
+        delay_ns = excess_delay_ns(self._scenario, xp.narrow(u, 1, 2, 1))
+        at_bs, at_ut, delay_ns, distance = [
+            xp.asarray(x, drop.powers) for x in (*azimuths, delay_ns, link.distance)
+        ]
+        return _followed(~link.los_mask(), drop, link.line, distance, (at_bs, at_ut), delay_ns)
 
 
 def strongest_azimuths(scenario: Scenario, bearing: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
@@ -29,7 +52,7 @@ def excess_delay_ns(scenario: Scenario, u: Tensor) -> Tensor:
     return 1e9 * xp.exp(math.log(10) * _quantile(scenario.nlos_log10_delay, u))
 
 
-def followed(
+def _followed(
     nlos: Tensor,
     drop: Drop,
     line: Line,

@@ -4,9 +4,28 @@ from .. import backend as xp
 from .._units import NEPER_PER_DB
 from ..backend import Tensor
 from ..steps.time_clusters import WEAKEST_POWER
+from ..steps.variables import Variable
+from .rule import Link, Rule
 
 
-def with_k_factor(los: Tensor, powers: Tensor, k_db: Tensor) -> Tensor:
+class KFactor(Rule):
+    """`law` is the mean and the deviation in dB, and `reach` the correlation distance in m."""
+
+    def __init__(self, law: tuple[float, float], reach: float) -> None:
+        self._mean_db, self._std_db = law
+        self.variable = Variable(
+            "k_factor", reach=(reach,), only_if_los=True, varies_with_carrier=True
+        )
+        self.variables = (self.variable,)
+
+    def on_powers(self, powers: Tensor, link: Link) -> Tensor:
+        if link.los is False:
+            return powers
+        k_db = self._mean_db + self._std_db * link.draws.normal(self.variable)
+        return _with_k_factor(link.los_mask(), powers, xp.asarray(k_db, powers))
+
+
+def _with_k_factor(los: Tensor, powers: Tensor, k_db: Tensor) -> Tensor:
     """The first path has K times the power of all the others, if there are any."""
     is_first = xp.arange(powers.shape[1], powers) < 1
     others = xp.expand(xp.sum(xp.where(is_first, 0.0, powers), 1), 1)

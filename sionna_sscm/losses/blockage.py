@@ -1,6 +1,6 @@
 """Human blockage: NYU's four-state blockers, and the user's own hand and body."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from .. import backend as xp
 from .._units import DEGREE, NEPER_PER_DB, wrap
@@ -20,6 +20,8 @@ _DEPTH_STD_DB = 0.31
 # A lobe of one path has no width and so an infinite depth. NYU's narrowest horn was 7° wide.
 _NARROWEST_LOBE_DEG = 7.0
 
+Width: TypeAlias = "float | Tensor | None"  # a beamwidth in degrees
+
 
 class Durations(NamedTuple):
     """The mean time in s that a blocker spends in each state."""
@@ -38,18 +40,18 @@ class Durations(NamedTuple):
         return self.clear + self.decaying + self.shadowed + self.rising
 
 
-def blocked_beamwidths(settings: Settings, ut_beamwidth_deg: Any) -> list[Any]:
+def blocked_beamwidths(settings: Settings, ut_beamwidth_deg: Width) -> list[Width]:
     """W for each `HumanBlockage`. None stands for each lobe's own width."""
     losses = [loss for loss in settings.losses if isinstance(loss, HumanBlockage)]
     return [loss.beamwidth_deg or ut_beamwidth_deg for loss in losses]
 
 
 def draw_blockers(
-    draws: Draws, sizes: Sizes, drop: Drop, beamwidth_deg: Any
+    draws: Draws, sizes: Sizes, arrivals: Directions, valid: Tensor, beamwidth_deg: Width
 ) -> tuple[Tensor, Durations]:
     """Their full depths in dB, `[links, AOD lobes, AOA lobes, blockers]`, and their cycles."""
     if beamwidth_deg is None:
-        width = _lobe_widths_deg(drop.arrivals, drop.valid, sizes.aoa_lobes)[:, None, :, None]
+        width = _lobe_widths_deg(arrivals, valid, sizes.aoa_lobes)[:, None, :, None]
     else:
         width = xp.asarray(beamwidth_deg, draws.like)
     shape = (sizes.aod_lobes, sizes.aoa_lobes, _MAX_BLOCKERS)
@@ -58,18 +60,18 @@ def draw_blockers(
     return xp.where(present, depth_db, 0.0), Durations.at(width)
 
 
-def loss_of_paths_db(blockers_db: Tensor, drop: Drop) -> Tensor:
+def loss_of_paths_db(blockers_db: Tensor, aod_lobe: Tensor, aoa_lobe: Tensor) -> Tensor:
     """`[links, paths]`: the summed loss of the blockers on each path's pair of lobes."""
     _, aod_lobes, aoa_lobes, _ = blockers_db.shape
     by_lobes = xp.reshape(xp.sum(blockers_db, 3), [-1, aod_lobes * aoa_lobes])
-    return xp.take_per_row(by_lobes, drop.departures.lobe * aoa_lobes + drop.arrivals.lobe)
+    return xp.take_per_row(by_lobes, aod_lobe * aoa_lobes + aoa_lobe)
 
 
-def draw_blockage_db(draws: Draws, sizes: Sizes, drop: Drop, beamwidth_deg: Any) -> Tensor:
+def draw_blockage_db(draws: Draws, sizes: Sizes, drop: Drop, beamwidth_deg: Width) -> Tensor:
     """`[links, paths]`, at a random instant."""
-    depths_db, means = draw_blockers(draws, sizes, drop, beamwidth_deg)
+    depths_db, means = draw_blockers(draws, sizes, drop.arrivals, drop.valid, beamwidth_deg)
     shares = stationary_share(draws.uniform(*depths_db.shape[1:]), means)
-    return loss_of_paths_db(depths_db * shares, drop)
+    return loss_of_paths_db(depths_db * shares, drop.departures.lobe, drop.arrivals.lobe)
 
 
 def stationary_share(u: Tensor, means: Durations) -> Tensor:

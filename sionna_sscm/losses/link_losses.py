@@ -1,12 +1,12 @@
 """The extra losses that all paths of a link share."""
 
 from collections.abc import Callable
-from typing import Any
 
 from .. import backend as xp
 from ..backend import Tensor
 from ..scenarios.losses import STANDARD, Atmosphere, Foliage, Penetration
 from ..settings import Settings
+from ..steps.variables import Variable
 
 
 class LinkLosses:
@@ -30,26 +30,28 @@ class LinkLosses:
         has_wall = settings.enable_pathloss and not settings.scenario.indoor
         has_wall = has_wall and all(loss.building == "car" for loss in settings.standard_walls)
         self._unasked = [Penetration().mean_and_std_db(carrier)] if has_wall else []
+        self._variables = [Variable("wall", len(self._walls(x))) for x in (False, True)]
 
-    def walls(self, has_in_state: bool) -> list[tuple[float, float]]:
+    def variable(self, has_in_state: bool) -> Variable:
+        """The draws of NYU's walls, which may be none."""
+        return self._variables[has_in_state]
+
+    def _walls(self, has_in_state: bool) -> list[tuple[float, float]]:
         """The mean and the standard deviation of each, in dB."""
         return self._asked or (self._unasked if has_in_state else [])
 
     def fields(
-        self, distance: Tensor, indoor: Any, normal_for: Callable[[int], Tensor]
+        self, distance: Tensor, indoor: bool | Tensor, normals: Callable[[Variable], Tensor]
     ) -> dict[str, Tensor]:
-        """`Rays` fields, `[links, 1]`. `indoor` is a mask, or a bool for all.
-
-        `normal_for` gives a wall's normal draw by its number.
-        """
+        """`Rays` fields, `[links, 1]`. `indoor` is a mask, or a bool for all links."""
         penetration = 0 * distance
-        is_uniform = isinstance(indoor, bool)
-        for number, (mean, std) in enumerate(self.walls(not is_uniform)):
-            penetration = penetration + mean + std * normal_for(number)
+        is_mask = not isinstance(indoor, bool)
+        if walls := self._walls(is_mask):
+            drawn = xp.split(normals(self.variable(is_mask)), len(walls), 1)
+            for (mean, std), normal in zip(walls, drawn, strict=True):
+                penetration = penetration + mean + std * normal
         return {
-            "penetration_loss_db": (
-                penetration if is_uniform else xp.where(indoor, penetration, 0.0)
-            ),
+            "penetration_loss_db": xp.where(indoor, penetration, 0.0) if is_mask else penetration,
             "foliage_loss_db": 0 * distance + self._foliage_db,
             "atmospheric_loss_db": self._air_db_per_m * distance,
         }

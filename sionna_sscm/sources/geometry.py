@@ -25,11 +25,11 @@ class Geometry(NamedTuple):
 
     distance: Tensor
     distance_2d: Tensor
-    bs_height: Any
+    bs_height: float | Tensor
     ut_height: Tensor
-    los: Any  # a bool, a mask, or None: to be drawn
+    los: bool | Tensor | None  # a bool, a mask, or None: to be drawn
     line: Line | None  # from the BS to the UT
-    indoor: Any  # a mask, or a bool for all
+    indoor: bool | Tensor  # a mask, or a bool for all
 
 
 def draw_geometry(draws: Draws, settings: Settings) -> Geometry:

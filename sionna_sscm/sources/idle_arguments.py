@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _checks
 from ..antennas.transceiver import Transceiver
+from ..backend import Tensor
 from ..scenarios.losses import Screens, SelfBlockage
 from ..settings import Settings
 from ..topology.occupancy import occupancy
@@ -38,7 +39,9 @@ def when_placed(settings: Settings, ut: Transceiver, given: dict[str, Any]) -> F
             yield _idle(name, "on independent drops: give enable_spatial_consistency=True")
 
 
-def when_drawn(settings: Settings, topology: Any, los: Any) -> Findings:
+def when_drawn(
+    settings: Settings, topology: Topology | None, los: bool | Tensor | None
+) -> Findings:
     """`los` is a bool where all links have that state."""
     if topology is None and not settings.always_generate_lsp:
         yield _idle(

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from .. import _arguments, _checks
 from .. import backend as xp
@@ -10,11 +10,12 @@ from .._checks import SizeLimit
 from .._units import SPEED_OF_LIGHT
 from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
-from ..losses.blockage import with_self_blockage
+from ..losses.blockage import Width, with_self_blockage
 from ..losses.screens import ScreenSet
 from ..rays import REALS_PER_PATH, Guarantees, Rays, Speed
 from ..scenarios.losses import SelfBlockage
 from ..settings import Settings
+from ..steps.sizes import Sizes
 from ..topology import advice
 from ..topology.topology import Topology, given_states, merged
 from . import idle_arguments
@@ -25,18 +26,40 @@ _LEAVE_KEPT_DRAWS = ("ut_orientations", "bs_orientations", "ut_velocities", "tim
 _FORETASTE = 256  # links
 
 
+class PathSampler(Protocol):
+    """A `Sampler` or a `World`."""
+
+    sizes: Sizes
+    num_paths: int
+
+    def draws_to_keep(self, topology: Topology) -> Tensor:
+        """What `always_generate_lsp=False` holds still."""
+
+    def seeded(self, topology: Topology, generator: xp.Generator | None) -> Topology:
+        """With the seed of each example's world, if there are worlds."""
+
+    def sample(
+        self,
+        shape: list[Any],
+        topology: Topology,
+        generator: xp.Generator | None,
+        ut_beamwidth_deg: Width,
+    ) -> Rays:
+        """Rays for the links `[batch, num_bs, num_ut]`. The topology may be an empty one."""
+
+
 class ScenarioSource(NamedTuple):
-    """`sampler` is a `Sampler` or a `World`. `generator` stands in for Sionna's, if it is given."""
+    """`generator` stands in for Sionna's, if it is given."""
 
     settings: Settings
-    sampler: Any
+    sampler: "PathSampler"
     topologies: xp.TopologyStore
     like: Tensor
     limit: SizeLimit
-    warned: set[str]
+    warned: _checks.OnceEach
     ut: Transceiver  # blockers see its beamwidth, and its user's hand its frame
     screens: list[ScreenSet]
-    generator: Any = None
+    generator: xp.Generator | None = None
     needs_topology: bool = False  # as Sionna's system-level models do
     bs: Transceiver | None = None  # only for advice
 
@@ -84,11 +107,10 @@ class ScenarioSource(NamedTuple):
             batch_size = xp.asindex(batch_size, self.like)
         return [batch_size, 1, 1, self.sampler.num_paths]
 
-    def pinned(self) -> Any:
+    def pinned(self) -> Topology | None:
         """The topology for the next draw, with the seed of each example's world."""
         topology = self.topologies.current()
-        in_world = self.settings.enable_spatial_consistency
-        return self.sampler.seeded(topology, self.generator) if in_world and topology else topology
+        return topology and self.sampler.seeded(topology, self.generator)
 
     def draw(self, batch_size: Any, pinned: Topology | None = None) -> Rays:
         shape = self.shape(batch_size)[:3]
@@ -100,7 +122,7 @@ class ScenarioSource(NamedTuple):
             self._advise(topology)
 
         def sample(placed: Topology | None) -> Rays:
-            return self.sampler.sample(shape, placed, self.generator, beamwidth_deg)
+            return self.sampler.sample(shape, placed or Topology(), self.generator, beamwidth_deg)
 
         sharing = None if topology is None else topology.sharing
         if (
@@ -131,22 +153,21 @@ class ScenarioSource(NamedTuple):
         settings = dataclasses.replace(
             self.settings, los=los is True, distance=self.settings.distance or (1.0, 1.0), losses=()
         )
-        sampler = Sampler(settings, self.like)
-        return sampler.sample([_FORETASTE, 1, 1], None, xp.new_generator(0, self.like), None)
+        host = xp.scalar("single", "cpu")
+        return Sampler(settings, host).sample(
+            [_FORETASTE, 1, 1], Topology(), xp.new_generator(0, host), None
+        )
 
     def _advise(self, topology: Topology | None) -> None:
         los = given_states(topology or Topology(), self.settings.los)
         self._warn(idle_arguments.when_drawn(self.settings, topology, los))
-        if topology is None and los is True and "facing" not in self.warned:
-            self.warned.add("facing")
+        if topology is None and los is True and self.warned.is_first("facing"):
             self._warn(idle_arguments.unaimed_antennas([self.ut, self.bs or self.ut]))
 
     def _warn(self, findings: Iterable[tuple[str, str]]) -> None:
         """Each only once."""
         for key, warning in findings:
-            if key not in self.warned:
-                self.warned.add(key)
-                _checks.warn(warning)
+            self.warned.give(key, warning)
 
     def place(self, arguments: dict[str, Any]) -> None:
         """Takes the arguments of `NYUSSCM.set_topology`."""

@@ -15,6 +15,16 @@ def open_unit(u: Tensor) -> Tensor:
     return xp.clip(u, margin, 1 - margin)
 
 
+def as_uniform(normal: Tensor) -> Tensor:
+    """The standard normal CDF."""
+    return (1 + xp.erf(normal / math.sqrt(2))) / 2
+
+
+def as_normal(u: Tensor) -> Tensor:
+    """Its inverse."""
+    return Normal.scaled(u, 1.0, 0.0, xp)
+
+
 class Pool(Protocol):
     """Uniforms for each link, strictly between 0 and 1."""
 

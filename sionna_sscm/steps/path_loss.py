@@ -1,12 +1,11 @@
 """Steps 1 and 2: distance, state and path loss. Tensors are `[links, 1]`."""
 
 import math
-from typing import Any
 
 from .. import backend as xp
 from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
-from ..scenarios import Scenario
+from ..scenarios import Normal, Scenario
 from ..scenarios.records import MAST_HEIGHTS
 from .draws import Draws, StateDraws
 
@@ -24,13 +23,13 @@ def draw_distance(draws: Draws, ranges: list[tuple[float, float]]) -> Tensor:
     return xp.where(distance > gap_start, distance + gap, distance) if gap else distance
 
 
-def draw_los(draws: Draws, scenario: Scenario, distance_2d: Tensor, ut_height: Tensor) -> Tensor:
-    """Whether each link has line of sight."""
-    return draws.uniform(1) < scenario.los_probability.probability(distance_2d, ut_height, xp)
+def has_los(u: Tensor, scenario: Scenario, distance_2d: Tensor, ut_height: Tensor) -> Tensor:
+    """Whether each link has line of sight, from a uniform draw."""
+    return u < scenario.los_probability.probability(distance_2d, ut_height, xp)
 
 
 def mean_path_loss_db(
-    draws: StateDraws, carrier_frequency: float, distance: Tensor, bs_height: Any
+    draws: StateDraws, carrier_frequency: float, distance: Tensor, bs_height: float | Tensor
 ) -> Tensor:
     """Step 2, (7) and (8): PL(d0) + 10 n log10(d / d0) with d0 = 1 m, before shadowing."""
     first_metre_db = 20 * math.log10(4 * math.pi * carrier_frequency / SPEED_OF_LIGHT)
@@ -42,6 +41,6 @@ def mean_path_loss_db(
     return first_metre_db + 10 * exponent * xp.log(distance) / math.log(10)
 
 
-def draw_shadow_fading_db(draws: StateDraws) -> Tensor:
-    """Step 2, (7): χ ~ N(0, σ)."""
-    return draws.normal(1, std=draws.parameter("shadow_fading_db"))
+def shadow_fading_db(draws: StateDraws, u: Tensor) -> Tensor:
+    """Step 2, (7): χ ~ N(0, σ), from a uniform draw."""
+    return Normal.scaled(u, draws.parameter("shadow_fading_db"), 0.0, xp)

@@ -38,6 +38,9 @@ def check(taps: Columns, delays: Tensor, powers: Tensor, warnings: OnceEach | No
     """`delays`, in s, and `powers` have the paths on their last axis."""
     if not isinstance(taps, Taps):
         return
+    # Each look stalls another device, so there a block looks only at its first call of a shape.
+    if warnings and not xp.on_cpu(delays) and not warnings.is_first(f"look at {delays.shape}"):
+        return
     lags = delays * taps.bandwidth - taps.first
     outside = xp.where((lags > taps.size - 0.5) | (lags < -0.5), powers, 0.0)
     shares = xp.sum(outside, -1) / xp.maximum(xp.sum(powers, -1), xp.tiny(powers))

@@ -1,7 +1,8 @@
 """Which UTs are in a building, and which in a car. None is in both."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from ..backend import Tensor
 from ..settings import Settings
 from .topology import Topology
 
@@ -9,8 +10,8 @@ from .topology import Topology
 class Occupancy(NamedTuple):
     """Each is a mask `[batch, num_ut]`, or a bool for all UTs."""
 
-    indoors: Any
-    in_car: Any
+    indoors: bool | Tensor
+    in_car: bool | Tensor
 
 
 def occupancy(settings: Settings, topology: Topology) -> Occupancy:
@@ -23,12 +24,12 @@ def occupancy(settings: Settings, topology: Topology) -> Occupancy:
     return Occupancy(indoors, outdoors if in_car is None else in_car & outdoors)
 
 
-def on_links(mask: Any, topology: Topology) -> Any:
+def on_links(mask: bool | Tensor, topology: Topology) -> bool | Tensor:
     """`[links, 1]`, or the bool."""
     return mask if isinstance(mask, bool) else topology.per_link(mask[:, None])
 
 
-def seen_outdoors(los: Any, indoors: Any) -> Any:
+def seen_outdoors(los: bool | Tensor, indoors: bool | Tensor) -> bool | Tensor:
     """Sionna's rule: the states, less those of indoor UTs. Either may be a bool for all links."""
     if isinstance(indoors, bool):
         return los & (not indoors)

@@ -1,4 +1,4 @@
-"""From the paths of a link's three tiles, `[links · 3, paths]`, to the link's own."""
+"""From the paths of a link's n drops, `[links · n, paths]`, to the link's own."""
 
 from .. import backend as xp
 from ..backend import Tensor
@@ -10,10 +10,12 @@ _LAST = 1e30
 _DIRECT_LEAD = -1e-30
 
 
-def side_by_side(paths: dict[str, Tensor], weights: Tensor, sizes: Sizes) -> dict[str, Tensor]:
-    """`[links, 3, paths, ...]`, with weighted powers, and indices that keep the tiles apart."""
-    paths = {name: xp.reshape(x, [-1, 3, *x.shape[1:]]) for name, x in paths.items()}
-    colour = xp.arange(3, weights)[:, None]
+def side_by_side(
+    paths: dict[str, Tensor], weights: Tensor, colour: Tensor, sizes: Sizes
+) -> dict[str, Tensor]:
+    """`[links, n, paths, ...]`, with weighted powers, and indices that keep the tiles apart."""
+    paths = {name: xp.reshape(x, [-1, weights.shape[1], *x.shape[1:]]) for name, x in paths.items()}
+    colour = xp.asarray(colour, weights)[..., None]
     counts = {"cluster": sizes.clusters, "aod_lobe": sizes.aod_lobes, "aoa_lobe": sizes.aoa_lobes}
     for name, count in counts.items():
         paths[name] = paths[name] + colour * count
@@ -33,7 +35,9 @@ def with_direct_path(
     total = xp.sum(los_weights, 1)[:, None]
     heaviest = xp.asarray(xp.argmax(los_weights, 1), weights)[:, None]
     is_first = xp.arange(paths["valid"].shape[2], weights) < 1
-    is_direct = ((xp.arange(3, weights) == heaviest) & (total > 0))[..., None] & is_first
+    is_direct = ((xp.arange(weights.shape[1], weights) == heaviest) & (total > 0))[
+        ..., None
+    ] & is_first
     is_merged = los[..., None] & is_first
 
     direct = {
@@ -48,8 +52,11 @@ def with_direct_path(
     return {**paths, "valid": is_direct | (paths["valid"] & ~is_merged)}
 
 
-def in_order_of_delay(paths: dict[str, Tensor]) -> dict[str, Tensor]:
-    """`[links, 3 · paths, ...]`, sorted by "lag", with the padding last."""
-    flat = {name: xp.reshape(x, [-1, 3 * x.shape[2], *x.shape[3:]]) for name, x in paths.items()}
+def in_order_of_delay(paths: dict[str, Tensor], is_drifting: bool) -> dict[str, Tensor]:
+    """`[links, n · paths, ...]`, sorted by "lag", with the padding last."""
+    _, count, width = paths["valid"].shape
+    flat = {name: xp.reshape(x, [-1, count * width, *x.shape[3:]]) for name, x in paths.items()}
+    if count == 1 and not is_drifting:  # one drop is in order as it is drawn
+        return flat
     order = xp.argsort(xp.where(flat["valid"], flat["lag"], _LAST))
     return {name: xp.take_per_row(x, order) for name, x in flat.items()}

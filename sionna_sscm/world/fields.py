@@ -35,17 +35,22 @@ FINE = Waves.between(128 * np.linspace(0, 1, 257) ** 2)
 SMOOTH = Waves(tuple(np.sqrt(-4 * np.log((np.arange(32) + 0.5) / 32)).tolist()), (0.25,) * 32)
 
 
-def as_uniform(normal: Tensor) -> Tensor:
-    return (1 + xp.erf(normal / math.sqrt(2))) / 2
-
-
 def normal_field(
     key: Key, x: Tensor, y: Tensor, correlation_distance: float, waves: Waves = FINE
 ) -> Tensor:
     """Nearly N(0, 1) at places `[links, n]`, with the correlation exp(-r / the distance)."""
+    words = [seen(word) for word in key]
+    if words[0] is not None and all((x == x[:1]).all() for x in words if x is not None):
+        key = key[0][:1], key[1][:1]  # all links have one site and world, and so the same waves
     angles = 2 * math.pi * uniforms(key, 0, 2 * len(waves.amplitudes), x)[:, None]
     heading, phase = xp.split(angles, 2, 2)
     cos, sin = xp.cos_sin(heading)
-    along = (x[..., None] * cos + y[..., None] * sin) / correlation_distance
-    terms = xp.cos(along * xp.table(waves.wavenumbers, x) + phase) * xp.table(waves.amplitudes, x)
-    return xp.computed_once(xp.sum(terms, 2))[0]
+    wavenumbers = xp.table(waves.wavenumbers, x) / correlation_distance
+    phase = xp.add_product(phase, x[..., None], cos * wavenumbers)
+    phase = xp.add_product(phase, y[..., None], sin * wavenumbers)
+    return xp.computed_once(xp.sum(xp.cos(phase) * xp.table(waves.amplitudes, x), 2))[0]
+
+
+def seen(x: Tensor) -> np.ndarray | None:
+    """Its values, where they are free to read: eagerly, on a CPU."""
+    return xp.value_of(x) if xp.is_eager() and xp.on_cpu(x) else None

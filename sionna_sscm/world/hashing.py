@@ -35,9 +35,24 @@ def fold(key: Key, words: list[Any], xp: Any) -> Key:
     return a, b
 
 
+def scrambled(numbers: Any, xp: Any) -> Any:
+    """The part of a draw that depends on its number alone."""
+    return _mix(numbers + 1, xp)
+
+
 def fractions(key: Key, numbers: Any, xp: Any) -> Any:
     """The key's draws of these numbers, as integers under 2 ** `FRACTION_BITS`."""
+    return _fractions(key, scrambled(numbers, xp), xp)
+
+
+def uniforms(key: Key, scrambled_numbers: Any, like: Any, xp: Any) -> Any:
+    """The same draws, in the precision of `like`. They are never 0 or 1."""
+    drawn = xp.asarray(_fractions(key, scrambled_numbers, xp), like)
+    return xp.affine(drawn, 2.0**-FRACTION_BITS, 2.0 ** -(FRACTION_BITS + 1))
+
+
+def _fractions(key: Key, scrambled_numbers: Any, xp: Any) -> Any:
     a, b = key
-    x = _stirred(xp.bitwise_xor(a, _mix(numbers + 1, xp)) * _FIRST, 15, xp)
+    x = _stirred(xp.bitwise_xor(a, scrambled_numbers) * _FIRST, 15, xp)
     x = _stirred((x + b) * _SECOND, 15, xp)
     return _shifted(x * _FIRST, 32 - FRACTION_BITS, xp)

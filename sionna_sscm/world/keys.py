@@ -1,6 +1,6 @@
 """The keys of a world, and the uniforms that they give."""
 
-from typing import Any
+import numpy as np
 
 from .. import backend as xp
 from ..backend import Tensor
@@ -8,17 +8,20 @@ from ..topology.topology import Topology
 from . import hashing
 from .hashing import Key
 
-# What is folded into a site's key, and into a tile's.
-GRID, STATE, LOS_SHADOWING, NLOS_SHADOWING, DIRECT_PATH, TILE = range(6)
-STREETS = 6
-K_FACTOR, DELAY_SPREAD, STANDARD_WALLS = range(8, 11)
+# What is folded into a site's key, beside the words of `steps/variables.py`. Seeds rest on these.
+GRID = 0
+NLOS_SHADOWING = 3
+DIRECT_PATH = 4
+TILE = 5
+# And into a tile's.
 WALL = 1
 BLOCKERS = 2
 
 _STEPS_PER_METRE = 128
+_SCRAMBLED = hashing.scrambled(np.arange(4096, dtype=np.int32), np)  # spares eager calls 12 steps
 
 
-def fold(key: Key, *words: Any) -> Key:
+def fold(key: Key, *words: int | Tensor) -> Key:
     """The words are Python integers, or tensors that broadcast with the key."""
     a, b = xp.computed_once(*hashing.fold(key, list(words), xp))
     return a, b
@@ -26,22 +29,31 @@ def fold(key: Key, *words: Any) -> Key:
 
 def uniforms(key: Key, first: int, count: int, like: Tensor) -> Tensor:
     """`count` draws on a last axis, for which the key's words have length 1. Never 0 or 1."""
-    drawn = hashing.fractions(key, xp.indices(count, like) + first, xp)
-    return (xp.asarray(drawn, like) + 0.5) * 2.0**-hashing.FRACTION_BITS
+    if xp.is_eager() and xp.on_cpu(like) and first + count <= len(_SCRAMBLED):
+        numbers = xp.asindex(_SCRAMBLED[first : first + count], like)
+    else:
+        numbers = hashing.scrambled(xp.indices(count, like) + first, xp)
+    return hashing.uniforms(key, numbers, like, xp)
 
 
 class KeyedPool:
-    """Stands in for `UniformPool`: the draws of keys `[links, 1]`, numbered as they are taken."""
+    """Stands in for `UniformPool`: the draws of keys `[links, 1]`, numbered as they are taken.
 
-    def __init__(self, key: Key, like: Tensor) -> None:
+    With `slots`, a drop is drawn on a path axis that is trimmed from the second length to the
+    first. That must exceed its other axes, so that a draw for each path shows by its count.
+    """
+
+    def __init__(self, key: Key, like: Tensor, slots: tuple[int, int] = (1, 1)) -> None:
         self.num_links = xp.shape(key[0])[0]
         self.like = like
         self._key = key
+        self._trimmed, self._whole = slots
         self._used = 0
 
     def take(self, count: int) -> Tensor:
-        self._used += count
-        return xp.computed_once(uniforms(self._key, self._used - count, count, self.like))[0]
+        first = self._used
+        self._used += count if count < self._trimmed else count // self._trimmed * self._whole
+        return xp.computed_once(uniforms(self._key, first, count, self.like))[0]
 
 
 def seed_words(world_seed: Tensor) -> list[Tensor]:

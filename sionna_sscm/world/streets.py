@@ -20,15 +20,12 @@ _ONE_DEVIATION_LOW = 0.1587  # as a quantile
 
 
 class Street(NamedTuple):
-    """Each `[links · n, 1]`. The azimuths are those of the strongest path."""
-
-    bs_azimuth: Tensor
-    ut_azimuth: Tensor
-    delay_ns: Tensor
+    bearing: Tensor  # [places, 1] rad: of its sector's middle
+    u: Tensor  # [places, 3]: the draws of `following.STREET`
 
 
 class Streets:
-    """Places are in m from the BS, `[links, n]`."""
+    """Places are in m from the BS, `[places, 1]`."""
 
     def __init__(self, scenario: Scenario, like: Tensor) -> None:
         self._scenario = scenario
@@ -43,16 +40,12 @@ class Streets:
 
     def at(self, site: Key, x: Tensor, y: Tensor) -> Street:
         """What holds in the street of each place."""
-        key = fold(site, keys.STREETS)
+        key = fold(site, following.STREET.word)
         count = self._num_sectors
         turn, shift = xp.split(keys.uniforms(key, 0, 2, x), 2, 1)
         x, y = xp.without_gradient(x), xp.without_gradient(y)
         sector = xp.floor(xp.arctan2(y, x) * (count / (2 * math.pi)) + turn)
         ring = xp.floor(xp.sqrt(x * x + y * y) / self._scenario.street_length + shift)
-        a, b = fold(key, xp.asindex(sector % count, x), xp.asindex(ring, x))
-        u = keys.uniforms((xp.reshape(a, [-1, 1]), xp.reshape(b, [-1, 1])), 0, 3, x)
-        middle = xp.reshape((sector + 0.5 - turn) * (2 * math.pi / count), [-1, 1])
-        return Street(
-            *following.strongest_azimuths(self._scenario, middle, u[:, :2]),
-            following.excess_delay_ns(self._scenario, u[:, 2:]),
-        )
+        key = fold(key, xp.asindex(sector % count, x), xp.asindex(ring, x))
+        middle = (sector + 0.5 - turn) * (2 * math.pi / count)
+        return Street(middle, keys.uniforms(key, 0, following.STREET.count, x))

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from .. import backend as xp
 from ..backend import Tensor
+from .hashing import Key
+from .keys import TILE, fold
 
 _ROW_HEIGHT = math.sqrt(3) / 2
 
@@ -17,6 +19,17 @@ class Tiles(NamedTuple):
     x: Tensor  # m from the BS to the centre
     y: Tensor
     amplitude: Tensor  # the root of the weight, which has no infinite slope at zero
+
+    def keys(self, site: Key) -> Key:
+        return fold(site, TILE, xp.asindex(self.i, self.x), xp.asindex(self.j, self.x))
+
+
+class Cover(NamedTuple):
+    """The drops that a link hears: each is a tile's, in one state. `[links, 3]`, or fewer."""
+
+    tiles: Tiles
+    los: Tensor
+    colour: Tensor  # which third of the link's clusters and lobes it numbers
 
 
 def tiles_around(x: Tensor, y: Tensor, shift: Tensor, size: float, overlap: float) -> Tiles:

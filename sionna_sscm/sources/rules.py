@@ -1,0 +1,74 @@
+"""Our rules in their one order, and what the two sources do alike with them."""
+
+from .. import backend as xp
+from ..backend import Tensor
+from ..extensions.facing_lobes import FacingLobes
+from ..extensions.following import Following
+from ..extensions.k_factor import KFactor
+from ..extensions.rule import Fields, Link, Rule
+from ..extensions.stretch import Stretch
+from ..losses.standard_walls import StandardWalls
+from ..settings import Settings
+from ..steps.drop import Drop
+from ..steps.sizes import Sizes
+from ..steps.variables import LinkDraws
+from ..topology.topology import Topology
+
+
+def rules_for(settings: Settings, sizes: Sizes) -> list[Rule]:
+    """Those that the settings ask for. `extensions/rule.py` says how to add one."""
+    scenario = settings.scenario
+    rules: list[Rule] = []
+    if settings.nlos_follows_bearing:
+        rules.append(FacingLobes(sizes))
+    if settings.follow_geometry:
+        rules.append(Following(scenario))
+    k_factor = None
+    if settings.k_factor_db is not None:
+        k_factor = KFactor(settings.k_factor_db, scenario.shadow_correlation_distances[0])
+        rules.append(k_factor)
+    if settings.delay_spread is not None:
+        rules.append(Stretch(settings, k_factor))
+    if settings.standard_walls:
+        rules.append(StandardWalls(settings))
+    return rules
+
+
+class Rules:
+    """Runs each stage of all the rules. `num_slots` is the path axis that the source gives them."""
+
+    def __init__(self, settings: Settings, sizes: Sizes, num_slots: int) -> None:
+        self._rules = rules_for(settings, sizes)
+        self.variables = [variable for rule in self._rules for variable in rule.variables]
+        num_slots = num_slots + sum(rule.added_slots for rule in self._rules)
+        self.num_paths = min(settings.max_paths or num_slots, num_slots)
+
+    def on_drop(self, drop: Drop, link: Link) -> Drop:
+        for rule in self._rules:
+            drop = rule.on_drop(drop, link)
+        return drop
+
+    def on_powers(self, powers: Tensor, link: Link) -> Tensor:
+        for rule in self._rules:
+            powers = rule.on_powers(powers, link)
+        return powers
+
+    def on_paths(self, paths: Fields, link: Link) -> Fields:
+        """And then `max_paths`."""
+        for rule in self._rules:
+            paths = rule.on_paths(paths, link)
+        is_too_long = self.num_paths < paths["powers"].shape[1]
+        return _strongest(paths, self.num_paths) if is_too_long else paths
+
+    def on_users(self, losses: Fields, topology: Topology, draws: LinkDraws) -> Fields:
+        for rule in self._rules:
+            losses = rule.on_users(losses, topology, draws)
+        return losses
+
+
+def _strongest(paths: Fields, count: int) -> Fields:
+    """Still in order of delay, and rescaled to the same total power."""
+    slots = xp.positions(xp.largest_indices(paths["powers"], count))
+    kept = {name: xp.take_per_row(x, slots) for name, x in paths.items()}
+    kept["powers"] = kept["powers"] / xp.sum(kept["powers"], 1)[:, None]
+    return kept
