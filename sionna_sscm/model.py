@@ -21,7 +21,7 @@ from .sources.source import PathSampler, ScenarioSource
 from .topology.topology import Topology, given_states
 from .world.world import World
 
-_LATER_ARGUMENTS = ("indoor_los",)  # than release 0.5.0
+_LATER_ARGUMENTS = ("indoor_los", "ground_reflection")  # than release 0.5.0
 
 
 class NYUSSCM(RayChannel):
@@ -84,6 +84,8 @@ class NYUSSCM(RayChannel):
             log-uniform draw; or "38.901", for that standard's law. None keeps NYU's delays.
         k_factor_db: the direct path's power over that of all the others, on LOS links: dB, or
             (mean, deviation). None keeps NYU's powers.
+        ground_reflection: add the path off a flat ground to each LOS link (TR 38.901, 7.6.8).
+            True is concrete, and a number the ground's complex relative permittivity.
         follow_geometry: turn, tilt and delay each NLOS link's paths as a whole, so that they depend
             on the UT's place as in a city. This rule is ours, not NYU's. None is False, with a
             warning where a site has several sectors.
@@ -142,6 +144,7 @@ class NYUSSCM(RayChannel):
         num_taps: int | None = None,
         signal_bandwidth: float | None = None,
         indoor_los: bool = True,
+        ground_reflection: bool | complex = False,
         precision: str | None = None,
         device: str | None = None,
     ) -> None:
@@ -167,6 +170,7 @@ class NYUSSCM(RayChannel):
             k_factor_db=k_factor_db,
             delay_spread=delay_spread,
             indoor_los=indoor_los,
+            ground_reflection=ground_reflection,
         )
         super().__init__(
             settings.carrier_frequency,
@@ -225,6 +229,7 @@ class NYUSSCM(RayChannel):
             follow_geometry=follow_geometry, k_factor_db=k_factor_db, delay_spread=delay_spread
         )
         readable["tile_size"], readable["tile_overlap"] = readable.pop("tiling") or (None, None)
+        readable["ground_reflection"] = ground_reflection
         self._fix(**readable, ut_velocity=ut_velocity)
 
     @classmethod

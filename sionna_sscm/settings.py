@@ -42,9 +42,16 @@ class Settings:
     tiling: Any = added_field(None)  # a tile's size and overlap in m, with spatial consistency
     drifting_delays: bool = added_field(False)
     follow_geometry: bool = added_field(False)
-    k_factor_db: Any = added_field(None)  # a mean and a standard deviation
+    k_factor_db: tuple[float, float] | None = added_field(None)  # a mean and a standard deviation
     delay_spread: Any = added_field(None)  # the least and the greatest in s, or "38.901"
     indoor_los: bool = added_field(True)
+    ground_reflection: bool | tuple[float, float] = added_field(False)  # or a permittivity's parts
+
+    @property
+    def has_direct_path(self) -> bool:
+        """Whether a LOS link's first path is a direct one even without a topology."""
+        is_needed = self.k_factor_db is not None or bool(self.ground_reflection)
+        return self.scenario.direct_path or is_needed
 
     @property
     def has_wall(self) -> bool:
@@ -140,6 +147,7 @@ def check_settings(
     tile_overlap: Any,
     k_factor_db: Any,
     delay_spread: Any,
+    ground_reflection: Any,
     **flags: Any,
 ) -> Settings:
     carrier = _checks.carrier_frequency(carrier_frequency)
@@ -183,6 +191,7 @@ def check_settings(
         tiling=tiling,
         k_factor_db=None if k_factor_db is None else k_factor("k_factor_db", k_factor_db),
         delay_spread=None if delay_spread is None else spread_range("delay_spread", delay_spread),
+        ground_reflection=ground("ground_reflection", ground_reflection),
         **flags,
     )
 
@@ -214,6 +223,20 @@ def spread_range(name: str, value: Any) -> Any:
             f"{name}={_checks.shown(value)} is not valid: give (min, max) with 0 < min ≤ max."
         )
     return low, high
+
+
+def ground(name: str, value: Any) -> bool | tuple[float, float]:
+    """A flag, or a relative permittivity as its real and imaginary part."""
+    if value is None or isinstance(value, bool | np.bool_):
+        return bool(value)
+    wanted = "True for concrete, or the ground's relative permittivity, such as 15 - 0.5j"
+    found = _checks.fixed_array(name, value, wanted, "iufc")
+    if found.shape or not 1 < found.real <= 1e9 or not -1e12 <= found.imag <= 0:
+        raise ValueError(
+            f"{name}={_checks.shown(value)} is not valid: give {wanted}, with a real part above 1 "
+            "and no positive imaginary part."
+        )
+    return float(found.real), float(found.imag)
 
 
 def _speed(name: str, value: Any) -> float:

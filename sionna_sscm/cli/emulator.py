@@ -44,7 +44,8 @@ def emulator(flags: EmulatorFlags) -> None:
     flags.warn_of_unused()
     rays = model.sample_rays(1).to_numpy()
     if flags.los is None and not rays.los.any():
-        flags.have_no_effect("on this link, which has no line of sight: give --los.", "k_factor_db")
+        reason = "on this link, which has no line of sight: give --los."
+        flags.have_no_effect(reason, "k_factor_db", "ground_reflection")
     with named_as_flags():
         fit = write_emulator_taps(model, flags.folder, rays=rays, overwrite=True, **options)
     print(flags.describe())

@@ -88,10 +88,14 @@ class ChannelFlags(StateFlags, AntennaFlags):
     delay_spread: Annotated[
         str | None, model_flag("Stretch the delays to this spread: 100ns, 30ns:300ns or 38.901.")
     ] = None
+    ground_reflection: Annotated[
+        bool, model_flag("Add the path off a concrete ground, with line of sight.")
+    ] = False
 
     def channel_options(self) -> dict[str, Any]:
         """For `new_model`."""
         options: dict[str, Any] = {"follow_geometry": self.follow_geometry}
+        options["ground_reflection"] = self.ground_reflection
         if self.k_factor_db is not None:
             form = "9, or 9,5, in dB"
             values = parsing.parse_numbers("--k-factor-db", self.k_factor_db, (1, 2), form)

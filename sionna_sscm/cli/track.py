@@ -69,7 +69,7 @@ def track(flags: TrackFlags) -> None:
 
     rays = walked_rays(flags.follow_geometry or flags.compare_geometry)
     if flags.los is None and not rays.los.any():
-        flags.have_no_effect("on a walk without line of sight.", "k_factor_db")
+        flags.have_no_effect("on a walk without line of sight.", "k_factor_db", "ground_reflection")
     if rays.los.all():
         flags.have_no_effect("on a walk that never loses its line of sight.", "follow_geometry")
     from ..analysis.figures import geometry_sheet, track_sheet

@@ -50,6 +50,19 @@ def when_drawn(
         )
     if los is False and settings.k_factor_db is not None:
         yield _idle("k_factor_db", "without line of sight: leave it out, or give los=True")
+    if los is False and settings.ground_reflection:
+        yield _idle("ground_reflection", "without line of sight: leave it out, or give los=True")
+    elif topology is None and settings.ground_reflection:
+        scenario = settings.scenario
+        if (
+            scenario.bs_height - scenario.ut_height
+            > (settings.distance or scenario.los.distance)[0]
+        ):
+            yield (
+                "ground",
+                f"ground_reflection takes the scenario's bs_height={scenario.bs_height:g} m, which "
+                "is more than the shortest links allow: call set_topology, or replace that height.",
+            )
     if los is True and settings.nlos_follows_bearing:
         yield _idle("nlos_follows_bearing", "with line of sight: give follow_geometry=True")
     indoors, in_car = occupancy(settings, topology or Topology())

@@ -4,6 +4,7 @@ from .. import backend as xp
 from ..backend import Tensor
 from ..extensions.facing_lobes import FacingLobes
 from ..extensions.following import Following
+from ..extensions.ground import Ground
 from ..extensions.k_factor import KFactor
 from ..extensions.rule import Fields, Link, Rule
 from ..extensions.stretch import Stretch
@@ -29,6 +30,8 @@ def rules_for(settings: Settings, sizes: Sizes) -> list[Rule]:
         rules.append(k_factor)
     if settings.delay_spread is not None:
         rules.append(Stretch(settings, k_factor))
+    if settings.ground_reflection:
+        rules.append(Ground(settings.ground_reflection, settings.carrier_frequency))
     if settings.standard_walls:
         rules.append(StandardWalls(settings))
     return rules

@@ -57,8 +57,7 @@ def prepared_sizes(settings: Settings) -> Sizes:
 def draw_drop(draws: StateDraws, settings: Settings, sizes: Sizes, line: Line | None) -> Drop:
     """`line` runs from the BS to the UT, if they have positions."""
     drop = _draw_steps(draws, sizes, settings.baseband_bandwidth)
-    has_direct_path = settings.scenario.direct_path or settings.k_factor_db is not None
-    if (has_direct_path or line is not None) and draws.los is not False:
+    if (settings.has_direct_path or line is not None) and draws.los is not False:
         drop = _with_direct_path(draws.los_mask(), drop, line)
     return drop
 
