@@ -7,7 +7,7 @@ TORCH ?=
 VENV := .venv-$(BACKEND)
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-all test-long test-torch test-oldest lint bench acceptance midband tutorials \
+.PHONY: demo test test-all test-long test-torch test-gpu test-oldest lint bench acceptance midband tutorials \
   tutorials-colab tutorial-links docs check-wheel
 
 demo: $(VENV)/installed
@@ -34,6 +34,9 @@ test-long: $(VENV)/installed-dev
 
 test-torch:
 	$(MAKE) test BACKEND=torch
+
+test-gpu: $(VENV)/installed
+	$(BIN)/python tests/check_gpu.py $(ARGS)
 
 test-oldest: .venv-oldest/installed
 	$(ONE_THREAD) .venv-oldest/bin/$(PYTEST) $(or $(ARGS),tests/test_docs.py tests/formats tests/antennas)

@@ -2,7 +2,7 @@
 
 from importlib import metadata
 
-__version__ = metadata.version("sionna-sscm")
+__version__ = "0.6.0"  # the build reads it here, so that a checkout runs without being installed
 
 _FRAMEWORKS = {"1": "tensorflow", "2": "torch"}
 
