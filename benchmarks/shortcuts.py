@@ -1,4 +1,4 @@
-"""Each shortcut of the synthesiser, the workload that it serves, and how to switch it off."""
+"""Each shortcut, the workload that it serves, and how to switch it off."""
 
 from functools import partial
 from unittest import mock
@@ -36,17 +36,34 @@ def _unsorted(function, links, values_per_path, values_per_link):
     return in_slabs(function, links, links.delays.shape[1] * values_per_path + values_per_link)
 
 
-# A workload, and what to put in the place of a name in `sionna_sscm.synthesis`.
+# A workload, and what to put in the place of a name in the package.
 SHORTCUTS = {
-    "Time nodes, on receiver": (partial(w.responses, w.RECEIVER, True), "time_grid._MOST_NODES", 0),
-    "Shared sines, on beams": (partial(w.beams, True), "columns.UniformGrid.sums", _every_sine),
-    "Sums without padding, on applied": (partial(w.applied, True), "grouping.narrowed", _padded),
+    "Time nodes, on receiver": (
+        partial(w.responses, w.RECEIVER, True),
+        "synthesis.time_grid._MOST_NODES",
+        0,
+    ),
+    "Shared sines, on beams": (
+        partial(w.beams, True),
+        "synthesis.columns.UniformGrid.sums",
+        _every_sine,
+    ),
+    "Sums without padding, on applied": (
+        partial(w.applied, True),
+        "synthesis.grouping.narrowed",
+        _padded,
+    ),
     "Slabs without padding, on a 10 m track": (
         partial(studies.track, True, 10),
-        "grouping.in_trimmed_slabs",
+        "synthesis.grouping.in_trimmed_slabs",
         _unsorted,
     ),
-    "Squint taps, on small": (_few_squinting, "synthesizer.covering", _untapped),
+    "Squint taps, on small": (_few_squinting, "synthesis.synthesizer.covering", _untapped),
+    "Only the drops and paths that count, on world": (
+        partial(studies.scattered_rays, True),
+        "world.world.seen",
+        lambda x: None,
+    ),
 }
 
 
@@ -55,7 +72,7 @@ def built(name, is_on):
     build, target, stand_in = SHORTCUTS[name]
     if is_on:
         return build()
-    off = mock.patch(f"sionna_sscm.synthesis.{target}", stand_in)
+    off = mock.patch(f"sionna_sscm.{target}", stand_in)
     with off:
         call = build()
 

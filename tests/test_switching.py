@@ -283,3 +283,17 @@ def test_a_checkpoint_outlasts_the_change_of_import(name):
         earlier = {key: x for key, x in earlier.items() if key.startswith("_generate_channel")}
     ours.load_state_dict(earlier)
     assert (ours.channel_model.ut_orientation == 2).all()
+
+
+def test_only_the_profiles_d_and_e_have_line_of_sight():
+    cdl = [NYUSSCM.like(CDL, x, 1e-7, FC, None, None, "uplink").los for x in "ABCDE"]
+    tdl = [NYUSSCM.like(TDL, x, 3e-8, FC).los for x in (*"ABCDE", "A30", "D30")]
+    assert cdl == [False, False, False, True, True] and tdl == [*cdl, False, True]
+
+
+def test_each_system_level_model_has_sionnas_walls_and_cars():
+    low, high, car = (Penetration(kind, "38.901") for kind in ("low", "high", "car"))
+    ends = (None, None, "uplink")
+    assert NYUSSCM.like(RMa, FC, *ends).losses == ((low, car) if BACKEND == "torch" else (low,))
+    assert NYUSSCM.like(UMi, FC, "low", *ends).losses == (low,)
+    assert NYUSSCM.like(UMa, FC, "high", *ends).losses == (high,)

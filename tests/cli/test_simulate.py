@@ -150,3 +150,10 @@ def test_write_rays_states_a_model_or_says_that_it_has_none(tmp_path):
         formats.write_rays(rays, tmp_path / "wrong", model=model, carrier_frequency=73e9)
     with pytest.warns(match="model has no effect on a path table"):
         formats.write_rays(rays, tmp_path / "paths.csv", model=model)
+
+
+def test_each_states_fit_has_its_own_label(tmp_path, capsys):
+    assert main(["simulate", str(tmp_path), "--num-links", "60", "--distance", "30:90"]) == 0
+    rows = [x.split() for x in capsys.readouterr().out.splitlines() if "Omnidirectional" in x]
+    exponents = {row[0]: float(row[2]) for row in rows}
+    assert exponents == pytest.approx({"LOS": 2.0, "NLOS": 3.2}, abs=0.3)

@@ -55,6 +55,13 @@ def test_the_file_plays_the_models_response(tmp_path, sample_rate, spacing, num_
     assert found < bound_db and found == pytest.approx(fit.error_db, abs=0.5) and fit.first_lag == 8
 
 
+def test_the_worst_symbol_is_the_worst(tmp_path):
+    model = NYUSSCM(FC, los=False, min_speed=90.0)
+    rays = model.sample_rays(1)
+    fit = write_emulator_taps(model, tmp_path, 3.84e6, 30e3, num_taps=3, num_slots=2, rays=rays)
+    assert fit.worst_error_db > fit.error_db + 0.1
+
+
 def test_the_command_prints_the_error_that_is_left(tmp_path, capsys):
     words = "--sample-rate 61.44MHz --subcarrier-spacing 60kHz --num-taps 9 --num-slots 2 --seed 4"
     command = ["emulator", str(tmp_path), *words.split(), "--subcarriers", "600", "--nlos"]

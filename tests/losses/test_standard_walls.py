@@ -111,3 +111,16 @@ def test_what_has_nothing_to_act_on_is_named():
         Penetration("car")
     with pytest.raises(ValueError, match="distance_2d_in holds -1"):
         walled("low").set_topology(*positions(1, 1, 1), distance_2d_in=[[-1.0]])
+
+
+def test_in_a_world_the_loss_changes_over_10_m_and_the_depth_over_25():
+    model = NYUSSCM(
+        FC, scenario="rma", losses=[Penetration("low", "38.901")], enable_spatial_consistency=True
+    )
+    ut = np.tile([[50.0, 0, 1.5], [60.0, 0, 1.5]], (1500, 1, 1))
+    model.set_topology(ut, [[[0.0, 0, 35]]], world_seed=np.arange(1500))
+    whole = model.sample_rays().to_numpy().penetration_loss_db[:, 0]
+    model.set_topology(distance_2d_in=np.zeros((1500, 2)))
+    wall = model.sample_rays().to_numpy().penetration_loss_db[:, 0]
+    found = [np.corrcoef(x.T)[0, 1] for x in (wall, whole - wall)]
+    np.testing.assert_allclose(found, np.exp(-((10 / np.array([10, 25])) ** 2)), atol=0.08)
