@@ -183,9 +183,8 @@ def places(modes):
             f"{used.median_ms / plain.median_ms:.2f}",
         )
 
-    in_turns(
-        "The cost of places", w.PLACES, modes, ("Case", "Without ms", "With ms", "Ratio"), cells
-    )
+    cases = {**w.PLACES, "world, at another carrier": studies.band}
+    in_turns("The cost of places", cases, modes, ("Case", "Without ms", "With ms", "Ratio"), cells)
 
 
 def gains_of_shortcuts(modes):

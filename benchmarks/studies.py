@@ -18,9 +18,22 @@ def scattered_rays(in_world):
     model = sionna_sscm.NYUSSCM(
         CARRIER, scenario="umi", follow_geometry=True, enable_spatial_consistency=in_world
     )
-    places = np.random.default_rng(0).uniform([10, -140, 1.5], [140, 140, 1.5], (1024, 1, 3))
-    model.set_topology(places, np.tile(_MAST, (1024, 1, 1)))
+    model.set_topology(*_scattered())
     return model.sample_rays
+
+
+def band(is_band):
+    """The same rays at 7 GHz, or those of their anchor."""
+    options = {"scenario": "umi", "follow_geometry": True, "enable_spatial_consistency": True}
+    model = sionna_sscm.NYUSSCM(CARRIER, **options)
+    model = model.at_carrier(7e9, scenario="umi-fr3") if is_band else model
+    model.set_topology(*_scattered(), world_seed=np.arange(1024))
+    return model.sample_rays
+
+
+def _scattered():
+    places = np.random.default_rng(0).uniform([10, -140, 1.5], [140, 140, 1.5], (1024, 1, 3))
+    return places, np.tile(_MAST, (1024, 1, 1))
 
 
 def track(in_world, length):

@@ -1,13 +1,15 @@
 """`NYUSSCM`: checks the arguments and joins the parts."""
 
 import copy
+import dataclasses
 import inspect
+import types
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from . import _checks, switching
+from . import _checks, bands, switching
 from . import backend as xp
 from .antennas.transceiver import Transceiver
 from .channels.ray_channel import RayChannel
@@ -172,6 +174,8 @@ class NYUSSCM(RayChannel):
             indoor_los=indoor_los,
             ground_reflection=ground_reflection,
         )
+        if (origin := vars(self).get("_origin")) is not None:  # `at_carrier` is building it
+            settings = bands.in_world_of(origin.anchor, settings)
         super().__init__(
             settings.carrier_frequency,
             ut_array=ut_array,
@@ -225,6 +229,7 @@ class NYUSSCM(RayChannel):
             bs=self._synthesizer.bs,
         )
         readable = {**vars(settings), "scenario": scenario, "distance": distance}
+        del readable["anchor"]
         readable.update(
             follow_geometry=follow_geometry, k_factor_db=k_factor_db, delay_spread=delay_spread
         )
@@ -251,11 +256,81 @@ class NYUSSCM(RayChannel):
         model._ray_source = model._ray_source._replace(needs_topology=needs_topology)
         return model
 
+    def at_carrier(
+        self,
+        carrier_frequency: float,
+        ut_array: Any = None,
+        bs_array: Any = None,
+        *,
+        correlation: float | None = None,
+        **kwargs: Any,
+    ) -> "NYUSSCM":
+        """The same world at another carrier: a *band*, of which this model is the *anchor*.
+
+        Give both the same topology and `world_seed`. The band starts with a copy of this model's.
+        It then has the anchor's states, delays, angles and blockers. Its path loss, other losses,
+        polarisation and phases are its own, and its powers are correlated with the anchor's. It is
+        of this model's class, and has a subclass's own attributes as they are now.
+
+        Args:
+            carrier_frequency: Hz.
+            ut_array: as in `NYUSSCM`. None is isotropic, as an array is built for one carrier.
+            bs_array: likewise.
+            correlation: from 0 to 1: that of the normal draws behind the paths' powers, the
+                shadowing and the K-factor. None is our calibration on ray traces, which falls from
+                1 to about 0.9 at a quarter of the carrier.
+            kwargs: other arguments of `NYUSSCM`, in place of this model's. A `scenario` gives only
+                its path loss, shadowing and polarisation. Those that would change the states, the
+                delays or the angles are refused.
+        """
+        source = self.ray_source
+        carrier = _checks.carrier_frequency(carrier_frequency)
+        origin = vars(self).get("_origin") or bands.Origin(
+            bands.anchor_of(source.settings, self._synthesizer),
+            self._read_setting("scenario") or source.settings.scenario,
+        )
+        if correlation is None:
+            correlation = bands.usual_correlation(carrier, origin.anchor.model.carrier_frequency)
+        correlation = _checks.number("correlation", correlation, 0, 1)
+        anchor = dataclasses.replace(origin.anchor, correlation=correlation)
+        given = {
+            "carrier_frequency": carrier,
+            "ut_array": ut_array,
+            "bs_array": bs_array,
+            "scenario": origin.scenario,
+            **xp.placement(self.precision, getattr(self, "device", None)),
+            **kwargs,
+        }
+        known = inspect.signature(NYUSSCM.__init__).parameters
+        arguments = bands.band_arguments(source.settings, self._synthesizer, given, known)
+
+        band: Any = object.__new__(type(self))
+        vars(band)["_origin"] = origin._replace(anchor=anchor)
+        NYUSSCM.__init__(band, **arguments)
+        self._lend_own_attributes(band)
+        band.ray_source.start_from(source.topologies.current())
+        return band
+
+    def _lend_own_attributes(self, band: "NYUSSCM") -> None:
+        """Those that a subclass added. PyTorch keeps some of them in dictionaries."""
+        lent: dict[str, Any] = band.__dict__
+        for name, value in vars(self).items():
+            if name in ("_parameters", "_buffers", "_modules"):
+                own = {
+                    k: x for k, x in value.items() if not k.startswith(("_ut_", "_bs_", "_loss"))
+                }
+                lent[name] = {**own, **lent[name]}
+            elif not isinstance(value, types.MethodType):  # which would be bound to this model
+                lent.setdefault(name, value)
+
     def _shown_settings(self) -> dict[str, Any]:
         shown = super()._shown_settings()
         if shown.get("max_speed") == shown.get("min_speed", 0):
             del shown["max_speed"]
-        return {**shown, "scenario": shown.get("scenario", "nyc")}
+        shown["scenario"] = shown.get("scenario", "nyc")
+        if (anchor := self._ray_source.settings.anchor) is not None:
+            shown.update(anchor=anchor.model.carrier_frequency, correlation=anchor.correlation)
+        return shown
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An earlier release's pickle lacks the later arguments, and has a set for its warnings."""

@@ -22,6 +22,16 @@ _LONGEST_SPREAD = 1e-4  # s
 
 
 @dataclass(frozen=True)
+class Anchor:
+    """The model in whose world a band lies: see `NYUSSCM.at_carrier`."""
+
+    model: "Settings"
+    correlation: float
+    ut_beamwidth_deg: float | None  # which sets its blockers' times
+    num_antenna_pairs: int  # which sets how its stored responses are batched
+
+
+@dataclass(frozen=True)
 class Settings:
     """See `NYUSSCM`. The scenario is fixed at the carrier, and `distance` is a pair."""
 
@@ -46,6 +56,12 @@ class Settings:
     delay_spread: Any = added_field(None)  # the least and the greatest in s, or "38.901"
     indoor_los: bool = added_field(True)
     ground_reflection: bool | tuple[float, float] = added_field(False)  # or a permittivity's parts
+    anchor: Anchor | None = added_field(None)
+
+    @property
+    def of_world(self) -> "Settings":
+        """Those that decide the delays and the angles."""
+        return self if self.anchor is None else self.anchor.model
 
     @property
     def has_direct_path(self) -> bool:
@@ -94,7 +110,7 @@ class Settings:
             )
         if warning := self.mast_warning("Scenario.bs_height", np.asarray(scenario.bs_height)):
             _checks.warn(warning)
-        if self.delay_spread is not None:
+        if self.delay_spread is not None and self.anchor is None:
             self._warn_of_stretch()
 
     def _warn_of_stretch(self) -> None:

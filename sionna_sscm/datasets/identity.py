@@ -17,7 +17,9 @@ from .description import describe_model, describe_synthesizer, describe_topology
 
 _LIBRARIES = ("sionna", "torch", "tensorflow", "keras", "numpy", "builtins", "abc", "typing")
 # Attributes of our models that `defining_parts` stands for, or that change no channel.
-_OWN_STATE = frozenset({"_synthesizer", "_ray_source", "_fixed_settings", "_guarded", "_warnings"})
+_OWN_STATE = frozenset(
+    {"_origin", "_synthesizer", "_ray_source", "_fixed_settings", "_guarded", "_warnings"}
+)
 _LABELS = ("__module__", "__doc__", "__firstlineno__", "__slotnames__")  # of a class
 _Plain = str | bool | None | numbers.Real
 

@@ -39,10 +39,19 @@ class Draft(NamedTuple):
 
 
 class ShardJob:
-    """Draws any shard of one set, as the release that began it did. `stored` is its manifest."""
+    """Draws any shard of one set, as the release that began it did. `stored` is its manifest.
+
+    `paired_values` is the size of a sample's response in the set whose batches this one follows.
+    """
 
     def __init__(
-        self, recipe: Recipe, seed: int, num_samples: int, shard_size: int, stored: Manifest | None
+        self,
+        recipe: Recipe,
+        seed: int,
+        num_samples: int,
+        shard_size: int,
+        stored: Manifest | None,
+        paired_values: int | None = None,
     ) -> None:
         self._recipe = recipe
         self._model = recipe.model
@@ -74,6 +83,13 @@ class ShardJob:
             pairs = self._model.synthesizer.pair_shape([1, *self.ray_shape])
             output = recipe.responses.output
             self._response_shape = [*pairs[1:], output.num_steps, output.columns.size]
+        self._batched_values = math.prod(self._response_shape)
+        if paired_values is not None:
+            self._batched_values = paired_values
+        elif (anchor := self._model.ray_source.settings.anchor) is not None:
+            # The batches decide the places, so a band takes those that its anchor would.
+            pairs = self._model.synthesizer.num_pairs
+            self._batched_values = self._batched_values // pairs * anchor.num_antenna_pairs
         if self._version == 1 and self.batch_size() < self._first_count:
             recipe.forget_first()
         self.configuration = self._described(placed, own_batch)
@@ -191,7 +207,7 @@ class ShardJob:
 
     def batch_size(self) -> int:
         by_links = _BATCH_LINKS // (self.ray_shape[0] * self.ray_shape[1])
-        by_values = _BATCH_RESPONSE_VALUES // max(math.prod(self._response_shape), 1)
+        by_values = _BATCH_RESPONSE_VALUES // max(self._batched_values, 1)
         return self._fixed_batch or max(min(by_links, by_values), 1)
 
     def _draw(self, batch_size: int) -> shard.Packed:

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from .. import _checks
-from . import files, revisions, shard
+from . import files, revisions, samples, shard
 from .files import DatasetError
 from .job import ShardJob
 from .manifest import Manifest, first_difference
+from .stored_set import StoredSet
 
 # Of a field's largest value. Another processor rounds otherwise, and a GPU holds 10 bits.
 _ROUNDING = 5e-3
@@ -63,6 +64,21 @@ def require_same_draws(folder: Path, stored: Manifest, wanted: Manifest, job: Sh
         )
     if not revised and begun in (None, here) and (whole := stored.whole_shards(folder)):
         _compare_shard(folder, stored, job, max(whole))
+
+
+def require_same_places(other: StoredSet, job: ShardJob) -> None:
+    """For a set that is to be paired with the `other`. Its last shard is drawn, and compared."""
+    index = other.manifest.num_shards - 1
+    content = samples.checked_content(other.folder, other.manifest, index)
+    found = shard.decode(content, False, with_places=True)
+    drawn = job.drawn(index)
+    names = [shard.PLACES + name for name in ("ut_loc", "bs_loc", "world_seed")]
+    is_placed = all(name in found and name in drawn for name in names)
+    if not is_placed or _first_off(found, drawn, names):
+        raise DatasetError(
+            f"paired_with={str(other.folder)!r} has other places or worlds than this call draws: "
+            "give both sets a model of one world and the same topology, on one backend and device."
+        )
 
 
 def _compare_shard(folder: Path, stored: Manifest, job: ShardJob, index: int) -> None:

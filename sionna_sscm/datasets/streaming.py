@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import Any
 
 from .. import _checks
@@ -128,8 +129,12 @@ class _Batches:
             yield batch
 
     def _eager_batch(self, recipe: Recipe) -> Any:
+        source = recipe.model.scenario_source()
         if not self._has_places:
-            return (recipe.responses or recipe.model.sample_rays)(self._batch_size)
+            # The stream's seed pairs a band's worlds with its anchor's, so they count as given.
+            is_band = source is not None and source.settings.anchor is not None
+            with recipe.pinned() if is_band else nullcontext():
+                return (recipe.responses or recipe.model.sample_rays)(self._batch_size)
         with recipe.pinned() as pinned:
             return self._batch(rays_for(recipe.route, self._batch_size)[0], pinned)
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 from collections.abc import Callable
 from importlib import import_module
@@ -15,12 +16,13 @@ from .._environment import BACKEND, __version__
 from .._progress import progress_bar
 from ..channels.contract import OwnModel
 from ..model import NYUSSCM
-from . import files, resuming
+from . import files, resuming, shard
 from .description import describe_grid
 from .job import ShardJob, first_count
 from .manifest import Manifest
 from .reader import Dataset
 from .recipe import REPEATED_WORLD, Recipe
+from .stored_set import StoredSet
 from .workers import open_pool, run_shards
 
 
@@ -37,6 +39,7 @@ def create_dataset(
     workers: int = 1,
     scheduler: str | None = None,
     progress: bool = True,
+    paired_with: Dataset | str | os.PathLike[str] | None = None,
 ) -> Dataset:
     """Write a model's rays as HDF5 shards. The same call resumes a set, and repairs a damaged one.
 
@@ -57,6 +60,8 @@ def create_dataset(
         workers: processes on this machine.
         scheduler: the address of a Dask scheduler whose workers share `folder`.
         progress: show a bar on standard error.
+        paired_with: the set of a band's anchor, or its folder. This one then has its seed and
+            shards, and so with the same `topology` its places and worlds, sample for sample.
     """
     _checks.instance("model", model, OwnModel, "an NYUSSCM")
     if model.scenario_source() is None:
@@ -76,12 +81,18 @@ def create_dataset(
         _checks.warn(REPEATED_WORLD)
     folder = Path(folder)
     stored = resuming.stored_manifest(folder)  # before the lock, which is itself a file
+    other = None if paired_with is None else _paired_set(paired_with, seed, num_samples)
+    paired_values = None
+    if other is not None:
+        seed = int(other.manifest.seed)
+        shard_size = other.manifest.shard_size
+        paired_values = math.prod(other.shapes().get(shard.RESPONSE, [0]))
     if seed is None and stored is not None:
         seed = int(stored.seed)
     if seed is None:
         layout = [num_samples, shard_size, describe_grid(resource_grid, normalize_channel)]
         seed = recipe.default_seed(first_count(num_samples, shard_size), layout)
-    job = ShardJob(recipe, seed, num_samples, shard_size, stored)
+    job = ShardJob(recipe, seed, num_samples, shard_size, stored, paired_values)
     job.check_size(min(workers, -(-num_samples // shard_size)))
     wanted = Manifest(
         num_samples,
@@ -100,6 +111,8 @@ def create_dataset(
                 files.remove_drafts(folder)
             return Dataset(folder)
     _check_room(folder, stored or wanted, job)
+    if other is not None:
+        resuming.require_same_places(other, job)
     with open_pool(min(workers, wanted.num_shards), scheduler) as pool, files.locked(folder):
         if (
             stored := resuming.stored_manifest(folder)
@@ -112,6 +125,18 @@ def create_dataset(
     if topology is not None and model.ray_source.settings.enable_spatial_consistency:
         _warn_if_ends_agree(dataset)
     return dataset
+
+
+def _paired_set(given: Any, seed: int | None, num_samples: int) -> StoredSet:
+    _checks.instance("paired_with", given, Dataset | str | os.PathLike, "a Dataset or its folder")
+    sets = (given if isinstance(given, Dataset) else Dataset(given)).sets
+    manifest = sets[0].manifest
+    if len(sets) > 1 or manifest.num_samples != num_samples or seed not in (None, manifest.seed):
+        raise ValueError(
+            f"paired_with has {manifest.num_samples} samples of seed {manifest.seed} in its first "
+            "folder: give one folder and that num_samples, and leave out seed."
+        )
+    return sets[0]
 
 
 def _warn_if_ends_agree(dataset: Dataset) -> None:

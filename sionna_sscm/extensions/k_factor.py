@@ -3,16 +3,16 @@
 from .. import backend as xp
 from .._units import NEPER_PER_DB
 from ..backend import Tensor
+from ..settings import Settings
 from ..steps.time_clusters import WEAKEST_POWER
 from ..steps.variables import Variable
 from .rule import Link, Rule
 
 
 class KFactor(Rule):
-    """`law` is the mean and the deviation in dB, and `reach` the correlation distance in m."""
-
-    def __init__(self, law: tuple[float, float], reach: float) -> None:
-        self._mean_db, self._std_db = law
+    def __init__(self, settings: Settings) -> None:
+        self._mean_db, self._std_db = settings.k_factor_db or (0.0, 0.0)
+        reach = settings.scenario.shadow_correlation_distances[0]
         self.variable = Variable(
             "k_factor", reach=(reach,), only_if_los=True, varies_with_carrier=True
         )

@@ -21,16 +21,16 @@ _NO_SPREAD_NS = 1e-9
 
 
 class Stretch(Rule):
-    """The spread is that of the powers which `k_factor`, if there is one, will give."""
+    """The spread is that of the powers which the K-factor, if there is one, will give."""
 
-    def __init__(self, settings: Settings, k_factor: KFactor | None) -> None:
+    def __init__(self, settings: Settings) -> None:
         los = settings.scenario.los_delay_spread
         nlos = settings.scenario.nlos_delay_spread
         self._asked = settings.delay_spread
         self._los = los.at(settings.carrier_frequency)
         self._nlos = nlos.at(settings.carrier_frequency)
         self._k_correlation = los.k_correlation
-        self._k_factor = k_factor
+        self._k_factor = None if settings.k_factor_db is None else KFactor(settings)
         self._max_paths = settings.max_paths
         self._variable = Variable(
             "spread", reach=(los.correlation_distance,), nlos_reach=nlos.correlation_distance

@@ -73,6 +73,12 @@ def when_drawn(
             'Penetration("car")',
             "while the wall holds every UT: give set_topology an in_state or an in_car",
         )
+    if settings.anchor is not None and topology is not None and topology.world_seed is None:
+        yield (
+            "unpaired",
+            "Without a world_seed, a band draws other worlds than its anchor: give both the same "
+            'one, or world_seed="random" to use the band alone.',
+        )
     screens = [loss for loss in settings.losses if isinstance(loss, Screens)]
     if topology is not None and topology.time is None and any(map(_moves, screens)):
         yield _idle("Screens.velocities", "while no time passes: give set_topology a time")

@@ -18,18 +18,15 @@ from ..topology.topology import Topology
 
 def rules_for(settings: Settings, sizes: Sizes) -> list[Rule]:
     """Those that the settings ask for. `extensions/rule.py` says how to add one."""
-    scenario = settings.scenario
     rules: list[Rule] = []
     if settings.nlos_follows_bearing:
         rules.append(FacingLobes(sizes))
     if settings.follow_geometry:
-        rules.append(Following(scenario))
-    k_factor = None
+        rules.append(Following(settings.scenario))
     if settings.k_factor_db is not None:
-        k_factor = KFactor(settings.k_factor_db, scenario.shadow_correlation_distances[0])
-        rules.append(k_factor)
+        rules.append(KFactor(settings))
     if settings.delay_spread is not None:
-        rules.append(Stretch(settings, k_factor))
+        rules.append(Stretch(settings.of_world))
     if settings.ground_reflection:
         rules.append(Ground(settings.ground_reflection, settings.carrier_frequency))
     if settings.standard_walls:

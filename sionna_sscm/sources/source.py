@@ -169,6 +169,15 @@ class ScenarioSource(NamedTuple):
         for key, warning in findings:
             self.warned.give(key, warning)
 
+    def start_from(self, topology: Topology | None) -> None:
+        """Take over another source's topology, with the draws that it keeps."""
+        if topology is None:
+            return
+        self.place(topology.arguments())
+        if topology.kept_draws is not None:
+            kept = xp.asarray(topology.kept_draws, self.like)
+            self.topologies.put(self.topologies.current()._replace(kept_draws=kept))
+
     def place(self, arguments: dict[str, Any]) -> None:
         """Takes the arguments of `NYUSSCM.set_topology`."""
         settings = self.settings

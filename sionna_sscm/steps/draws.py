@@ -44,7 +44,12 @@ class UniformPool:
     """
 
     def __init__(
-        self, num_links: Any, leaders: Tensor | None, block: int, like: Tensor, generator: Any
+        self,
+        num_links: Any,
+        leaders: Tensor | None,
+        block: int,
+        like: Tensor,
+        generator: xp.Generator,
     ) -> None:
         self.num_links = num_links if leaders is None else leaders.shape[0]
         self.like = like
@@ -92,17 +97,17 @@ class Draws:
         u = self.pool.take(math.prod(shape))
         return u if len(shape) == 1 else xp.reshape(u, [-1, *shape])
 
-    def normal(self, *shape: int, std: Any = 1.0, mean: Any = 0.0) -> Tensor:
+    def normal(self, *shape: int, std: float | Tensor = 1.0, mean: float | Tensor = 0.0) -> Tensor:
         return Normal.scaled(self.uniform(*shape), std, mean, xp)
 
-    def full(self, value: Any, *shape: int) -> Tensor:
+    def full(self, value: float, *shape: int) -> Tensor:
         return xp.broadcast_to(xp.table(value, self.like), [self.num_links, *shape])
 
 
 class StateDraws(Draws):
     """Draws once the states are known. `los` is a bool for all links, or a `[links, 1]` mask."""
 
-    def __init__(self, draws: Draws, scenario: Scenario, los: Any) -> None:
+    def __init__(self, draws: Draws, scenario: Scenario, los: bool | Tensor) -> None:
         super().__init__(draws.pool)
         self.scenario = scenario
         self.los = los

@@ -13,6 +13,14 @@ from .sizes import Sizes, axis_sizes
 from .spatial_lobes import Directions
 
 
+class Timing(NamedTuple):
+    """What Steps 3 to 6 give, in ns."""
+
+    clusters: time_clusters.Clusters
+    rho: Tensor
+    tau: Tensor
+
+
 class Drop(NamedTuple):
     """`[links, paths, ...]`."""
 
@@ -25,6 +33,7 @@ class Drop(NamedTuple):
     departures: Directions
     arrivals: Directions
     is_shifted: bool  # whether the direct path's rule may have moved them
+    timing: Timing
 
     def fields(self) -> dict[str, Tensor]:
         """The path fields of `Rays`, but for the delays and the blockage."""
@@ -69,10 +78,10 @@ def _draw_steps(draws: StateDraws, sizes: Sizes, bandwidth: float) -> Drop:
     clusters = time_clusters.lay_out(num_subpaths, sizes.paths)
     rho = time_clusters.draw_subpath_delays(draws, clusters, bandwidth)
     tau = time_clusters.draw_cluster_delays(draws, clusters, rho)
-    cluster_powers = time_clusters.draw_cluster_powers(draws, clusters, tau)
+    timing = Timing(clusters, rho, tau)
     return Drop(
         excess_ns=clusters.per_path(tau) + rho,
-        powers=time_clusters.draw_subpath_powers(draws, clusters, rho, cluster_powers),
+        powers=draw_powers(draws, timing),
         valid=clusters.valid,
         cluster=clusters.number,
         phases=polarization.draw_phases(draws, sizes.paths),
@@ -80,7 +89,14 @@ def _draw_steps(draws: StateDraws, sizes: Sizes, bandwidth: float) -> Drop:
         departures=spatial_lobes.draw_directions(draws, "aod", sizes.aod_lobes, sizes.paths),
         arrivals=spatial_lobes.draw_directions(draws, "aoa", sizes.aoa_lobes, sizes.paths),
         is_shifted=False,
+        timing=timing,
     )
+
+
+def draw_powers(draws: StateDraws, timing: Timing) -> Tensor:
+    """Steps 7 and 8."""
+    cluster_powers = time_clusters.draw_cluster_powers(draws, timing.clusters, timing.tau)
+    return time_clusters.draw_subpath_powers(draws, timing.clusters, timing.rho, cluster_powers)
 
 
 def _with_direct_path(los: Tensor, drop: Drop, line: Line | None) -> Drop:

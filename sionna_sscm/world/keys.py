@@ -16,6 +16,8 @@ TILE = 5
 # And into a tile's.
 WALL = 1
 BLOCKERS = 2
+# And into any key, for a carrier's own draws.
+CARRIER = -1
 
 _STEPS_PER_METRE = 128
 _SCRAMBLED = hashing.scrambled(np.arange(4096, dtype=np.int32), np)  # spares eager calls 12 steps
@@ -52,8 +54,11 @@ class KeyedPool:
 
     def take(self, count: int) -> Tensor:
         first = self._used
-        self._used += count if count < self._trimmed else count // self._trimmed * self._whole
+        self.skip(count)
         return xp.computed_once(uniforms(self._key, first, count, self.like))[0]
+
+    def skip(self, count: int) -> None:
+        self._used += count if count < self._trimmed else count // self._trimmed * self._whole
 
 
 def seed_words(world_seed: Tensor) -> list[Tensor]:

@@ -13,6 +13,7 @@ from ..steps.draws import Draws, StateDraws, as_uniform
 from ..steps.variables import SHADOWING, STATE, Variable
 from ..topology.occupancy import seen_outdoors
 from . import keys
+from .band import Band
 from .fields import COARSE, FINE, normal_field
 from .keys import KeyedPool, fold
 from .places import Places
@@ -26,6 +27,7 @@ class LargeScaleFields:
     def __init__(self, settings: Settings, like: Tensor) -> None:
         self._settings = settings
         self._link_losses = LinkLosses(settings)
+        self._band = Band(settings)
         self._like = like
 
     def fields(self, places: Places) -> Fields:
@@ -77,7 +79,7 @@ class LargeScaleFields:
             if settings.enable_shadow_fading:
                 correlation_m = scenario.shadow_correlation_distances[index]
                 root = xp.where(weight > 0, xp.sqrt(xp.where(weight > 0, weight, 1.0)), 0.0)
-                field = where_needed(weight > 0, partial(_field, word, correlation_m), places)
+                field = where_needed(weight > 0, partial(self._field, word, correlation_m), places)
                 shadowing_db = shadowing_db + root * state.parameter("shadow_fading_db") * field
 
         def wall_normals(variable: Variable) -> Tensor:
@@ -93,6 +95,12 @@ class LargeScaleFields:
         fields["los"] = xp.take_per_row(los, xp.argmax(tiles.amplitude, 1)[:, None])
         return [fields[name][:, 0] for name in LOSS_FIELDS]
 
+    def _field(self, word: int, correlation_m: float, places: Places) -> Tensor:
+        return self._band.normal(
+            lambda key: normal_field(key, places.x, places.y, correlation_m, FINE),
+            fold(places.site, word),
+        )
+
     def _wall_normals(self, places: Places, count: int) -> Tensor:
         """`[links, count]`. NYU's walls are drawn for each tile."""
         tiles = self._tiles(places)
@@ -102,7 +110,3 @@ class LargeScaleFields:
             drawn = Draws(KeyedPool(fold((a, b), keys.WALL, number), places.x)).normal(1)
             normals.append(xp.sum(tiles.amplitude * xp.reshape(drawn, [-1, 3]), 1))
         return xp.stack(normals, 1)
-
-
-def _field(word: int, correlation_m: float, places: Places) -> Tensor:
-    return normal_field(fold(places.site, word), places.x, places.y, correlation_m, FINE)

@@ -1,5 +1,6 @@
 """Serves a link's variables in a world, as smooth fields over the ground."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 from .. import backend as xp
@@ -7,6 +8,7 @@ from ..backend import Tensor
 from ..extensions.following import STREET
 from ..steps.draws import as_uniform
 from ..steps.variables import Variable
+from .band import Band
 from .fields import SMOOTH, normal_field
 from .hashing import Key
 from .keys import fold
@@ -21,9 +23,15 @@ class FieldDraws(NamedTuple):
     y: Tensor
     los: Tensor | None = None
     street: Street | None = None
+    band: Band | None = None
 
     def normal(self, variable: Variable) -> Tensor:
         key = fold(self.key, variable.word)
+        if self.band is None or not variable.varies_with_carrier:
+            return self._in_its_state(variable, key)
+        return self.band.normal(partial(self._in_its_state, variable), key)
+
+    def _in_its_state(self, variable: Variable, key: Key) -> Tensor:
         if variable.nlos_reach is None or self.los is None:
             return self._each_field(key, variable.count, variable.reach)
         in_los = self._each_field(fold(key, 0), variable.count, variable.reach)

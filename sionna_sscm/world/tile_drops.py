@@ -12,13 +12,13 @@ from ..settings import Settings
 from ..sources.rules import Rules
 from ..steps import time_clusters
 from ..steps.direct_path import Line
-from ..steps.draws import Draws, StateDraws
+from ..steps.draws import StateDraws
 from ..steps.drop import draw_drop
 from ..steps.sizes import Sizes
 from ..steps.spatial_lobes import Directions
 from . import image_sources
+from .band import Band
 from .hashing import Key
-from .keys import KeyedPool
 from .link_draws import FieldDraws
 from .places import Places
 from .streets import Streets
@@ -73,6 +73,7 @@ class TileDrops:
         self._settings = settings
         self._sizes = sizes
         self._rules = rules
+        self._band = Band(settings)
         self._like = like
         self._streets = Streets(settings.scenario, like) if settings.follow_geometry else None
 
@@ -91,14 +92,15 @@ class TileDrops:
         azimuth, zenith = image_sources.angles_of(offset)
         line = Line(self._rounded(azimuth), self._rounded(math.pi / 2 - zenith))
         sizes = self._sizes._replace(paths=width)
-        drop = draw_drop(self._draws(centres, width), settings, sizes, line)
+        steps = self._draws(centres, width)
+        drop = draw_drop(steps, settings, sizes, line)
 
         place = centres.site, centres.x, centres.y
         street = None if self._streets is None else self._streets.at(*place)
         draws = FieldDraws(*place, centres.los, street)
         bearing = None if street is None else street.bearing
         link = Link(centres.los, distance, centres.bs_height, ut_height, draws, line, bearing)
-        drop = self._rules.on_drop(drop, link)
+        drop = self._band.own_drop(self._rules.on_drop(drop, link), steps)
 
         paths = drop.fields()
         lag = 1e-9 * drop.excess_ns
@@ -129,11 +131,9 @@ class TileDrops:
         return {**standing.paths, **changed, "powers": powers, "lag": lag}
 
     def _draws(self, centres: Centres, width: int) -> StateDraws:
-        pool = KeyedPool(centres.tile, self._like, self._slots(width))
-        return StateDraws(Draws(pool), self._settings.scenario, centres.los)
-
-    def _slots(self, width: int) -> tuple[int, int]:
-        return (1, 1) if width == self._sizes.paths else (width, self._sizes.paths)
+        whole = self._sizes.paths
+        slots = (1, 1) if width == whole else (width, whole)
+        return self._band.draws(centres.tile, self._like, centres.los, slots)
 
     def _least_lag(self, lag: Tensor) -> float | Tensor:
         """In s: no path comes sooner after the direct line. A first path has its street's delay."""

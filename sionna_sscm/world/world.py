@@ -22,12 +22,12 @@ from ..sources.finishing import for_all_links
 from ..sources.geometry import motion_and_orientation
 from ..sources.rules import Rules
 from ..steps import polarization
-from ..steps.draws import Draws, StateDraws
 from ..steps.drop import prepared_sizes
 from ..topology.topology import Topology
 from . import assembly, blockers, hashing, image_sources, keys, shortcuts
+from .band import Band
 from .fields import seen
-from .keys import KeyedPool, fold
+from .keys import fold
 from .large_scale import LargeScaleFields
 from .link_draws import FieldDraws, UserDraws
 from .places import Places, places_of
@@ -47,6 +47,7 @@ class World:
         self.num_paths = self._rules.num_paths
         self._large_scale = LargeScaleFields(settings, like)
         self._drops = TileDrops(settings, self.sizes, self._rules, like)
+        self._band = Band(settings)
         self._like = like
         self._single = xp.scalar("single", like.device)
 
@@ -83,6 +84,8 @@ class World:
         seed = keys.seed_words(self.seeded(topology, generator).world_seed)
         places = places_of(topology, self.settings, seed, self._single)
         losses = self._losses(places, topology, seed)
+        if self.settings.anchor is not None:
+            ut_beamwidth_deg = self.settings.anchor.ut_beamwidth_deg
         paths = self._all_paths(places, blocked_beamwidths(self.settings, ut_beamwidth_deg))
         devices = motion_and_orientation(velocity_draws, self.settings, topology, shape)
         return Rays(**for_all_links(paths, topology, shape), **losses, **devices)
@@ -92,7 +95,7 @@ class World:
         shape = topology.link_shape()
         losses = for_all_links(self._large_scale.fields(places), topology, shape)
         x, y, _ = xp.split(xp.reshape(topology.ut_loc, [-1, 3]), 3, 1)
-        fields = FieldDraws(keys.ut_keys(topology, seed, self._single), x, y)
+        fields = FieldDraws(keys.ut_keys(topology, seed, self._single), x, y, band=self._band)
         return self._rules.on_users(losses, topology, UserDraws(fields, shape))
 
     def _all_paths(self, places: Places, blockers_deg: list[Width]) -> Fields:
@@ -121,7 +124,9 @@ class World:
         centres = Centres.of(places, cover)
         standing = shortcuts.each_once(partial(self._drops.standing, width=width), centres)
         at_ut = Places(*[None if x is None else per_drop(x, cover) for x in places])
-        paths = self._drops.seen(standing, (at_ut.x, at_ut.y, at_ut.z), _link(at_ut, centres.los))
+        paths = self._drops.seen(
+            standing, (at_ut.x, at_ut.y, at_ut.z), self._link(at_ut, centres.los)
+        )
 
         direct = self._direct_path(places)
         weights = cover.tiles.amplitude * cover.tiles.amplitude
@@ -137,25 +142,23 @@ class World:
         flight = xp.asarray(places.distance / SPEED_OF_LIGHT, self._like)
         paths["delays"] = flight + paths.pop("lag")
         has_direct_path = xp.sum(xp.where(cover.los, weights, 0.0), 1)[:, None] > 0
-        return with_padding(self._rules.on_paths(paths, _link(places, has_direct_path)), xp)
+        return with_padding(self._rules.on_paths(paths, self._link(places, has_direct_path)), xp)
 
     def _direct_path(self, places: Places) -> Fields:
         """`[links, 1]`: its angles, phases and polarisation."""
-        pool = KeyedPool(fold(places.site, keys.DIRECT_PATH), places.distance)
-        draws = StateDraws(Draws(pool), self.settings.scenario, True)
+        draws = self._band.draws(fold(places.site, keys.DIRECT_PATH), places.distance, True)
         wavenumber = 2 * math.pi * self.settings.carrier_frequency / SPEED_OF_LIGHT
         flight = wavenumber * places.distance[:, :, None, None]
         direct = {
             "phases": image_sources.within_a_turn(polarization.draw_phases(draws, 1) - flight),
-            "polarization_loss_db": polarization.draw_polarization_loss_db(draws, 1),
+            "polarization_loss_db": self._band.direct_polarization_loss_db(draws),
         }
         direct["aod"], direct["zod"] = image_sources.angles_of((places.x, places.y, places.z))
         direct["aoa"], direct["zoa"] = image_sources.angles_of((-places.x, -places.y, -places.z))
         values = xp.computed_once(*[xp.asarray(value, self._like) for value in direct.values()])
         return dict(zip(direct, values, strict=True))
 
-
-def _link(places: Places, los: Tensor) -> Link:
-    """As the rules see it at the UT."""
-    draws = FieldDraws(places.site, places.x, places.y, los)
-    return Link(los, places.distance, places.bs_height, places.ut_height, draws)
+    def _link(self, places: Places, los: Tensor) -> Link:
+        """As the rules see it at the UT."""
+        draws = FieldDraws(places.site, places.x, places.y, los, band=self._band)
+        return Link(los, places.distance, places.bs_height, places.ut_height, draws)

@@ -74,6 +74,10 @@ def cdl(variant=0, **options):
 MODELS = {
     "NYUSSCM": Case(ours, is_quick=True),
     "world": Case(lambda v: ours(v, enable_spatial_consistency=True), users),
+    "band": Case(
+        lambda v: ours(enable_spatial_consistency=True).at_carrier(28.1e9, **ends(), correlation=v),
+        users,
+    ),
     "like": Case(lambda v: NYUSSCM.like(CDL, "C", 1e-8 * (1 + v), FC, **ends(), max_paths=4)),
     "subclass": Case(lambda v: ours(kind=Scaled, gain=1.0 + v)),
     "replay": Case(replay),
@@ -158,7 +162,7 @@ def test_copies_streams_and_covariances_have_a_topology_of_their_own(case):
 
 def test_models_that_differ_get_independent_streams(case):
     with warnings.catch_warnings():
-        warnings.filterwarnings("error", ".*seed")
+        warnings.filterwarnings("error", ".*a seed of its own")
         one, same, other = (first_batch(case.model(variant)) for variant in (0, 0, 1))
     np.testing.assert_array_equal(one, same)
     assert not np.isclose(one, other, atol=1e-4).all((1, 2, 3, 4, 5, 6)).any()
