@@ -18,6 +18,7 @@ from .stored_set import StoredSet
 # Of a field's largest value. Another processor rounds otherwise, and a GPU holds 10 bits.
 _ROUNDING = 5e-3
 _PHASE_ROUNDING = 0.2  # rad; in a world, an angle's last bit acts over metres
+_SAME_PLACE = 1e-3  # m
 _FLIPPED_SHARE = 1e-3  # of the samples, in which rounding may change a count
 
 
@@ -73,8 +74,13 @@ def require_same_places(other: StoredSet, job: ShardJob) -> None:
     found = shard.decode(content, False, with_places=True)
     drawn = job.drawn(index)
     names = [shard.PLACES + name for name in ("ut_loc", "bs_loc", "world_seed")]
-    is_placed = all(name in found and name in drawn for name in names)
-    if not is_placed or _first_off(found, drawn, names):
+
+    def agrees(name: str) -> bool:
+        if name not in found or name not in drawn or found[name].shape != drawn[name].shape:
+            return False
+        return bool(np.abs(found[name] - drawn[name]).max() < _SAME_PLACE)
+
+    if not all(map(agrees, names)):
         raise DatasetError(
             f"paired_with={str(other.folder)!r} has other places or worlds than this call draws: "
             "give both sets a model of one world and the same topology, on one backend and device."
