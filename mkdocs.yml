@@ -70,6 +70,7 @@ nav:
       - antennas.md
       - topology.md
       - motion.md
+      - buildings.md
       - losses.md
       - compiling.md
       - training.md

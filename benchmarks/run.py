@@ -162,10 +162,11 @@ def time_domain(modes):
 def motion(modes):
     def cells(world, independent):
         figures = (independent.median_ms, world.median_ms, world.median_ms / independent.median_ms)
-        return *(f"{x:.1f}" for x in figures), f"{world.process_peak_mb:.0f}"
+        return *(f"{x:.3g}" for x in figures), f"{world.process_peak_mb:.0f}"
 
     cases = {
         "world": studies.scattered_rays,
+        "its sample_large_scale": studies.large_scale,
         "10 m track": partial(studies.track, length=10),
         "100 m track": partial(studies.track, length=100),
     }

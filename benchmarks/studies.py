@@ -31,6 +31,13 @@ def band(is_band):
     return model.sample_rays
 
 
+def large_scale(is_large_scale):
+    """A world's losses alone, or the rays of independent drops at the same places."""
+    model = sionna_sscm.NYUSSCM(CARRIER, scenario="umi", enable_spatial_consistency=is_large_scale)
+    model.set_topology(*_scattered())
+    return model.sample_large_scale if is_large_scale else model.sample_rays
+
+
 def _scattered():
     places = np.random.default_rng(0).uniform([10, -140, 1.5], [140, 140, 1.5], (1024, 1, 3))
     return places, np.tile(_MAST, (1024, 1, 1))

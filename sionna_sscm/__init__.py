@@ -8,8 +8,9 @@ from ._environment import BACKEND, __version__
 from .antennas.element_array import ElementArray
 from .antennas.horn import Horn
 from .antennas.pattern import Pattern
-from .rays import Rays
+from .rays import LargeScale, Rays
 from .scenarios import Scenario, get_scenario
+from .scenarios.buildings import Buildings
 from .scenarios.losses import Atmosphere, Foliage, HumanBlockage, Penetration, Screens, SelfBlockage
 
 if TYPE_CHECKING:
@@ -30,12 +31,14 @@ __all__ = [
     "Atmosphere",
     "BeamSweep",
     "Beams",
+    "Buildings",
     "ElementArray",
     "Foliage",
     "GenerateOFDMChannel",
     "GenerateTimeChannel",
     "Horn",
     "HumanBlockage",
+    "LargeScale",
     "Mixture",
     "OFDMChannel",
     "Pattern",

@@ -17,7 +17,7 @@ CORRELATION_EXPONENT = 0.06
 # These decide the states, delays and angles, so no band may have its own.
 _OF_THE_WORLD = (
     *("enable_spatial_consistency", "tile_size", "tile_overlap", "always_generate_lsp"),
-    *("los", "indoor_los", "distance", "baseband_bandwidth", "delay_spread"),
+    *("los", "buildings", "indoor_los", "distance", "baseband_bandwidth", "delay_spread"),
     *("follow_geometry", "nlos_follows_bearing", "drifting_delays"),
 )
 # All that a band takes from a scenario of its own.
@@ -46,7 +46,8 @@ def anchor_of(settings: Settings, synthesizer: Synthesizer) -> Anchor:
         )
     width = synthesizer.ut.beamwidth_deg
     width = None if width is None else float(_checks.to_numpy(width))
-    return Anchor(settings, 1.0, width, synthesizer.num_pairs)
+    # The band has the buildings too, and a stored set need not list them twice.
+    return Anchor(dataclasses.replace(settings, buildings=None), 1.0, width, synthesizer.num_pairs)
 
 
 def band_arguments(

@@ -13,17 +13,22 @@ from . import _checks, bands, switching
 from . import backend as xp
 from .antennas.transceiver import Transceiver
 from .channels.ray_channel import RayChannel
+from .channels.route import PATHS
 from .losses.screens import ScreenSet
+from .rays import LargeScale
 from .scenarios import Scenario
+from .scenarios.buildings import Buildings
 from .scenarios.losses import Loss, Screens
 from .settings import check_settings
 from .sources import idle_arguments
 from .sources.sampler import Sampler
 from .sources.source import PathSampler, ScenarioSource
+from .topology.occupancy import occupancy
+from .topology.sight import Sight
 from .topology.topology import Topology, given_states
 from .world.world import World
 
-_LATER_ARGUMENTS = ("indoor_los", "ground_reflection")  # than release 0.5.0
+_LATER_ARGUMENTS = ("indoor_los", "ground_reflection", "buildings")  # than release 0.5.0
 
 
 class NYUSSCM(RayChannel):
@@ -86,6 +91,8 @@ class NYUSSCM(RayChannel):
             log-uniform draw; or "38.901", for that standard's law. None keeps NYU's delays.
         k_factor_db: the direct path's power over that of all the others, on LOS links: dB, or
             (mean, deviation). None keeps NYU's powers.
+        buildings: they decide each link's line of sight, and who is indoors, unless `los` or
+            `in_state` is given. They need a topology.
         ground_reflection: add the path off a flat ground to each LOS link (TR 38.901, 7.6.8).
             True is concrete, and a number the ground's complex relative permittivity.
         follow_geometry: turn, tilt and delay each NLOS link's paths as a whole, so that they depend
@@ -147,6 +154,7 @@ class NYUSSCM(RayChannel):
         signal_bandwidth: float | None = None,
         indoor_los: bool = True,
         ground_reflection: bool | complex = False,
+        buildings: Buildings | None = None,
         precision: str | None = None,
         device: str | None = None,
     ) -> None:
@@ -173,6 +181,7 @@ class NYUSSCM(RayChannel):
             delay_spread=delay_spread,
             indoor_los=indoor_los,
             ground_reflection=ground_reflection,
+            buildings=buildings,
         )
         if (origin := vars(self).get("_origin")) is not None:  # `at_carrier` is building it
             settings = bands.in_world_of(origin.anchor, settings)
@@ -216,6 +225,8 @@ class NYUSSCM(RayChannel):
                 for n, x in enumerate(settings.losses)
                 if isinstance(x, Screens)
             ]
+            reach = settings.tiling[1] if settings.tiling else 0.1  # drops need only its sign
+            sight = None if buildings is None else Sight(buildings, reach, like)
         self._hold_parameters("", [x for each in screens for x in each.tunables])
         self._ray_source = ScenarioSource(
             settings=settings,
@@ -227,6 +238,7 @@ class NYUSSCM(RayChannel):
             ut=self._synthesizer.ut,
             screens=screens,
             bs=self._synthesizer.bs,
+            sight=sight,
         )
         readable = {**vars(settings), "scenario": scenario, "distance": distance}
         del readable["anchor"]
@@ -365,6 +377,21 @@ class NYUSSCM(RayChannel):
         return _checks.is_tensor(placed.world_seed) or placed.kept_draws is not None
 
     @xp.entry_point
+    def sample_large_scale(self, batch_size: Any = None) -> LargeScale:
+        """Each link's distance, state and losses, as `sample_rays` gives them, without its paths.
+
+        In a world of one seed they equal those of the rays. What acts on single paths, such as
+        people and screens, is not in them.
+        """
+        if self.route_for(PATHS).has_own_rays:
+            self.warn_once(
+                "large scale",
+                f"sample_large_scale does not pass through {type(self).__name__}.sample_rays, so "
+                "what that changes is left out: take the fields of its rays.",
+            )
+        return self.ray_source.draw_large_scale(batch_size)
+
+    @xp.entry_point
     def set_topology(
         self,
         ut_loc: Any = None,
@@ -476,6 +503,7 @@ class NYUSSCM(RayChannel):
             or topology.kept_draws is not None
             or _checks.is_tensor(topology.world_seed)
         )
+        indoors = occupancy(source.settings, topology).indoors
         bs_angles = rays.bs_orientation
         ut_angles = rays.ut_orientation
         plot_topology(
@@ -487,7 +515,7 @@ class NYUSSCM(RayChannel):
                 _checks.to_numpy(topology.ut_loc)[example],
                 _used(self.synthesizer.ut, ut_angles)[example, bs],
             ),
-            None if topology.in_state is None else _checks.to_numpy(topology.in_state)[example],
+            None if isinstance(indoors, bool) else _checks.to_numpy(indoors)[example],
             rays.los[example, bs] if is_fixed else None,
         )
 

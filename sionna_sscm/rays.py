@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _checks
+from . import _checks, _reprs
 
 Tensor = Any
 
@@ -77,13 +77,7 @@ class Rays(NamedTuple):
     @property
     def link_loss_db(self) -> Tensor:
         """`[batch, num_bs, num_ut]` dB: the sum of the losses that a link's paths share."""
-        return (
-            self.path_loss_db
-            + self.shadow_fading_db
-            + self.penetration_loss_db
-            + self.foliage_loss_db
-            + self.atmospheric_loss_db
-        )
+        return _link_loss_db(self)
 
     def to_numpy(self) -> "Rays":
         """The same record holding NumPy arrays. `_asdict()` of it suits `numpy.savez`."""
@@ -114,6 +108,40 @@ class Rays(NamedTuple):
         precision = _checks.choice("precision", precision, ("single", "double"))
         device = xp.placement(precision, device).get("device") or getattr(config, "device", None)
         return as_tensors(arrays, xp.scalar(precision, device), xp)
+
+
+class LargeScale(NamedTuple):
+    """What the paths of each link share, as in `Rays`. Every field is `[batch, num_bs, num_ut]`."""
+
+    distance: Tensor
+    los: Tensor
+    path_loss_db: Tensor
+    shadow_fading_db: Tensor
+    penetration_loss_db: Tensor
+    foliage_loss_db: Tensor
+    atmospheric_loss_db: Tensor
+
+    def __repr__(self) -> str:
+        return _reprs.of_record(self)
+
+    @property
+    def link_loss_db(self) -> Tensor:
+        """In dB: the sum of the five losses."""
+        return _link_loss_db(self)
+
+    def to_numpy(self) -> "LargeScale":
+        """The same record holding NumPy arrays."""
+        return LargeScale(*(_checks.to_numpy(field) for field in self))
+
+
+def _link_loss_db(links: Rays | LargeScale) -> Tensor:
+    return (
+        links.path_loss_db
+        + links.shadow_fading_db
+        + links.penetration_loss_db
+        + links.foliage_loss_db
+        + links.atmospheric_loss_db
+    )
 
 
 def _summary(rays: Rays) -> str:
@@ -162,7 +190,7 @@ REALS_PER_PATH = 19  # over all fields
 INDEX_FIELDS = ("cluster", "aod_lobe", "aoa_lobe")
 PATH_FIELDS = Rays._fields[: Rays._fields.index("distance")]
 LINK_FIELDS = Rays._fields[len(PATH_FIELDS) :]
-LOSS_FIELDS = LINK_FIELDS[: LINK_FIELDS.index("velocity")]
+LOSS_FIELDS = LargeScale._fields
 
 # What fills the padding. Delays are left out: they repeat the last real path's.
 PADDING = {

@@ -9,6 +9,7 @@ import numpy as np
 from . import _checks
 from ._units import SPEED_OF_LIGHT
 from .scenarios import Scenario, SpacedDelays, get_scenario, midband
+from .scenarios.buildings import Buildings
 from .scenarios.carrier import added_field
 from .scenarios.losses import STANDARD, Loss, Penetration
 from .scenarios.records import MAST_HEIGHTS, check_tiling
@@ -57,6 +58,7 @@ class Settings:
     indoor_los: bool = added_field(True)
     ground_reflection: bool | tuple[float, float] = added_field(False)  # or a permittivity's parts
     anchor: Anchor | None = added_field(None)
+    buildings: Buildings | None = added_field(None)
 
     @property
     def of_world(self) -> "Settings":
@@ -164,6 +166,7 @@ def check_settings(
     k_factor_db: Any,
     delay_spread: Any,
     ground_reflection: Any,
+    buildings: Any,
     **flags: Any,
 ) -> Settings:
     carrier = _checks.carrier_frequency(carrier_frequency)
@@ -178,6 +181,7 @@ def check_settings(
             "follow_geometry=True and nlos_follows_bearing=True both turn the NLOS paths: leave "
             "out nlos_follows_bearing."
         )
+    _checks.instance("buildings", buildings, Buildings | None, "Buildings(footprints, heights)")
     tiling = None
     if flags["enable_spatial_consistency"]:
         size = scenario.tile_size if tile_size is None else tile_size
@@ -208,6 +212,7 @@ def check_settings(
         k_factor_db=None if k_factor_db is None else k_factor("k_factor_db", k_factor_db),
         delay_spread=None if delay_spread is None else spread_range("delay_spread", delay_spread),
         ground_reflection=ground("ground_reflection", ground_reflection),
+        buildings=buildings,
         **flags,
     )
 

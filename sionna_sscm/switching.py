@@ -102,6 +102,8 @@ def translated(
     chosen = _TRANSLATIONS[name](given)
     chosen["follow_geometry"] = not given.get("nlos_follows_bearing")
     chosen["num_taps"] = USUAL_TAPS
+    if given.get("buildings") is not None:
+        chosen.pop("los", None)
     stated = {key: given.pop(key) for key in list(given) if key in ours}
     if "losses" in stated:
         stated["losses"] = _with_others(stated["losses"], chosen.get("losses", []))

@@ -72,7 +72,10 @@ def spread_gaps(scenario, ghz, los, **options):
 
 
 def step_errors(scenario, ghz, count=4000, **options):
-    """Check 4: the largest error where all sources are over 5 m away, and the 99th percentile."""
+    """Check 4: the largest error where all sources are over 5 m away, and the 99th percentile.
+
+    The third figure is the largest where the state is fading too, which the first leaves out.
+    """
     ut, bs = scattered(scenario, count)
     heading = np.random.default_rng(1).uniform(0, 2 * np.pi, (count, 1))
     velocity = np.stack([np.cos(heading), np.sin(heading), 0 * heading], -1)
@@ -84,7 +87,13 @@ def step_errors(scenario, ghz, count=4000, **options):
     model.set_topology(ut + 0.01 * velocity)
     found = errors(responses(model, model.sample_rays()), predicted)
     is_far = C * host(lengths.sample_rays().delays)[:, 0, 0, 0] > 5
-    return found[is_far].max(), np.percentile(found, 99)
+    losses_db = []
+    for los in ("random", True, False):
+        lengths.set_topology(los=los)
+        losses_db.append(host(lengths.sample_large_scale().path_loss_db).ravel())
+    is_fading = ~np.isclose(losses_db[0], losses_db[1:], 0, 1e-4).any(0)
+    largest = [found[is_far & each].max(initial=0) for each in (~is_fading, is_fading)]
+    return largest[0], np.percentile(found, 99), largest[1]
 
 
 def repeat_errors():
@@ -147,14 +156,12 @@ def near_field_errors_db(scenario, ghz, rows, columns, count=200):
 def los_miss(scenario):
     """Check 8: the share of 20,000 worlds with line of sight, less the probability."""
     record = get_scenario(scenario)
-    # The state does not depend on the paths, so a scenario with two of them serves.
-    few = {name: getattr(get_scenario("rma"), name) for name in ("los", "nlos")}
-    model = world(type(record)(**{**vars(record), **few}), enable_pathloss=False)
+    model = world(scenario, **NO_LOSS)
     misses = []
-    for distance in np.geomspace(record.los.distance[0], record.nlos.distance[1], 6):
+    for distance in np.geomspace(1, record.nlos.distance[1], 10):
         model.set_topology(*scattered(scenario, 20_000, distance=distance))
         chance = record.los_probability.probability(distance, 1.5, np)
-        misses.append(abs(host(model.sample_rays().los).mean() - chance))
+        misses.append(abs(host(model.sample_large_scale().los).mean() - chance))
     return max(misses)
 
 
@@ -193,14 +200,14 @@ def _report():
         drifting = [spread_gaps(*case, los, drifting_delays=True)[0] for los in (True, False)]
         yield f"1 with drifting delays, {case}: LOS, NLOS", drifting
     steps = [step_errors(*case) for case in cases if case[0] not in ("nyc", "uma")]
-    yield "4 largest, 99th percentile", np.max(steps, 0)
+    yield "4 largest, 99th percentile, largest in a fade of the state", np.max(steps, 0)
     yield "5 double, single; 6", repeat_errors()
     arrays = ((16, 16), (1, 64), (1, 256))
     near = [
         near_field_errors_db(s, f, *a) for s in ("umi", "inh") for f in (28, 140) for a in arrays
     ]
     yield "7 spherical, plane (dB)", np.max(near, 0)
-    yield "8 inh, the others", (los_miss("inh"), max(los_miss(s) for s in MASTS if s != "inh"))
+    yield "8", max(los_miss(s) for s in MASTS)
     yield "9 gap, correlation", field_misses()
     yield "10", max(blocker_gap(w, t) for w in (7.0, 60.0, 360.0) for t in (0.0, 3.3, 1e6))
 

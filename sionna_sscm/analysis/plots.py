@@ -17,6 +17,7 @@ from . import power, spreads
 from ._arrays import at_end, decibels, on_host
 from ._axes import axes_for
 from .beam_plots import plot_beam_patterns, plot_beam_squint
+from .coverage import plot_coverage
 from .eigenmodes import plot_eigenmodes
 from .pattern_plots import plot_pattern_cuts, plot_pattern_sphere
 from .track_plots import (
@@ -33,6 +34,7 @@ __all__ = [
     "plot_beam_squint",
     "plot_beam_sweep",
     "plot_cdf",
+    "plot_coverage",
     "plot_delay_spread_cdf",
     "plot_eigenmodes",
     "plot_horn_pattern",

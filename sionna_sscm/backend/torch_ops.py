@@ -279,6 +279,10 @@ def _library_erfinv(x: torch.Tensor) -> torch.Tensor:
 
 
 _library_erfinv.register_fake(lambda x: x.new_empty(x.shape))
+_library_erfinv.register_autograd(
+    lambda saved, dy: dy * (np.pi**0.5 / 2) * torch.exp(saved.saved_tensors[0] ** 2),
+    setup_context=lambda ctx, inputs, output: ctx.save_for_backward(output),
+)
 
 
 def erfinv(x: Tensor) -> Tensor:

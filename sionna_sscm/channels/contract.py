@@ -27,6 +27,7 @@ _TABLES_ATTRIBUTES = {
     "mean_powers": "sample_rays(batch_size).powers has each link's own",
     "mean_power_los": "sample_rays(batch_size).powers[..., 0] has each LOS link's own",
     "k_factor": "the argument k_factor_db sets it, and analysis.k_factor_db measures each link's",
+    "sample_lsp": "sample_large_scale() gives each link's state and losses",
     "num_clusters": "sample_rays(batch_size).cluster numbers each link's, and num_taps sets the "
     "length of the path axis",
 }

@@ -9,6 +9,7 @@ import typer
 
 from .._environment import BACKEND, SIONNA_VERSION, __version__
 from . import (
+    coverage,
     dataset,
     emulator,
     link,
@@ -30,6 +31,7 @@ for _function in (
     validate.validate,
     plot.plot,
     track.track,
+    coverage.coverage,
     routes.routes,
     pattern.pattern,
     own_rays.fit,

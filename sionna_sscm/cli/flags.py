@@ -32,6 +32,10 @@ BsAntennas = Annotated[str, model_flag("The base station's. Arrays have TR 38.90
 Pointing = Annotated[
     str, model_flag("How antennas other than isotropic ones face: strongest (path), or fixed.")
 ]
+BuildingsName = Annotated[
+    str | None,
+    model_flag("A Sionna RT scene, by its name or file. Its walls decide line of sight."),
+]
 Screen = Annotated[
     list[str] | None,
     model_flag(f"A person or a vehicle, as {parsing.SCREEN_FORM}. Repeat for more."),
@@ -158,6 +162,11 @@ class ModelFlags(DropFlags):
         options["direction"] = _checks.choice("--direction", self.direction, ("uplink", "downlink"))
         options["min_speed"] = _checks.number("--speed", self.speed, 0, unit="m/s")
         return options
+
+
+def usual_mast(scenario: Scenario) -> float:
+    """Its height in m, for the commands that place one."""
+    return 3.0 if scenario.indoor else 10.0
 
 
 def seed_sionna(seed: int) -> None:

@@ -24,7 +24,7 @@ def _flag(text: str) -> Any:
 
 
 @flag_record
-class LossFlags(Flags):
+class LinkLossFlags(Flags):
     atmosphere: Annotated[
         bool | None, _flag("Add the loss of gases and rain. Any of the next four implies it.")
     ] = None
@@ -37,7 +37,6 @@ class LossFlags(Flags):
     penetration: Annotated[str | None, _flag("Put the user behind a wall: low or high loss.")] = (
         None
     )
-    blockage: Annotated[bool, _flag("Let people cross the paths.")] = False
 
     def losses(self) -> list[Loss]:
         losses: list[Loss] = []
@@ -49,7 +48,7 @@ class LossFlags(Flags):
         if self.penetration is not None:
             wall = _checks.choice("--penetration", self.penetration, ("low", "high"))
             losses.append(Penetration(wall))
-        return losses + [HumanBlockage()] * self.blockage
+        return losses
 
     def _atmosphere(self) -> Atmosphere:
         celsius = _checks.number("--temperature-celsius", self.temperature_celsius, -100, 50)
@@ -61,3 +60,11 @@ class LossFlags(Flags):
             humidity / 100 * saturated_vapor_g_per_m3(temperature),
             temperature,
         )
+
+
+@flag_record
+class LossFlags(LinkLossFlags):
+    blockage: Annotated[bool, _flag("Let people cross the paths.")] = False
+
+    def losses(self) -> list[Loss]:
+        return super().losses() + [HumanBlockage()] * self.blockage

@@ -12,8 +12,9 @@ from .._files import check_output, refuse_one_file, replacing
 from ..rays import Rays
 from ..scenarios.losses import HumanBlockage
 from .command import flag_record
-from .flags import ChannelFlags, Pointing, ScenarioName, Screen
+from .flags import BuildingsName, ChannelFlags, Pointing, ScenarioName, Screen, usual_mast
 from .parsing import parse_numbers, parse_screens
+from .scenes import load_buildings
 
 _MOST_POINTS = 20_001
 _POINTS_AT_ONCE = 1024
@@ -22,13 +23,14 @@ _POINTS_AT_ONCE = 1024
 @flag_record
 class TrackFlags(ChannelFlags):
     file: Annotated[Path, Argument(help="The picture to write.")] = Path("track.png")
-    start: Annotated[str, Option(help="Where it begins: x,y in m. The BS is at 0,0.")] = "30,-40"
+    start: Annotated[str, Option(help="Where it begins: x,y in m.")] = "30,-40"
     end: Annotated[str, Option(help="Where it ends.")] = "30,40"
     via: Annotated[list[str] | None, Option(help="A waypoint. Repeat for more.")] = None
     step: Annotated[float, Option(help="Between points, in m.")] = 0.1
     speed: Annotated[
         float, Option(help="In m/s. It sets the time, for --blockage, a moving --screen and --csv.")
     ] = 1.4
+    site: Annotated[str, Option(help="Where the BS stands: x,y in m.")] = "0,0"
     bs_height: Annotated[float | None, Option(help="In m. By default 10, or 3 indoors.")] = None
     ut_height: Annotated[float, Option(help="In m.")] = 1.5
     blockage: Annotated[bool, Option(help="Let people cross the paths.")] = False
@@ -41,6 +43,7 @@ class TrackFlags(ChannelFlags):
     scenario: ScenarioName = "umi"
     pointing: Pointing = "fixed"
     screen: Screen = None
+    buildings: BuildingsName = None
 
 
 def track(flags: TrackFlags) -> None:
@@ -57,6 +60,7 @@ def track(flags: TrackFlags) -> None:
         flags.forget("speed")
     options = flags.pointed(flags.channel_options(), flags.pointing)
     options["losses"] = screens + [HumanBlockage()] * flags.blockage
+    options["buildings"] = load_buildings(flags.buildings)
     if flags.compare_geometry:
         flags.have_no_effect("beside --compare-geometry, which draws both.", "follow_geometry")
 
@@ -97,9 +101,10 @@ def _places(flags: TrackFlags) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         _point("--end", flags.end),
     ]
     walked, places = _walk(np.array(corners), _checks.positive("--step", flags.step, unit="m"))
-    usual_mast = 3.0 if flags.chosen_scenario.indoor else 10.0
-    mast = usual_mast if flags.bs_height is None else flags.bs_height
-    bs_loc = np.array([0.0, 0.0, _checks.number("--bs-height", mast, 0, 1e4, "m")])
+    mast = usual_mast(flags.chosen_scenario) if flags.bs_height is None else flags.bs_height
+    bs_loc = np.array(
+        [*_point("--site", flags.site), _checks.number("--bs-height", mast, 0, 1e4, "m")]
+    )
     height = _checks.number("--ut-height", flags.ut_height, 0, 1e4, "m")
     ut_loc = np.column_stack([places, np.full(len(places), height)])
     if np.linalg.norm(ut_loc - bs_loc, axis=1).min() < 1:

@@ -16,12 +16,14 @@ from ..antennas.pattern import Pattern
 from ..antennas.transceiver import Transceiver
 from ..frames import PathBasis, own_axes
 from ..model import NYUSSCM
+from ..scenarios.buildings import Buildings
 from ..synthesis.synthesizer import Synthesizer
 from ..topology.topology import Topology
 from ..topology.tracks import gen_tracks
 
 _LONGEST_LISTED = 4096  # values; a larger array is recorded by its checksum
 _FIRST_TOPOLOGY_FIELDS = 8  # these are listed even when unused
+_DERIVED = ("clearance", "inside")  # from the places and the buildings, which are listed
 
 
 def describe_model(model: NYUSSCM) -> dict[str, Any]:
@@ -76,12 +78,14 @@ def describe_topology(topology: Topology) -> dict[str, Any]:
     return {
         name: plain(value)
         for position, (name, value) in enumerate(topology.inputs().items())
-        if position < _FIRST_TOPOLOGY_FIELDS or value is not None
+        if (position < _FIRST_TOPOLOGY_FIELDS or value is not None) and name not in _DERIVED
     }
 
 
 def plain(value: Any, settings: Any = None) -> Any:
     """Records as dictionaries that name their type, and tensors as lists."""
+    if isinstance(value, Buildings):
+        return value.to_record()
     if dataclasses.is_dataclass(value):
         fields = {
             field.name: plain(getattr(value, field.name), settings)

@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import _checks, _reprs
 from ..rays import Rays
+from ..scenarios.buildings import Buildings
 from . import samples, shard
 from .files import DatasetError
 from .stored_set import StoredSet, require_alike
@@ -66,6 +67,12 @@ class Dataset:
 
     def __len__(self) -> int:
         return sum(x.manifest.num_samples for x in self.sets)
+
+    @property
+    def buildings(self) -> Buildings | None:
+        """Those of the model that wrote the first folder, if it had any."""
+        record = self.configuration["model"].get("buildings")
+        return None if record is None else Buildings.from_record(record)
 
     @property
     def num_slots(self) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 from .. import _checks
 from ..scenarios import FlooredExponential, RoundedExponential, standard
 from ..scenarios.losses import Atmosphere, HumanBlockage, Penetration, Screens
-from ..topology.topology import Topology
+from ..topology.topology import Topology, stated_los
 from .manifest import Manifest
 from .recipe import Recipe
 
@@ -84,6 +84,8 @@ def revisions(
         and not settings.enable_spatial_consistency,
         17: settings.has_wall and any(x.building == "car" for x in settings.standard_walls),
         18: has_responses and any(x.is_steered and x.array.has_own_phases for x in ends),
+        19: settings.enable_spatial_consistency
+        and (topology is None or stated_los(topology, settings.los) is None),
     }
     return [number for number, found in applies.items() if found]
 

@@ -29,6 +29,11 @@ def when_built(settings: Settings, ut: Transceiver, bs: Transceiver) -> Findings
 
 def when_placed(settings: Settings, ut: Transceiver, given: dict[str, Any]) -> Findings:
     """`given` are the arguments of a call of `set_topology`."""
+    stated = given.get("los", settings.los)
+    if settings.buildings is not None and stated is not None and not isinstance(stated, str):
+        yield _idle(
+            "buildings", 'on line of sight, as los is given: give set_topology los="random"'
+        )
     if settings.distance is not None:
         yield _idle("distance", "beside a topology, whose places decide it: leave it out")
     if "ut_velocities" in given and (settings.max_speed or ut.velocity.given() is not None):

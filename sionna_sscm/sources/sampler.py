@@ -7,7 +7,7 @@ from ..backend import Tensor
 from ..extensions.rule import Fields, Link
 from ..losses.blockage import Width, blocked_beamwidths, draw_blockage_db
 from ..losses.link_losses import LinkLosses
-from ..rays import Rays, with_padding
+from ..rays import LargeScale, Rays, with_padding
 from ..settings import Settings
 from ..steps import path_loss, time_clusters
 from ..steps.draws import Draws, KeptPool, StateDraws, UniformPool, open_unit
@@ -19,6 +19,8 @@ from .finishing import for_all_links
 from .geometry import Geometry, draw_geometry, measure_geometry, motion_and_orientation
 from .link_draws import PooledDraws, UserDraws, for_each_ut, num_columns
 from .rules import Rules
+
+_LARGE_SCALE_BLOCK = 16  # uniforms for each link, which serve most models
 
 
 class _Links(NamedTuple):
@@ -92,6 +94,15 @@ class Sampler:
         paths = with_padding(self._rules.on_paths(paths, link), xp)
         losses = self._rules.on_users(losses, topology, UserDraws(variables, topology, shape))
         return Rays(**for_all_links(paths, topology, shape), **losses, **devices)
+
+    def large_scale(
+        self, shape: list[Any], topology: Topology, generator: xp.Generator | None
+    ) -> LargeScale:
+        links = self._links(shape, topology, generator, _LARGE_SCALE_BLOCK)
+        losses = self._losses(links, topology, shape)
+        links.variables.take(self._rules.variables, links.fresh.los)
+        draws = UserDraws(links.variables, topology, shape)
+        return LargeScale(**self._rules.on_users(losses, topology, draws))
 
     def _links(
         self,

@@ -12,12 +12,13 @@ from ..antennas.transceiver import Transceiver
 from ..backend import Tensor
 from ..losses.blockage import Width, with_self_blockage
 from ..losses.screens import ScreenSet
-from ..rays import REALS_PER_PATH, Guarantees, Rays, Speed
+from ..rays import REALS_PER_PATH, Guarantees, LargeScale, Rays, Speed
 from ..scenarios.losses import SelfBlockage
 from ..settings import Settings
 from ..steps.sizes import Sizes
 from ..topology import advice
-from ..topology.topology import Topology, given_states, merged
+from ..topology.sight import Sight
+from ..topology.topology import LOCATIONS, Topology, given_states, merged
 from . import idle_arguments
 from .sampler import Sampler
 
@@ -47,6 +48,11 @@ class PathSampler(Protocol):
     ) -> Rays:
         """Rays for the links `[batch, num_bs, num_ut]`. The topology may be an empty one."""
 
+    def large_scale(
+        self, shape: list[Any], topology: Topology, generator: xp.Generator | None
+    ) -> LargeScale:
+        """Their link fields alone."""
+
 
 class ScenarioSource(NamedTuple):
     """`generator` stands in for Sionna's, if it is given."""
@@ -62,6 +68,7 @@ class ScenarioSource(NamedTuple):
     generator: xp.Generator | None = None
     needs_topology: bool = False  # as Sionna's system-level models do
     bs: Transceiver | None = None  # only for advice
+    sight: Sight | None = None
 
     def guarantees(self) -> Guarantees:
         return Guarantees(self._speed(), has_absolute_delays=True)
@@ -89,9 +96,13 @@ class ScenarioSource(NamedTuple):
                     f"{shape[0]}, or call set_topology with a batch of {batch_size}."
                 )
             return [*shape, self.sampler.num_paths]
-        if self.settings.enable_spatial_consistency or self.screens:
-            culprit = "Screens" if self.screens else "enable_spatial_consistency=True"
-            raise ValueError(f"{culprit} needs positions: call set_topology first.")
+        for culprit, is_used in (
+            ("Screens", bool(self.screens)),
+            ("buildings", self.sight is not None),
+            ("enable_spatial_consistency=True", self.settings.enable_spatial_consistency),
+        ):
+            if is_used:
+                raise ValueError(f"{culprit} needs positions: call set_topology first.")
         if self.needs_topology:
             raise ValueError(
                 "This model stands in for one of Sionna's system-level models, which need "
@@ -146,6 +157,14 @@ class ScenarioSource(NamedTuple):
             rays = screens.applied(rays, topology)
         return rays
 
+    def draw_large_scale(self, batch_size: Any) -> LargeScale:
+        shape = self.shape(batch_size)[:3]
+        self.limit.check("The links", shape, len(LargeScale._fields), "batch_size")
+        topology = self.topologies.current()
+        if xp.runs_python():
+            self._advise(topology)
+        return self.sampler.large_scale(shape, topology or Topology(), self.generator)
+
     def foretaste(self) -> Rays:
         """Independent drops, from a generator of their own."""
         los = given_states(self.topologies.visible() or Topology(), self.settings.los)
@@ -198,6 +217,10 @@ class ScenarioSource(NamedTuple):
         topology, seen = merged(earlier, given, like, place_like, self.limit.most_bytes)
         unused: dict[str, Any] = dict.fromkeys(advice.unused_by_walls(settings))
         topology = topology._replace(**unused)
+        if self.sight is not None:
+            is_moved = any(name in given for name in LOCATIONS)
+            kept = topology._replace(clearance=earlier.clearance, inside=earlier.inside)
+            topology = self.sight.applied(topology) if is_moved else kept
         if xp.runs_python():
             if in_world:
                 advice.check_precision(

@@ -15,8 +15,8 @@ class Occupancy(NamedTuple):
 
 
 def occupancy(settings: Settings, topology: Topology) -> Occupancy:
-    """Without `in_state`, a wall among the losses holds all UTs that are in no car."""
-    indoors = topology.in_state
+    """Without `in_state` or buildings, a wall among the losses holds all UTs that are in no car."""
+    indoors = topology.inside if topology.in_state is None else topology.in_state
     in_car = topology.in_car
     if indoors is None:
         indoors = settings.has_wall and (True if in_car is None else ~in_car)

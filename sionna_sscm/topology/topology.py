@@ -80,6 +80,9 @@ class Topology(NamedTuple):
     # Arguments again, which come last so that earlier pickles load:
     distance_2d_in: Tensor = None
     in_car: Tensor = None
+    # What the model's buildings make of the places:
+    clearance: Tensor = None  # [batch, num_bs, num_ut] m to the nearest shadow; at most 0 in one
+    inside: Tensor = None  # [batch, num_ut] whether each UT is under a roof
 
     def inputs(self) -> dict[str, Any]:
         """The fields that are not worked out from the others."""
@@ -205,8 +208,14 @@ def merged(
     return topology._replace(sharing=_sharing(source, seen.get("source")), speed=speed), seen
 
 
-def given_states(topology: Topology, default_los: bool | None) -> Any:
+def given_states(topology: Topology, default_los: bool | None) -> bool | Tensor | None:
     """A bool, a mask that broadcasts to the links, or None where the states are to be drawn."""
+    los = stated_los(topology, default_los)
+    return topology.clearance > 0 if los is None and topology.clearance is not None else los
+
+
+def stated_los(topology: Topology, default_los: bool | None) -> bool | Tensor | None:
+    """The same, without what buildings decide."""
     los = default_los if topology.los is None else topology.los
     return None if isinstance(los, str) else los
 

@@ -17,6 +17,11 @@ class Waves(NamedTuple):
     wavenumbers: tuple[float, ...]
     amplitudes: tuple[float, ...]
 
+    @property
+    def slope(self) -> float:
+        """The RMS of the field's gradient."""
+        return float(np.linalg.norm(np.multiply(self.wavenumbers, self.amplitudes)) / math.sqrt(2))
+
     @classmethod
     def between(cls, edges: np.ndarray) -> "Waves":
         """One wave for each band. 1/√(1 + κ²) of the variance lies above the wavenumber κ."""
@@ -27,9 +32,10 @@ class Waves(NamedTuple):
         return cls(tuple(np.sqrt(middles**-2 - 1).tolist()), tuple(amplitudes.tolist()))
 
 
-# 32 equal waves serve a field that is read only at the tiles' centres.
-COARSE = Waves.between(np.append(np.sqrt(np.linspace(1, 1 / 32, 32) ** -2 - 1), np.inf))
-# Along a track the shortest of those would show as a ripple. Here the short ones are many and weak.
+# 32 equal waves serve the LOS state. The two shortest are silent, or they would stripe its map.
+_EQUAL = Waves.between(np.append(np.sqrt(np.linspace(1, 1 / 32, 32) ** -2 - 1), np.inf))
+COARSE = _EQUAL._replace(amplitudes=(math.sqrt(2 / 30),) * 30 + (0.0,) * 2)
+# Shadowing needs its short waves. Here they are many and weak, so that none shows as a ripple.
 FINE = Waves.between(128 * np.linspace(0, 1, 257) ** 2)
 # These have the correlation exp(-r²) instead, for what must also have a gentle slope.
 SMOOTH = Waves(tuple(np.sqrt(-4 * np.log((np.arange(32) + 0.5) / 32)).tolist()), (0.25,) * 32)

@@ -7,7 +7,7 @@ from ..backend import Tensor
 from ..settings import Settings
 from ..sources.geometry import link_distance
 from ..topology.occupancy import occupancy, on_links
-from ..topology.topology import Topology, given_states
+from ..topology.topology import Topology, given_states, stated_los
 from . import keys
 from .hashing import Key
 
@@ -26,6 +26,7 @@ class Places(NamedTuple):
     time: Tensor
     los: Tensor | None  # None where it is to be drawn
     indoor: Tensor | None  # None where all UTs are alike
+    clearance: Tensor | None  # m to the nearest shadow, where buildings decide the state
 
     @property
     def site(self) -> Key:
@@ -38,6 +39,7 @@ def places_of(topology: Topology, settings: Settings, seed: list[Tensor], single
     ut = topology.ut_loc[:, None]
     time = xp.asarray(0.0, ut) if topology.time is None else topology.time
     los = given_states(topology, settings.los)
+    clearance = None if stated_los(topology, settings.los) is not None else topology.clearance
     indoor = on_links(occupancy(settings, topology).indoors, topology)
     x, y, z = (topology.per_link(ut[..., axis] - bs[..., axis]) for axis in range(3))
     return Places(
@@ -51,4 +53,5 @@ def places_of(topology: Topology, settings: Settings, seed: list[Tensor], single
         time=topology.per_link(time[:, None] if len(time.shape) == 2 else time),
         los=None if los is None else topology.per_link(xp.asbool(los, ut)),
         indoor=None if isinstance(indoor, bool) else indoor,
+        clearance=None if clearance is None else topology.per_link(clearance),
     )

@@ -16,7 +16,7 @@ from .._units import SPEED_OF_LIGHT
 from ..backend import Tensor
 from ..extensions.rule import Fields, Link
 from ..losses.blockage import Width, blocked_beamwidths
-from ..rays import PATH_FIELDS, Rays, with_padding
+from ..rays import PATH_FIELDS, LargeScale, Rays, with_padding
 from ..settings import Settings
 from ..sources.finishing import for_all_links
 from ..sources.geometry import motion_and_orientation
@@ -89,6 +89,13 @@ class World:
         paths = self._all_paths(places, blocked_beamwidths(self.settings, ut_beamwidth_deg))
         devices = motion_and_orientation(velocity_draws, self.settings, topology, shape)
         return Rays(**for_all_links(paths, topology, shape), **losses, **devices)
+
+    def large_scale(
+        self, shape: list[Any], topology: Topology, generator: xp.Generator | None
+    ) -> LargeScale:
+        seed = keys.seed_words(self.seeded(topology, generator).world_seed)
+        places = places_of(topology, self.settings, seed, self._single)
+        return LargeScale(**self._losses(places, topology, seed))
 
     def _losses(self, places: Places, topology: Topology, seed: list[Tensor]) -> Fields:
         """The link fields of `Rays`, from `distance` to `atmospheric_loss_db`."""

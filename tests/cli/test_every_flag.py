@@ -26,6 +26,7 @@ BASES = {
     "validate": "--scenario inf",
     "plot": "--nlos",
     "track": "--start 20,-40 --end 200,40 --step 20 --csv walk.csv",
+    "coverage": "--num-points 16 --csv map.csv",
     "routes": "--num-routes 2",
     "pattern": "../horn.ffd --frequency 28GHz",
     "fit": "../losses.csv --carrier 28GHz",
@@ -42,7 +43,8 @@ BASES = {
 SETTINGS = """
     scenario=inh base=inh carrier=73GHz distance=20:30 speed=90 direction=downlink max-paths=1
     ut-antennas=horn:40 bs-antennas=horn:40 ut-beams=strongest bs-beams=strongest pointing=fixed
-    horn-floor-db=3 k-factor-db=20 delay-spread=900ns screen=20,0,2,9,9 seed=7 boresight=+z up=+y
+    horn-floor-db=3 k-factor-db=20 delay-spread=900ns screen=20,0,2,9,9 seed=7
+    site=5,5 boresight=+z up=+y
     frequency=73GHz peak-gain-db=3 column=x=azimuth_deg select=beam=2 num-links=2 tx-power-dbm=3
     rf-bandwidth=20MHz rain-mm-per-h=9 pressure-hpa=900 humidity-percent=9 temperature-celsius=9
     foliage-depth=3 foliage-db-per-m=2 penetration=low snr-min=-4 snr-max=2 snr-step=1 batches=2
@@ -51,6 +53,7 @@ SETTINGS = """
     figure=a.png name=site dynamic-range-db=9 holdout=0.5 angle-range-db=9 sample-rate=61.44MHz
     subcarrier-spacing=60kHz subcarriers=12 num-taps=9 num-slots=2 num-samples=3 shard-size=1
     workers=1 scheduler=none symbols=2 tracks=2 interval=1 min-speed=1 turn-rate=9 sectors=3
+    buildings=simple_street_canyon area=0,0,9,9 num-points=9
 """
 VALUES = dict(pair.split("=", 1) for pair in SETTINGS.split())
 # These say how the work is done, and not what comes of it. Other tests hold them.
@@ -115,7 +118,7 @@ def with_flag(base, option):
     words = base.split()
     if option.is_flag:
         return [*(word for word in words if word not in option.secondary_opts), flag]
-    value = VALUES[flag[2:]]
+    value = VALUES[flag[2:]] + (",9" if "x,y,z in m" in option.help else "")
     if flag == "--pointing" and option.default == value:
         value = "strongest"
     if flag in words:

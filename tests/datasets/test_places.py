@@ -221,7 +221,7 @@ def test_format_2_opens_and_is_not_finished_with_other_excess_delays(tmp_path, w
         model.reset_topology()
         assert_close(distances(resume()), rays.distance.ravel(), 1e-5)
         (folder / "shard-000001.h5").unlink()
-        with pytest.raises(DatasetError, match=r"revisions \[14\]"):
+        with pytest.raises(DatasetError, match=r"revisions \[14, 19\]"):
             resume()
 
 

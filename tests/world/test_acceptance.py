@@ -16,7 +16,9 @@ def test_spreads_stay_those_of_the_model(case):
 
 @pytest.mark.parametrize("case", [("rma", 28), ("umi", 140), ("inh", 140)])
 def test_a_step_agrees_with_the_doppler(case):
-    assert max(acceptance.step_errors(*case)) <= 0.05
+    *in_one_state, in_a_fade = acceptance.step_errors(*case)
+    # Where a tile's fade meets that of the state, the two changes add.
+    assert max(in_one_state) <= 0.05 and in_a_fade <= 0.05 * np.sqrt(2)
 
 
 def test_one_place_gives_one_channel_in_either_precision():
@@ -31,9 +33,9 @@ def test_spherical_wavefronts_follow_the_distances(case):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("scenario", "bound"), [("inh", 0.05), ("umi", 0.02)])
-def test_the_share_of_line_of_sight(scenario, bound):
-    assert acceptance.los_miss(scenario) <= bound
+@pytest.mark.parametrize("scenario", ["inh", "umi"])
+def test_the_share_of_line_of_sight(scenario):
+    assert acceptance.los_miss(scenario) <= 0.02
 
 
 @pytest.mark.slow
