@@ -6,6 +6,7 @@ from functools import partial
 from importlib import metadata
 
 import against
+import echoes
 import files
 import fits
 import outside
@@ -188,6 +189,15 @@ def places(modes):
     in_turns("The cost of places", cases, modes, ("Case", "Without ms", "With ms", "Ratio"), cells)
 
 
+def two_legs(modes):
+    def cells(legs, link):
+        times = (f"{x.median_ms:.1f}" for x in (link, legs))
+        return *times, f"{legs.median_ms / link.median_ms:.2f}", f"{legs.call_peak_mb:.0f}"
+
+    headers = ("Workload", "An ordinary link ms", "Two legs ms", "Ratio", "Their call's peak MB")
+    in_turns("Echoes and surfaces", echoes.CASES, modes, headers, cells)
+
+
 def gains_of_shortcuts(modes):
     def cells(on, off):
         return f"{off.median_ms:.1f}", f"{on.median_ms:.1f}", f"{off.median_ms / on.median_ms:.2f}"
@@ -281,6 +291,7 @@ SECTIONS = {
     "scaling": scaling,
     "time": time_domain,
     "motion": motion,
+    "echoes": two_legs,
     "max-paths": max_paths,
     "folded-taps": folded_taps,
     "datasets": datasets,

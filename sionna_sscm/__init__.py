@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from .channels.ofdm import GenerateOFDMChannel, OFDMChannel
     from .channels.ray_channel import BeamSweep
     from .channels.time import GenerateTimeChannel, TimeChannel
+    from .echoes.sensing import SensingChannel, TargetTruth
+    from .echoes.surface import SurfaceChannel
     from .model import NYUSSCM
     from .synthesis.conversions import cir_to_ofdm_channel, cir_to_time_channel
     from .topology.tracks import gen_tracks
@@ -47,6 +49,9 @@ __all__ = [
     "Scenario",
     "Screens",
     "SelfBlockage",
+    "SensingChannel",
+    "SurfaceChannel",
+    "TargetTruth",
     "TimeChannel",
     "__version__",
     "channel_covariances",
@@ -62,6 +67,9 @@ __all__ = [
 # These load the framework, which takes seconds, so they wait for their first use.
 _DEFERRED = {
     "NYUSSCM": ".model",
+    "SensingChannel": ".echoes.sensing",
+    "TargetTruth": ".echoes.sensing",
+    "SurfaceChannel": ".echoes.surface",
     "Beams": ".antennas.beams",
     "dft_weights": ".antennas.codebooks",
     "steering_delays": ".antennas.codebooks",

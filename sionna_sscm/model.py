@@ -241,7 +241,7 @@ class NYUSSCM(RayChannel):
             sight=sight,
         )
         readable = {**vars(settings), "scenario": scenario, "distance": distance}
-        del readable["anchor"]
+        del readable["anchor"], readable["is_leg"]
         readable.update(
             follow_geometry=follow_geometry, k_factor_db=k_factor_db, delay_spread=delay_spread
         )
@@ -366,6 +366,10 @@ class NYUSSCM(RayChannel):
 
     def placed_topology(self) -> Topology | None:
         return self._ray_source.topologies.current()
+
+    def placed_arguments(self) -> dict[str, Any]:
+        topology = self.placed_topology()
+        return {} if topology is None else topology.arguments()
 
     def scenario_source(self) -> ScenarioSource:
         return self.ray_source

@@ -59,6 +59,7 @@ class Settings:
     ground_reflection: bool | tuple[float, float] = added_field(False)  # or a permittivity's parts
     anchor: Anchor | None = added_field(None)
     buildings: Buildings | None = added_field(None)
+    is_leg: bool = added_field(False)  # of an echo: see `extensions/free_space.py`
 
     @property
     def of_world(self) -> "Settings":

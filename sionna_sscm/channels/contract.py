@@ -13,7 +13,7 @@ from .. import backend as xp
 from ..backend.contract import Ring
 from ..synthesis.output_grid import OutputGrid
 from ..topology.function import TopologyFunction
-from ..topology.topology import Topology
+from ..topology.topology import ARGUMENTS
 from .fixed_settings import FixedSettings
 from .route import Purpose, Route
 
@@ -56,9 +56,13 @@ class Answers:
         """Whether some other setting differs along the batch."""
         return False
 
-    def placed_topology(self) -> Topology | None:
-        """Its own topology, if it has one of BSs and UTs."""
-        return None
+    def placed_arguments(self) -> dict[str, Any]:
+        """Those of its `set_topology` that it has now, and would lose to `reset_topology`."""
+        return {}
+
+    def topology_names(self) -> tuple[str, ...]:
+        """The arguments of its `set_topology`, in their order."""
+        return ARGUMENTS
 
     def scenario_source(self) -> "ScenarioSource | None":
         """What draws its rays, if they are those of one scenario and can be stored."""
@@ -162,7 +166,8 @@ def topology_function_for(model: Any, function: Any) -> TopologyFunction | None:
         raise TypeError("topology is not a function: give one from a batch size to a topology.")
     if not placed:
         raise TypeError("topology is not valid: give it with a model that has set_topology.")
-    return TopologyFunction([asked(x).placed_topology() for x in placed], function)
+    kept = [asked(x).placed_arguments() for x in placed]
+    return TopologyFunction(kept, asked(placed[0]).topology_names(), function)
 
 
 @xp.entry_point

@@ -217,7 +217,7 @@ class RayChannel(OwnModel):
         self, batch_size: Any, num_time_steps: Any, sampling_frequency: Any
     ) -> tuple[Tensor, Tensor]:
         """Draw rays and return their `cir`. With a topology, `batch_size` may be left out."""
-        num_steps, _ = _time_axis(num_time_steps, sampling_frequency)
+        num_steps, _ = time_axis(num_time_steps, sampling_frequency)
         self._synthesizer.check_cir(self.ray_source.shape(batch_size), num_steps)
         route = route_of(self, RayChannel, PATHS)
         if route.through == "cir":
@@ -255,7 +255,7 @@ class RayChannel(OwnModel):
         start_time: Any,
     ) -> tuple[Tensor, Tensor]:
         synthesizer = self.synthesizer
-        num_steps, rate = _time_axis(num_time_steps, sampling_frequency)
+        num_steps, rate = time_axis(num_time_steps, sampling_frequency)
         synthesizer.check_cir(xp.shape(rays.delays), num_steps)
         times = every_step(num_steps, rate, synthesizer.like).times
         return synthesizer.impulse_response(rays, guarantees, times, checked_start(start_time))
@@ -287,7 +287,7 @@ class RayChannel(OwnModel):
         synthesizer = self.synthesizer
         like = synthesizer.like
         rays = synthesizer.tensors(rays)
-        num_steps, rate = _time_axis(num_time_steps, sampling_frequency)
+        num_steps, rate = time_axis(num_time_steps, sampling_frequency)
         columns = subcarriers_at(frequencies, like, SPEED_OF_LIGHT / synthesizer.wavelength)
         normalize = _checks.switch("normalize", normalize)
         start = checked_start(start_time)
@@ -332,7 +332,7 @@ class RayChannel(OwnModel):
         return BeamSweep(gains, best // synthesizer.ut.num_ant, best % synthesizer.ut.num_ant)
 
 
-def _time_axis(num_time_steps: Any, sampling_frequency: Any) -> tuple[Any, Any]:
+def time_axis(num_time_steps: Any, sampling_frequency: Any) -> tuple[Any, Any]:
     return (
         checked(_checks.integer, "num_time_steps", num_time_steps),
         checked(_checks.positive, "sampling_frequency", sampling_frequency),

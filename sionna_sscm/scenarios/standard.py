@@ -92,9 +92,15 @@ INF: dict[str, Any] = UMI | {
 
 
 # A scenario's environment shows in its shadowing's correlation distances, which no fit moves.
-_BY_SHADOWING = {(37, 50): UMA, (37, 120): RMA, (10, 6): INH, (10, 10): INF}
+_BY_SHADOWING = {(37, 50): "uma", (37, 120): "rma", (10, 6): "inh", (10, 10): "inf"}
+_FIELDS = {"umi": UMI, "uma": UMA, "rma": RMA, "inh": INH, "inf": INF}
+
+
+def environment_of(shadow_correlation_distances: Any) -> str:
+    """Which of the standard's five a scenario stands for."""
+    return _BY_SHADOWING.get(tuple(shadow_correlation_distances), "umi")
 
 
 def fields_for(shadow_correlation_distances: Any) -> dict[str, Any]:
     """For a scenario that was stored without them."""
-    return _BY_SHADOWING.get(tuple(shadow_correlation_distances), UMI)
+    return _FIELDS[environment_of(shadow_correlation_distances)]

@@ -4,6 +4,7 @@ from .. import backend as xp
 from ..backend import Tensor
 from ..extensions.facing_lobes import FacingLobes
 from ..extensions.following import Following
+from ..extensions.free_space import FreeSpace
 from ..extensions.ground import Ground
 from ..extensions.k_factor import KFactor
 from ..extensions.rule import Fields, Link, Rule
@@ -27,6 +28,8 @@ def rules_for(settings: Settings, sizes: Sizes) -> list[Rule]:
         rules.append(KFactor(settings))
     if settings.delay_spread is not None:
         rules.append(Stretch(settings.of_world))
+    if settings.is_leg:
+        rules.append(FreeSpace(settings.carrier_frequency))
     if settings.ground_reflection:
         rules.append(Ground(settings.ground_reflection, settings.carrier_frequency))
     if settings.standard_walls:

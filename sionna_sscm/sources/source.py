@@ -124,10 +124,15 @@ class ScenarioSource(NamedTuple):
         return topology and self.sampler.seeded(topology, self.generator)
 
     def draw(self, batch_size: Any, pinned: Topology | None = None) -> Rays:
-        shape = self.shape(batch_size)[:3]
+        return self._drawn(self.shape(batch_size)[:3], pinned or self.topologies.current())
+
+    def draw_at(self, topology: Topology) -> Rays:
+        """At places that the package has worked out itself, and so need no checks."""
+        return self._drawn(topology.link_shape(), topology)
+
+    def _drawn(self, shape: list[Any], topology: Topology | None) -> Rays:
         slots = max(self.sampler.num_paths, self.sampler.sizes.paths)
         self.limit.check("The rays", [*shape, slots], REALS_PER_PATH, "batch_size")
-        topology = pinned or self.topologies.current()
         beamwidth_deg = self.ut.beamwidth_deg
         if xp.runs_python():
             self._advise(topology)
@@ -154,7 +159,7 @@ class ScenarioSource(NamedTuple):
             if isinstance(loss, SelfBlockage):
                 rays = with_self_blockage(rays, loss, self.ut.per_link(self.ut.orientation, shape))
         for screens in self.screens:
-            rays = screens.applied(rays, topology)
+            rays = screens.applied(rays, topology or Topology())
         return rays
 
     def draw_large_scale(self, batch_size: Any) -> LargeScale:

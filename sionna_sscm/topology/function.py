@@ -16,6 +16,11 @@ class TopologyArguments(NamedTuple):
     arguments: dict[str, Any]
     num_positional: int  # which came first, as a subclass may call them otherwise
 
+    @property
+    def num_examples(self) -> int:
+        given = self.arguments.items()
+        return max(len(x) for name, x in given if name.endswith("_loc") and x is not None)
+
     def part(self, start: int, stop: int) -> "TopologyArguments":
         """An axis of 1 serves every example."""
         cut = {
@@ -27,7 +32,7 @@ class TopologyArguments(NamedTuple):
     @classmethod
     def joined(cls, parts: list["TopologyArguments"]) -> "TopologyArguments":
         """One after another. What has no batch axis is the last part's."""
-        counts = [len(part.arguments["ut_loc"]) for part in parts]
+        counts = [part.num_examples for part in parts]
         arguments = dict(parts[-1].arguments)
         for name in arguments:
             values = [part.arguments.get(name) for part in parts]
@@ -53,12 +58,15 @@ class TopologyArguments(NamedTuple):
 class TopologyFunction:
     """As in `set_topology`, what the function leaves out stays as the model has it now.
 
-    `topologies` are those of the models that are to be placed: one, or a mixture's members.
+    `kept` has the arguments of each of the models that are to be placed: one, or a mixture's members.
     """
 
-    def __init__(self, topologies: list[Topology | None], function: Callable[[int], Any]) -> None:
+    def __init__(
+        self, kept: list[dict[str, Any]], names: tuple[str, ...], function: Callable[[int], Any]
+    ) -> None:
         self.function = function
-        self._kept = [_KeptArguments(topology) for topology in topologies]
+        self._names = names
+        self._kept = [_KeptArguments(arguments) for arguments in kept]
 
     @property
     def has_kept_any(self) -> bool:
@@ -72,7 +80,7 @@ class TopologyFunction:
         if isinstance(result, Mapping):
             drawn = TopologyArguments(dict(result), 0)
         else:
-            names = [*ARGUMENTS, *map(str, range(len(result)))]
+            names = [*self._names, *map(str, range(len(result)))]
             drawn = TopologyArguments(dict(zip(names, result, strict=False)), len(result))
         return self._kept[0].added_to(drawn, count, start) if len(self._kept) == 1 else drawn
 
@@ -85,8 +93,8 @@ class TopologyFunction:
 class _KeptArguments:
     """Those of one model. A value for each example is taken in turn, round and round."""
 
-    def __init__(self, topology: Topology | None) -> None:
-        self._kept = {} if topology is None else _on_host(topology)
+    def __init__(self, arguments: dict[str, Any]) -> None:
+        self._kept = _on_host(arguments)
         self.is_used = False
 
     def added_to(self, drawn: TopologyArguments, count: int, start: int) -> TopologyArguments:
@@ -103,7 +111,8 @@ class _KeptArguments:
         if given.get("bs_loc") is not None:
             left.pop("bs_virtual_loc", None)
         locations: list[Any] = [left.get(name, given.get(name)) for name in ("bs_loc", "ut_loc")]
-        if not left or not all(has_batch_axis("ut_loc", x) for x in locations):
+        is_of_links = left and left.keys() <= set(ARGUMENTS)
+        if not is_of_links or not all(has_batch_axis("ut_loc", x) for x in locations):
             return left
         num_bs, num_ut = (len(x[0]) for x in locations)
         if unfit := [name for name, x in left.items() if not fits_devices(name, x, num_bs, num_ut)]:
@@ -120,7 +129,7 @@ class OwnPlaces:
 
     def __init__(self, topology: Topology) -> None:
         self._batch_size = topology.link_shape()[0]
-        self._arguments = _on_host(topology)
+        self._arguments = _on_host(topology.arguments())
         kept = topology.kept_draws
         self._kept_draws = None if kept is None else _checks.to_numpy(kept)
 
@@ -139,6 +148,5 @@ class OwnPlaces:
             store.put(topology._replace(kept_draws=kept))
 
 
-def _on_host(topology: Topology) -> dict[str, Any]:
-    given = topology.arguments()
+def _on_host(given: dict[str, Any]) -> dict[str, Any]:
     return {name: _checks.to_numpy(x) if _checks.is_tensor(x) else x for name, x in given.items()}

@@ -31,6 +31,12 @@ _SHAPES: dict[str, list[tuple[Any, ...]]] = {
     "world_seed": [(_BATCH,), ()],
     "time": [(_BATCH, _UT), (_UT,), (), (_BATCH, 1), (1, _UT), (1, 1), (1,)],
 }
+# The other arguments in `echoes/`, and the rank from which each has a batch axis.
+_OF_LEGS = {
+    **{f"{x}_{part}": 3 for x in ("tx", "rx", "surface") for part in ("loc", "orientations")},
+    **dict.fromkeys(("target_loc", "target_velocities", "direct_los"), 3),
+    "rcs_dbsm": 2,
+}
 ARGUMENTS = tuple(_SHAPES)  # in their order
 _MASKS = ("in_state", "los", "in_car")
 _INTEGERS = ("bs_site_ids", "spatial_consistency_track_ids", "ut_spatial_region_ids", "world_seed")
@@ -83,6 +89,7 @@ class Topology(NamedTuple):
     # What the model's buildings make of the places:
     clearance: Tensor = None  # [batch, num_bs, num_ut] m to the nearest shadow; at most 0 in one
     inside: Tensor = None  # [batch, num_ut] whether each UT is under a roof
+    rcs_dbsm: Tensor = None  # [batch, targets], where the UTs are a radar's targets
 
     def inputs(self) -> dict[str, Any]:
         """The fields that are not worked out from the others."""
@@ -221,13 +228,15 @@ def stated_los(topology: Topology, default_los: bool | None) -> bool | Tensor | 
 
 
 def has_batch_axis(name: str, value: Any) -> bool:
-    """Of an argument of `set_topology`."""
-    return name in _SHAPES and len(_shape_of(value)) >= len(_SHAPES[name][0])
+    """Of an argument of `set_topology`, which may be that of a model of two legs."""
+    if name in _SHAPES:
+        return len(shape_of(value)) >= len(_SHAPES[name][0])
+    return name in _OF_LEGS and len(shape_of(value)) >= _OF_LEGS[name]
 
 
 def fits_devices(name: str, value: Any, num_bs: int, num_ut: int) -> bool:
     """Whether an argument suits so many BSs and UTs."""
-    shape = _shape_of(value)
+    shape = shape_of(value)
     lengths = {_BS: num_bs, _UT: num_ut}
     return any(
         len(axes) == len(shape)
@@ -240,7 +249,7 @@ def _of_rank(name: str, rank: int) -> list[tuple[Any, ...]]:
     return [axes for axes in _SHAPES[name] if len(axes) == rank]
 
 
-def _shape_of(value: Any) -> tuple[int, ...]:
+def shape_of(value: Any) -> tuple[int, ...]:
     return tuple(value.shape) if _checks.is_tensor(value) else np.shape(value)
 
 

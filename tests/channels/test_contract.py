@@ -13,12 +13,21 @@ from sionna.phy.channel.tr38901 import CDL, TDL, UMi
 from sionna.phy.ofdm import ResourceGrid
 
 import sionna_sscm
-from sionna_sscm import BACKEND, NYUSSCM, GenerateOFDMChannel, Mixture, channel_covariances
+from sionna_sscm import (
+    BACKEND,
+    NYUSSCM,
+    GenerateOFDMChannel,
+    Mixture,
+    SensingChannel,
+    SurfaceChannel,
+    channel_covariances,
+)
 from sionna_sscm.channels.contract import asked
 from sionna_sscm.datasets import ReplayChannel, create_dataset, stream
 
 GRID = ResourceGrid(2, 8, 960e3)
 BATCH = 4
+FEW = {"scenario": "rma", "max_paths": 2}
 
 
 def ends(direction="uplink"):
@@ -77,6 +86,14 @@ MODELS = {
     "band": Case(
         lambda v: ours(enable_spatial_consistency=True).at_carrier(28.1e9, **ends(), correlation=v),
         users,
+    ),
+    "sensing": Case(
+        lambda v: SensingChannel(FC, *list(ends().values())[:2], paths_per_leg=2 + v, **FEW),
+        lambda count, far=0: (users(1)[1], users(1)[1], users(count, far)[0]),
+    ),
+    "surface": Case(
+        lambda v: SurfaceChannel(FC, **ends(), surface_shape=(2, 2 + v), **FEW),
+        lambda count, far=0: (*users(count, far)[:2], [[[-9.0, 9.0, 5.0]]]),
     ),
     "like": Case(lambda v: NYUSSCM.like(CDL, "C", 1e-8 * (1 + v), FC, **ends(), max_paths=4)),
     "subclass": Case(lambda v: ours(kind=Scaled, gain=1.0 + v)),
