@@ -64,6 +64,9 @@ nav:
           - tutorials/8_own_channels.md
           - tutorials/9_patterns_and_squint.md
           - tutorials/10_beam_prediction.md
+          - tutorials/11_two_bands.md
+          - tutorials/12_sensing.md
+          - tutorials/13_surface.md
   - How-to guides:
       - links.md
       - scenarios.md
@@ -71,6 +74,7 @@ nav:
       - topology.md
       - motion.md
       - buildings.md
+      - echoes.md
       - losses.md
       - compiling.md
       - training.md
