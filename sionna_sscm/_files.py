@@ -1,20 +1,25 @@
 """A user's files: refused early if they cannot be used, and written whole or not at all."""
 
+import hashlib
 import os
 import re
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import _checks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _SIDE_FILE = re.compile(
     r"\._.*|\.DS_Store|__MACOSX|Icon\r|(eh)?thumbs\.db|desktop\.ini|~\$.*|\.~lock\..*|.*:Zone\.Identifier",
     re.I,
 )
+DRAFT = re.compile(r"\.[0-9a-f]{32}\.part(\.\w*)?")
 
 
 def check_output(name: str, path: Path | None, picture: bool = False) -> None:
@@ -27,21 +32,69 @@ def check_output(name: str, path: Path | None, picture: bool = False) -> None:
         raise ValueError(f"{name}={str(path)!r} is not valid: end it in .png, .pdf, .svg or .jpg.")
 
 
+def new_draft(folder: Path, key: str = "") -> Path:
+    """A hidden name for work in progress, which `remove_drafts` finds by its `key`."""
+    return folder / f".{(key + uuid.uuid4().hex)[:32]}.part"
+
+
+def remove_drafts(folder: Path, key: str = "") -> None:
+    """Those that a killed run has left."""
+    for path in filter(lambda x: DRAFT.fullmatch(x.name), folder.glob(f".{key}*")):
+        _remove(path)
+
+
+def _remove(draft: Path) -> None:
+    shutil.rmtree(draft, ignore_errors=True)
+    with suppress(OSError):  # it may be gone, or another user's
+        draft.unlink()
+
+
+def _key_of(target: Path) -> str:
+    return hashlib.sha256(os.fsencode(target.resolve().name)).hexdigest()[:16]
+
+
+@contextmanager
+def writing(target: Path, advice: str = "Fix that, or name another.") -> Iterator[None]:
+    """The system's error would name a draft, or no file at all."""
+    try:
+        yield
+    except OSError as error:
+        if error.strerror is None or error.strerror.startswith("Cannot write"):
+            raise
+        raise OSError(error.errno, f"Cannot write {target}: {error.strerror}. {advice}") from error
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a draft to write, which takes the place of `path` if nothing goes wrong."""
     check_output("path", path)
-    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    remove_drafts(path.parent, _key_of(path))
+    draft = Path(f"{new_draft(path.parent, _key_of(path))}{path.suffix}")
     try:
-        yield draft
-        os.replace(draft, path)
+        with writing(path):
+            yield draft
+            os.replace(draft, path)
     finally:
-        draft.unlink(missing_ok=True)
+        _remove(draft)
+
+
+def save_picture(figure: "Figure", path: Path, dpi: int = 90) -> None:
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=dpi)
+
+
+def free_bytes(folder: Path) -> int:
+    """On the disk that holds the folder, or would hold it."""
+    return shutil.disk_usage(_nearest(folder)).free
+
+
+def _nearest(folder: Path) -> Path:
+    return next(path for path in (folder, *folder.resolve().parents) if path.exists())
 
 
 def check_folder(name: str, folder: Path, overwrite: bool) -> None:
     """Refuse now a folder of results that is in use, or could not be made."""
-    nearest = next(path for path in (folder, *folder.resolve().parents) if path.exists())
+    nearest = _nearest(folder)
     if not nearest.is_dir():
         raise ValueError(f"{name}={str(folder)!r} is not valid: {nearest} is a file.")
     if not _checks.flag("overwrite", overwrite) and folder.exists() and _is_in_use(folder):
@@ -50,7 +103,7 @@ def check_folder(name: str, folder: Path, overwrite: bool) -> None:
 
 
 def _is_in_use(folder: Path) -> bool:
-    return any(path.suffix != ".part" for path in contents(folder))  # a killed run leaves a draft
+    return not all(DRAFT.fullmatch(path.name) for path in contents(folder))
 
 
 @contextmanager
@@ -59,21 +112,27 @@ def filling(folder: Path, stale: str | None = None) -> Iterator[Path]:
 
     Files there whose names match `stale` go first, as they are an earlier run's. All others stay.
     """
-    home = folder if folder.is_dir() else folder.parent
-    draft = home / f".{uuid.uuid4().hex}.part"
-    draft.mkdir(parents=True)
+    for home in (folder.parent, folder):
+        remove_drafts(home, _key_of(folder))
+    draft = new_draft(folder if folder.is_dir() else folder.parent, _key_of(folder))
     try:
-        yield draft
-        if not folder.exists():
-            draft.rename(folder)
-            return
-        for path in contents(folder):
-            if stale and re.fullmatch(stale, path.name):
-                path.unlink()
-        for path in draft.iterdir():
-            os.replace(path, folder / path.name)
+        with writing(folder):
+            draft.mkdir(parents=True)
+            yield draft
+            _move_in(draft, folder, stale)
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        _remove(draft)
+
+
+def _move_in(draft: Path, folder: Path, stale: str | None) -> None:
+    if not folder.exists():
+        draft.rename(folder)
+        return
+    for path in contents(folder):
+        if stale and re.fullmatch(stale, path.name):
+            path.unlink()
+    for path in draft.iterdir():
+        os.replace(path, folder / path.name)
 
 
 def contents(folder: Path) -> list[Path]:

@@ -1,5 +1,6 @@
 """The `sionna-sscm` command. A framework loads only once a command needs it."""
 
+import io
 import os
 import sys
 import warnings
@@ -66,6 +67,8 @@ def _root(
 def main(arguments: list[str] | None = None) -> int:
     """Run a command and return its exit status: 1 for a failed check, 2 for bad input."""
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a Windows code page may lack × or °
     words = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         with warnings.catch_warnings():

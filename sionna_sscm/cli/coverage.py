@@ -7,7 +7,7 @@ import numpy as np
 from typer import Argument, Option
 
 from .. import _checks
-from .._files import check_output, refuse_one_file, replacing
+from .._files import check_output, refuse_one_file, replacing, save_picture
 from .command import flag_record
 from .flags import BuildingsName, ScenarioName, StateFlags, usual_mast
 from .losses import LinkLossFlags
@@ -64,6 +64,5 @@ def coverage(flags: CoverageFlags) -> None:
     )
     figure = maps.drawn(found, Figure(layout="constrained"))
     figure.suptitle(title, parse_math=False)
-    with replacing(flags.file) as draft:
-        figure.savefig(draft, dpi=90)
+    save_picture(figure, flags.file)
     print(f"Wrote {flags.file}: {title}")

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from .. import _checks
-from .._files import check_output, refuse_one_file
+from .._files import check_output, refuse_one_file, save_picture
 from .._progress import progress_bar
 from .command import flag_record
 from .flags import ModelFlags, Seed
@@ -85,4 +85,4 @@ def _save_curves(points: list[Any], title: str, path: Path) -> None:
     ax.set_title(title, fontsize="small", parse_math=False)
     ax.grid(True, which="both", alpha=0.3)
     ax.legend()
-    figure.savefig(path, dpi=120)
+    save_picture(figure, path, 120)

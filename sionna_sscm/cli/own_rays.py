@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from .. import _checks
-from .._files import check_output, existing, refuse_one_file
+from .._files import check_output, existing, refuse_one_file, save_picture
 from ..rays import Rays
 from ..scenarios import Scenario
 from .command import Flags, field_for, flag_record
@@ -201,7 +201,7 @@ def _fit_measured(flags: FitFlags, base: Scenario, figure: Path) -> Scenario:
     _forget_without_spreads(flags, cases)
     print("Changed:", *re.split(r"(?<=\.) (?=\w)", scenario.description), sep="\n  ")
     print("\nBeside the rows that were fitted, which is no test:", comparison.table(), sep="\n")
-    comparison.figure().savefig(figure, dpi=90)
+    save_picture(comparison.figure(), figure)
     return scenario
 
 
@@ -240,5 +240,5 @@ def compare(flags: CompareFlags) -> None:
     )
     _forget_without_spreads(flags, cases)
     print(comparison.table())
-    comparison.figure().savefig(flags.figure, dpi=90)
+    save_picture(comparison.figure(), flags.figure)
     print(f"Wrote {flags.figure}.")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from .._files import check_output
+from .._files import check_output, save_picture
 from .antennas import PatternFlags
 from .command import flag_record
 
@@ -38,5 +38,5 @@ def pattern(flags: PatternCommandFlags) -> None:
     plot_pattern_cuts(found, ax=cuts)
     plot_pattern_sphere(found, ax=sphere)
     figure.suptitle(flags.file.name, parse_math=False)
-    figure.savefig(flags.plot, dpi=90)
+    save_picture(figure, flags.plot)
     print(f"Wrote {flags.plot}.")

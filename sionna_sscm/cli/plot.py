@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from .. import _checks
-from .._files import check_output
+from .._files import check_output, save_picture
 from ..antennas.horn import Horn
 from .command import flag_record
 from .flags import Distance, Seed, StateFlags
@@ -35,5 +35,5 @@ def plot(flags: PlotFlags) -> None:
         f"{flags.carrier_frequency / 1e9:g} GHz, {rays.distance.item():.0f} m, "
         f"{rays.link_loss_db.item():.0f} dB of loss, {rays.valid.sum()} paths"
     )
-    link_sheet(rays, horn, title).savefig(file, dpi=90)
+    save_picture(link_sheet(rays, horn, title), file)
     print(f"Wrote {file}: {title}")

@@ -8,7 +8,7 @@ import numpy as np
 from typer import Argument, Option
 
 from .. import _checks, analysis
-from .._files import check_output, refuse_one_file, replacing
+from .._files import check_output, refuse_one_file, replacing, save_picture
 from ..rays import Rays
 from ..scenarios.losses import HumanBlockage
 from .command import flag_record
@@ -87,9 +87,9 @@ def track(flags: TrackFlags) -> None:
         _save_table(flags.csv, columns, rays)
     if flags.compare_geometry:
         tracks = {"NYU's model": walked_rays(False), "follow_geometry": rays}
-        geometry_sheet(tracks, ut_loc, title).savefig(file, dpi=90)
+        save_picture(geometry_sheet(tracks, ut_loc, title), file)
     else:
-        track_sheet(rays, ut_loc, title).savefig(file, dpi=90)
+        save_picture(track_sheet(rays, ut_loc, title), file)
     print(f"Wrote {file}: {title}")
 
 

@@ -10,6 +10,7 @@ from rich.table import Table
 from typer import Exit, Option
 
 from .._environment import BACKEND
+from .._files import save_picture
 from ..analysis import reference, validation
 from ..analysis.validation import Result
 from ..scenarios import SCENARIOS, Scenario
@@ -62,7 +63,7 @@ def validate(flags: ValidateFlags) -> None:
         from ..analysis.figures import validation_figures
 
         for name, figure in validation_figures(results):
-            figure.savefig(figures / f"{name}.png", dpi=110)
+            save_picture(figure, figures / f"{name}.png", 110)
 
     compared = [(r.case, check) for r in results for check in r.checks() if check.gap is not None]
     failed = [f"{case}: {check.statistic}" for case, check in compared if check.failed]

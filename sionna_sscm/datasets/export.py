@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from .. import _checks
-from .._files import check_output, replacing
+from .._files import check_output, free_bytes, replacing
 from .._progress import progress_bar
 from . import shard
-from .files import DatasetError, free_bytes
+from .files import DatasetError
 from .reader import Dataset
 
 _LARGEST_MAT_VARIABLE = 2**31 - 2**10  # bytes, less its header

@@ -2,20 +2,18 @@
 
 import os
 import re
-import shutil
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from .._files import contents
+from .._files import DRAFT, contents, new_draft, writing
 
 MANIFEST = "manifest.json"
 _LOCK = ".lock"
 _SHARD = re.compile(r"shard-(\d{6,})\.h5")
-_DRAFT = re.compile(r"\.[0-9a-f]{32}\.part")
+GO_ON = "Finished shards are kept, and the same command goes on from them."
 
 
 class DatasetError(ValueError):
@@ -31,47 +29,28 @@ def shard_index(name: str) -> int | None:
     return int(match[1]) if match else None
 
 
-def free_bytes(folder: Path) -> int:
-    """On the disk that holds the folder, or would hold it."""
-    return shutil.disk_usage(
-        next(p for p in (folder, *folder.resolve().parents) if p.exists())
-    ).free
-
-
 def write_draft(folder: Path, content: bytes) -> Path:
     """Write to a hidden file of a new name, all the way to the disk."""
-    draft = folder / f".{uuid.uuid4().hex}.part"
+    draft = new_draft(folder)
     try:
-        with draft.open("xb") as file:
+        with writing(folder, f"Fix that. {GO_ON}"), draft.open("xb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-    except OSError as error:
+    except OSError:
         draft.unlink(missing_ok=True)
-        raise OSError(
-            error.errno,
-            f"Cannot write in {folder}: {error.strerror}. Fix that and run the same command "
-            "again; finished shards are kept.",
-        ) from error
+        raise
     return draft
 
 
-def remove_drafts(folder: Path) -> None:
-    for path in folder.iterdir():
-        if _DRAFT.fullmatch(path.name):
-            path.unlink(missing_ok=True)
-
-
 def refuse_strangers(folder: Path) -> None:
-    """Refuse a folder that holds anything but a set's own files."""
-    if not folder.exists():
+    """Refuse to begin a set among other files. Those that joined it later do no harm."""
+    if not folder.exists() or (folder / MANIFEST).is_file():
         return
     if not folder.is_dir():
         raise DatasetError(f"folder={str(folder)!r} is a file: name a new or empty folder.")
-    names = [path.name for path in contents(folder)]
-    for name in names:
-        ours = name in (MANIFEST, _LOCK) or _DRAFT.fullmatch(name)
-        if not ours and not (MANIFEST in names and _SHARD.fullmatch(name)):
+    for name in (path.name for path in contents(folder)):
+        if name != _LOCK and not DRAFT.fullmatch(name):
             raise DatasetError(
                 f"folder={str(folder)!r} holds {name!r}, which is not part of this set: name a "
                 "new or empty folder."
@@ -81,7 +60,8 @@ def refuse_strangers(folder: Path) -> None:
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Be the folder's only writer. The system frees the lock if this process dies."""
-    folder.mkdir(parents=True, exist_ok=True)
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / _LOCK)
     try:
         lock.acquire(timeout=0)
@@ -89,6 +69,11 @@ def locked(folder: Path) -> Iterator[None]:
         raise DatasetError(
             f"folder={str(folder)!r} is being written by another run: wait for it, or stop it."
         ) from None
+    except (OSError, NotImplementedError) as error:
+        raise OSError(
+            f"Cannot lock {folder} ({error}): use a folder that you may write, on a file system "
+            f"with locks. {GO_ON}"
+        ) from error
     try:
         yield
     finally:

@@ -1,6 +1,5 @@
 """Writing a stored set."""
 
-import contextlib
 import json
 import math
 import os
@@ -13,6 +12,7 @@ import numpy as np
 
 from .. import _checks
 from .._environment import BACKEND, __version__
+from .._files import free_bytes, remove_drafts, writing
 from .._progress import progress_bar
 from ..channels.contract import OwnModel
 from ..model import NYUSSCM
@@ -107,8 +107,7 @@ def create_dataset(
         resuming.require_same_settings(folder, stored, wanted)
         resuming.require_same_draws(folder, stored, wanted, job)
         if resuming.is_finished(folder, stored):
-            with contextlib.suppress(OSError):  # the folder may be read-only
-                files.remove_drafts(folder)
+            remove_drafts(folder)
             return Dataset(folder)
     _check_room(folder, stored or wanted, job)
     if other is not None:
@@ -157,7 +156,7 @@ def _versions(model: NYUSSCM) -> dict[str, str]:
 
 def _check_room(folder: Path, manifest: Manifest, job: ShardJob) -> None:
     missing = manifest.num_samples - len(manifest.shards) * manifest.shard_size
-    free = files.free_bytes(folder)
+    free = free_bytes(folder)
     if missing * job.bytes_per_sample(job.ray_shape[2]) <= free:
         return
     if (needed := missing * job.bytes_per_sample(job.mean_paths())) > free:
@@ -169,7 +168,7 @@ def _check_room(folder: Path, manifest: Manifest, job: ShardJob) -> None:
 
 def _fill(folder: Path, manifest: Manifest, job: ShardJob, pool: Any, progress: bool) -> None:
     """Workers write only drafts. This process, which holds the lock, gives them their names."""
-    files.remove_drafts(folder)
+    remove_drafts(folder)
     if not (folder / files.MANIFEST).exists():
         manifest.save(folder)
     whole = manifest.whole_shards(folder)
@@ -181,6 +180,7 @@ def _fill(folder: Path, manifest: Manifest, job: ShardJob, pool: Any, progress: 
             # The entry goes first, so that a shard which can be seen is never written again.
             manifest.shards[name] = {"sha256": draft.sha256, "bytes": draft.size}
             manifest.save(folder)
-            (folder / draft.name).replace(folder / name)
+            with writing(folder / name, f"Do the workers share this folder? {files.GO_ON}"):
+                (folder / draft.name).replace(folder / name)
             advance(manifest.samples_in(index))
-    files.remove_drafts(folder)  # of workers that died
+    remove_drafts(folder)  # of workers that died
