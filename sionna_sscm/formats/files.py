@@ -12,18 +12,18 @@ from ..rays import Rays
 from . import (
     deepmimo3,
     deepmimo4,
-    flight,
     free_space,
     insite,
     matlab,
     nist_qd,
+    nist_qd_rules,
     nyusim_reader,
     nyusim_writer,
     path_table,
     workbook,
 )
 from .nyusim_settings import checked_run
-from .path_list import Options, PathList, as_rays, lacks_states
+from .path_list import Options, PathList, add_flight_phase, as_rays, lacks_states
 from .text import as_unicode, decoded
 
 _TABLE_SUFFIXES = (".csv", ".tsv")
@@ -94,16 +94,14 @@ def read_named_rays(
     own = _format_of(path)
     paths = _read_paths(path, own, options)
     los = options.los if lacks_states(paths) else None
-    add_flight_phase = options.add_flight_phase
-    carrier = _carrier(path, own, options) if own in _TRACERS or add_flight_phase else None
-    if own in _TRACERS:
-        found = carrier or (free_space.carrier_of(paths) if own is nist_qd else None)
-        if found and free_space.check_gains(paths, found) and own is nist_qd and los is None:
-            free_space.find_states(paths, found)
-    if add_flight_phase:
-        flight.add(paths, carrier)
-    elif add_flight_phase is None and own is nist_qd:
-        flight.settle(paths, carrier)
+    lacks_turn = options.add_flight_phase
+    carrier = _carrier(path, own, options) if own in _TRACERS or lacks_turn else None
+    if own is nist_qd:
+        nist_qd_rules.apply(paths, carrier, los is None, lacks_turn is None)
+    elif own in _TRACERS and carrier:
+        free_space.check_gains(paths, carrier)
+    if lacks_turn:
+        add_flight_phase(paths, carrier)
     return as_rays(paths, los, seed, void_ns, max_paths), paths.names
 
 

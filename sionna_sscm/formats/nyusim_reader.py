@@ -47,7 +47,7 @@ _MEANINGS = {
     **dict.fromkeys(("zod", "zoa"), "elevation"),
 }
 _HIGHEST_DBM = 50.0
-_STRUCT = ("pathDelays", "pathPowers", "pathPhases", "AODs", "ZODs", "AOAs", "ZOAs")
+STRUCT_FIELDS = ("pathDelays", "pathPowers", "pathPhases", "AODs", "ZODs", "AOAs", "ZOAs")
 _STRUCT_KINDS = ("Results", "CIR_MIMO")
 _LOBE_KINDS = ("AODLobePowerSpectrum", "AOALobePowerSpectrum")
 _BEST_FIRST = ("DirPDPInfo", *_STRUCT_KINDS, "OmniPDP_Snap", *_LOBE_KINDS, "OmniPDP")
@@ -249,10 +249,7 @@ def _directional(file: File, decimal: str | None) -> tuple[Rows, dict[str, list[
         raise ValueError(f"{file.path} lacks a run number in column 1: give one in every row.")
     run = rows["link"]
     distance = np.nan_to_num(rows["distance"])
-    # Files that were joined count again from their first run. Rows that were sorted jump anywhere.
-    falls = np.diff(run, prepend=run[0]) < 0
-    is_joined = (run[falls] == run.min()).all() or falls.sum() < len(np.unique(run)) / 4
-    part = np.cumsum(falls) * is_joined
+    part = _joined_files(run, rows["delay"], rows["power"])
     keys, link = np.unique(np.column_stack([part, run, distance]), axis=0, return_inverse=True)
     rows["link"] = link.ravel()
     names = {"run": [f"{x:.0f}" for x in keys[:, 1]]}
@@ -269,6 +266,24 @@ def _directional(file: File, decimal: str | None) -> tuple[Rows, dict[str, list[
             f"{file.path} skips {skipped:,.0f} runs, and the links are counted without them."
         )
     return rows, names
+
+
+def _joined_files(run: np.ndarray, delay: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """The file that each row came from, if several were joined. Sorted rows are of one file."""
+    steps = np.diff(np.unique(run, return_inverse=True)[1], prepend=np.inf)
+    first = np.maximum.accumulate(np.where(steps != 0, np.arange(len(run)), 0))
+    goes_back = (steps == 0) & (np.diff(delay, prepend=0) < 0)
+    is_again = goes_back & (delay == delay[first])  # one file ends with the next one's first run
+    falls = (steps < 0) & np.isfinite(steps)
+    is_counting = np.sum(steps == 1) >= np.sum(steps > 1) and (goes_back == is_again).all()
+    is_rare = (run[falls] == run.min()).all() or falls.sum() < len(np.unique(run)) / 4
+    is_joined = (is_counting or is_rare) and not (_is_sorted(delay) or _is_sorted(power))
+    return np.cumsum(falls | is_again) * is_joined
+
+
+def _is_sorted(values: np.ndarray) -> bool:
+    steps = np.diff(values[np.isfinite(values)])
+    return bool(np.count_nonzero(steps) > 5 and ((steps >= 0).all() or (steps <= 0).all()))
 
 
 def _one_run(file: File, decimal: str | None) -> Rows:
@@ -316,10 +331,12 @@ def _numbered_fields(struct: Any, path: Path) -> dict[int, Any]:
 
 def _links_in(path: Path) -> list[dict[str, Any]]:
     struct = matlab.only_variable(path)
-    is_one = isinstance(struct, dict) and _STRUCT[0] in struct
+    is_one = isinstance(struct, dict) and STRUCT_FIELDS[0] in struct
     links = [struct] if is_one else list(_numbered_fields(struct, path).values())
     for number, link in enumerate(links, 1):
-        if missing := [name for name in _STRUCT if not isinstance(link, dict) or name not in link]:
+        if missing := [
+            name for name in STRUCT_FIELDS if not isinstance(link, dict) or name not in link
+        ]:
             raise ValueError(
                 f"Link {number} of {path} lacks {', '.join(missing)}. {_WHERE_PATHS_ARE}"
             )
@@ -330,7 +347,7 @@ def _structs(path: Path) -> list[Rows]:
     stated = nyusim_folder.settings_in(path.parent).tx_power_dbm
     links: list[Rows] = []
     for link in _links_in(path):
-        columns = [matlab.matrix(link[name], path).ravel() for name in _STRUCT]
+        columns = [matlab.matrix(link[name], path).ravel() for name in STRUCT_FIELDS]
         if len({len(column) for column in columns}) > 1:
             raise ValueError(
                 f"In link {len(links) + 1} of {path}, the paths' fields differ in length."

@@ -111,10 +111,14 @@ def _blank_odd_paths(source: Any, rows: dict[str, np.ndarray], link: np.ndarray)
     is_odd = ~np.isfinite(given).all(0) | ~(rows["power"] < np.inf) | (rows["delay"] < 0)
     for name in rows.keys() & {"zod", "zoa"}:
         is_odd |= np.abs(rows[name] - 90) > 90.05
-    if not 0 < is_odd.sum() <= _MOST_ODD * len(link):
+    is_padding = np.isnan(rows["delay"]) & ~np.isfinite(rows["power"])
+    rows.update({name: np.where(is_padding, np.nan, x) for name, x in rows.items()})
+    is_odd &= ~is_padding
+    count = np.sum(~is_padding)
+    if not 0 < is_odd.sum() <= _MOST_ODD * count:
         return
     _checks.warn(
-        f"In {source}, {is_odd.sum():,} of the {len(link):,} paths have a negative delay, a zenith "
+        f"In {source}, {is_odd.sum():,} of the {count:,} paths have a negative delay, a zenith "
         f"beyond a pole or a missing value, and are left out. The first is in link "
         f"{link[is_odd][0] + 1}."
     )
@@ -320,6 +324,15 @@ def _states(
         )
     aligned = is_aligned(*(fields[name][:, 0] for name in ("aod", "zod", "aoa", "zoa")))
     return np.where(missing, aligned & fields["valid"][:, 0], states > 0)
+
+
+def add_flight_phase(paths: PathList, carrier: float | None) -> None:
+    """The carrier's turn over a path's delay, −2π f τ, which belongs to its phase in `Rays`."""
+    if carrier is None:
+        raise ValueError(f"{paths.name} does not record its carrier: give carrier_frequency too.")
+    if "phase" not in paths.rows:
+        raise ValueError(f"{paths.name} has no phases to add to: leave out add_flight_phase.")
+    paths.rows["phase"] = paths.rows["phase"] - 2 * np.pi * carrier * paths.rows["delay"]
 
 
 def lacks_states(paths: PathList) -> bool:
