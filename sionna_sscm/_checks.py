@@ -65,12 +65,26 @@ def to_numpy(value: Any) -> np.ndarray:
     return value.numpy(force=True) if hasattr(value, "detach") else np.asarray(value)
 
 
+def outline(value: Any) -> str | None:
+    """What stands for an array or an object of Sionna's, whose own text is long or says nothing."""
+    name = type(value).__name__
+    if isinstance(value, np.ndarray) or (is_tensor(value) and not isinstance(value, type)):
+        return f"<{'tensor' if is_tensor(value) else 'array'} {list(value.shape)}>"
+    if not type(value).__module__.startswith("sionna."):
+        return None
+    if hasattr(value, "num_ant"):
+        return f"<{name} of {int(value.num_ant)}>"
+    if hasattr(value, "fft_size") and hasattr(value, "subcarrier_spacing"):
+        shape = f"{int(value.num_ofdm_symbols)} × {int(value.fft_size)}"
+        return f"<{name} of {shape} at {float(value.subcarrier_spacing) / 1e3:g} kHz>"
+    return f"<{name}>"
+
+
 class _Brief(reprlib.Repr):
     def repr1(self, x: Any, level: int) -> str:
-        is_array = isinstance(x, np.ndarray) and x.size > self.maxlist
-        if is_array or (is_tensor(x) and not isinstance(x, type) and x.shape != ()):
-            return f"<{'tensor' if is_tensor(x) else 'array'} of shape {list(x.shape)}>"
-        return super().repr1(x, level)
+        is_small = isinstance(x, np.ndarray) and x.size <= self.maxlist
+        is_scalar = is_tensor(x) and x.shape == ()
+        return (None if is_small or is_scalar else outline(x)) or super().repr1(x, level)
 
 
 def shown(value: Any) -> str:

@@ -34,19 +34,4 @@ def brief(value: Any) -> str:
         return f"[{', '.join(parts)}]"
     if isinstance(value, np.ndarray | np.generic) and value.ndim < 2 and value.size <= _MOST_LISTED:
         return brief(value.tolist())
-    if hasattr(value, "shape"):
-        return f"<{'tensor' if _checks.is_tensor(value) else 'array'} {list(value.shape)}>"
-    if type(value).__module__.startswith("sionna."):
-        return _of_sionnas(value)
-    return repr(value)
-
-
-def _of_sionnas(value: Any) -> str:
-    """These print as an address, or as a tree of modules."""
-    name = type(value).__name__
-    if hasattr(value, "num_ant"):
-        return f"<{name} of {int(value.num_ant)}>"
-    if hasattr(value, "fft_size"):
-        shape = f"{int(value.num_ofdm_symbols)} × {int(value.fft_size)}"
-        return f"<{name} of {shape} at {float(value.subcarrier_spacing) / 1e3:g} kHz>"
-    return f"<{name}>"
+    return _checks.outline(value) or repr(value)

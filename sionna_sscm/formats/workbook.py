@@ -1,8 +1,6 @@
 """An xlsx workbook's sheets as lines of text, as if each had been saved from the spreadsheet."""
 
 import csv
-import functools
-import hashlib
 import io
 import re
 import zipfile
@@ -29,7 +27,7 @@ def is_workbook(path: Path) -> bool:
 def sheets(path: Path) -> dict[str, Iterator[str]]:
     """By their titles."""
     check_size(path)
-    found = _parsed(path, hashlib.sha256(path.read_bytes()).digest())
+    found = _parsed(path)
     for title, (_, lacks_values) in found.items():
         if lacks_values:
             _checks.warn(
@@ -39,12 +37,10 @@ def sheets(path: Path) -> dict[str, Iterator[str]]:
     return {title: iter(text.splitlines(keepends=True)) for title, (text, _) in found.items()}
 
 
-@functools.lru_cache(maxsize=1)
-def _parsed(path: Path, checksum: bytes) -> dict[str, tuple[str, bool]]:
+def _parsed(path: Path) -> dict[str, tuple[str, bool]]:
     """Each sheet's text, and whether it has formulas without values.
 
-    The last is kept, as a table's kind is told before it is read. Only filled cells take memory,
-    however far the formatting reaches.
+    Only filled cells take memory, however far the formatting reaches.
     """
     from openpyxl.reader.excel import ExcelReader
 
