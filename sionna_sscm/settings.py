@@ -11,7 +11,7 @@ from ._units import SPEED_OF_LIGHT
 from .scenarios import Scenario, SpacedDelays, get_scenario, midband
 from .scenarios.buildings import Buildings
 from .scenarios.carrier import added_field
-from .scenarios.losses import STANDARD, Loss, Penetration
+from .scenarios.losses import STANDARD, Foliage, Loss, Penetration
 from .scenarios.records import MAST_HEIGHTS, check_tiling
 
 _FAR_FROM_BAND = 1.5  # as a ratio to the band's nearer edge
@@ -137,6 +137,16 @@ class Settings:
     def uses_mast_height(self) -> bool:
         states = (self.scenario.los, self.scenario.nlos)
         return self.enable_pathloss and any(state.exponent_height_slope for state in states)
+
+    def foliage_warning(self, shortest: float) -> str | None:
+        """A warning, if links of this length in m cannot hold the foliage."""
+        depth = sum(loss.depth for loss in self.losses if isinstance(loss, Foliage))
+        if depth <= shortest:
+            return None
+        return (
+            f"The foliage is {depth:g} m deep, and links of {shortest:.3g} m lose all of it too: "
+            "give a smaller depth, or longer links."
+        )
 
     def mast_warning(self, name: str, heights: np.ndarray) -> str | None:
         """A warning, if the path loss will not follow these heights of a BS."""

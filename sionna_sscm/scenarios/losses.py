@@ -1,8 +1,8 @@
 """The extra losses that a user can ask for, as records."""
 
 import math
-import shlex
 import sys
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,7 +26,8 @@ _GRIPS = {"portrait": (260.0, 120.0, 100.0, 80.0), "landscape": (40.0, 160.0, 11
 class Atmosphere:
     """Gases (ITU-R P.676) and rain (ITU-R P.838) over the link's distance. Needs `itur`.
 
-    `temperature` is in K. Rain is taken on a level path, for vertical polarisation.
+    `temperature` is in K. As in P.676, `pressure_hpa` is that of dry air: a barometer's, less
+    `water_vapor_g_per_m3 * temperature / 216.7`. Rain is on a level path, in vertical polarisation.
     """
 
     rain_rate_mm_per_h: float = 0.0
@@ -44,9 +45,10 @@ class Atmosphere:
         """The specific attenuation at a carrier (Hz), in dB/km."""
         ghz = _checks.carrier_frequency(carrier_frequency) / 1e9
         try:
-            from itur.models import itu676, itu838
+            with np.errstate(all="ignore"), warnings.catch_warnings():  # it changes both
+                from itur.models import itu676, itu838
         except ImportError as error:
-            command = f"{shlex.quote(sys.executable)} -m pip install itur"
+            command = f'"{sys.executable}" -m pip install itur'
             raise ImportError(f"Atmosphere needs the itur package. Run: {command}") from error
         gases = itu676.gamma_exact(
             ghz, self.pressure_hpa, self.water_vapor_g_per_m3, self.temperature
@@ -56,6 +58,11 @@ class Atmosphere:
             self.rain_rate_mm_per_h, max(ghz, 1.0), el=0.0, tau=90.0
         )
         return float(gases.value) + float(rain.value)
+
+
+def vapor_pressure_hpa(g_per_m3: float, temperature: float) -> float:
+    """What a barometer shows beyond the pressure of dry air. The temperature is in K."""
+    return g_per_m3 * temperature / 216.7
 
 
 def saturated_vapor_g_per_m3(temperature: float) -> float:

@@ -53,6 +53,10 @@ def when_drawn(
             "always_generate_lsp=False",
             "without a topology, and each example has one link: call set_topology first",
         )
+    state = settings.scenario.nlos if los is False else settings.scenario.los
+    shortest = (settings.distance or state.distance)[0]
+    if topology is None and (warning := settings.foliage_warning(shortest)):
+        yield "foliage", warning
     if los is False and settings.k_factor_db is not None:
         yield _idle("k_factor_db", "without line of sight: leave it out, or give los=True")
     if los is False and settings.ground_reflection:

@@ -62,6 +62,11 @@ def warnings_for(
         is_meant = name == "in_car" or (settings.enable_pathloss and not settings.scenario.indoor)
         if name in seen and seen[name].any() and is_meant:
             yield name, f"{name} has no effect: build the model with losses=[{loss}]."
+    if settings.foliage_warning(0.0) and seen.keys() & set(LOCATIONS):
+        offsets = xp.value_of(topology.ut_loc[:, None] - topology.bs_positions())
+        shortest = np.inf if offsets is None else np.linalg.norm(offsets, axis=-1).min()
+        if warning := settings.foliage_warning(shortest):
+            yield "foliage", warning
     masks = topology.in_state, topology.in_car
     if {"in_state", "in_car"} & seen.keys() and all(x is not None for x in masks):
         both = xp.value_of(masks[0] & masks[1])

@@ -58,7 +58,7 @@ class TopologyArguments(NamedTuple):
 class TopologyFunction:
     """As in `set_topology`, what the function leaves out stays as the model has it now.
 
-    `kept` has the arguments of each of the models that are to be placed: one, or a mixture's members.
+    `kept` has the arguments of each model that is to be placed: one, or a mixture's members.
     """
 
     def __init__(

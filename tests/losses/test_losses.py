@@ -103,3 +103,10 @@ def test_each_pair_of_lobes_has_blockers_of_its_own():
 def test_a_blockers_states_last_as_nyu_measured(width):
     rates = [0.2, 0.065 * width + 7.425, 0.05 * width + 7.35, 6.7]
     np.testing.assert_allclose(Durations.at(width), 1 / np.array(rates))
+
+
+def test_foliage_that_is_deeper_than_a_link_is_long_gets_a_warning():
+    with pytest.warns(match="50 m deep, and links of 10 m"):
+        NYUSSCM(FC, distance=(10, 20), losses=[Foliage(0.4, 50)]).sample_rays(1)
+    with pytest.warns(match="50 m deep, and links of 30 m"):
+        NYUSSCM(FC, losses=[Foliage(0.4, 50)]).set_topology([[[30.0, 0, 2]]], [[[0.0, 0, 2]]])
