@@ -12,7 +12,8 @@ from .. import _checks
 from ..antennas.horn import Horn, checked_floor
 from ..antennas.pattern import Pattern
 from .command import Flags, flag_record
-from .parsing import named_as_flags, parse_columns, parse_frequency, parse_select
+from .names import named_as_flags
+from .parsing import parse_columns, parse_frequency, parse_select
 
 ELEMENT_FORMS = "horn, horn:DEGREES, horn:WIDTHxHEIGHT, isotropic, or a pattern file"
 ANTENNA_FORMS = f"ROWSxCOLS, ROWSxCOLSx2 (dual-polarised), {ELEMENT_FORMS}"
@@ -119,7 +120,7 @@ def with_beams(name: str, text: str | None, antenna: Any) -> Any:
     return antenna._replace(weights=np.array(weights))
 
 
-def built(antenna: Any, carrier: float) -> Any:
+def built(antenna: Any, carrier: float, element: str = "38.901") -> Any:
     """As the model takes it."""
     if not isinstance(antenna, Panel):
         return antenna
@@ -130,7 +131,7 @@ def built(antenna: Any, carrier: float) -> Any:
 
     rows, columns, polarizations, weights = antenna
     polarization = ("dual", "cross") if polarizations == 2 else ("single", "V")
-    array = AntennaArray(rows, columns, *polarization, "38.901", carrier)
+    array = AntennaArray(rows, columns, *polarization, element, carrier)
     if isinstance(weights, str) and weights == "dft":
         weights = dft_weights(array)
     return array if weights is None else Beams(array, weights)

@@ -17,9 +17,7 @@ import typer
 
 from .. import _checks
 from .._tracked import Tracked
-
-# The library's arguments whose flags have other names.
-_RENAMED = {"columns": "column", "carrier_frequency": "carrier", "beamwidth_deg": "beamwidth"}
+from .names import flag_for
 
 flag_record = dataclasses.dataclass(frozen=True, kw_only=True)
 
@@ -85,10 +83,6 @@ def _times_given(option: Any, words: list[str]) -> int:
     return sum(word.partition("=")[0] in (*option.opts, *option.secondary_opts) for word in words)
 
 
-def field_for(argument: str) -> str:
-    return _RENAMED.get(argument, argument)
-
-
 def say(kind: str, message: Any) -> None:
     print(f"{kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
@@ -96,10 +90,7 @@ def say(kind: str, message: Any) -> None:
 def show_warnings_as_lines() -> None:
     """An argument that the library calls idle is named as its flag."""
 
-    def as_flag(argument: re.Match[str]) -> str:
-        return "--" + field_for(argument[0]).replace("_", "-")
-
     def show(message: Any, *_: Any, **__: Any) -> None:
-        say("warning", re.sub(r"^\w+(?= has no effect)", as_flag, str(message)))
+        say("warning", re.sub(r"^\w+(?= has no effect)", lambda x: flag_for(x[0]), str(message)))
 
     warnings.showwarning = show

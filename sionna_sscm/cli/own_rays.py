@@ -10,9 +10,10 @@ from .. import _checks
 from .._files import check_output, existing, refuse_one_file, save_picture
 from ..rays import Rays
 from ..scenarios import Scenario
-from .command import Flags, field_for, flag_record
+from .command import Flags, flag_record
 from .flags import Overwrite, ScenarioName
-from .parsing import checked_carrier, load_scenario, named_as_flags, parse_columns, parse_select
+from .names import field_for, named_as_flags
+from .parsing import checked_carrier, load_scenario, parse_columns, parse_select
 
 _SOURCE = "A path table, or a file or folder of NYUSIM, Wireless InSite, DeepMIMO or NIST's Q-D."
 _MEASURED_RANGE_DB = 25.0

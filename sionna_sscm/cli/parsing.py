@@ -1,8 +1,6 @@
 """From the text of a flag to its value."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,25 +14,6 @@ from ..settings import spread_range
 SCREEN_FORM = "x,y,z,width,height in m, and optionally ,vx,vy in m/s"
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _PER_SECOND = {"": 1.0, "m": 1e3, "u": 1e6, "µ": 1e6, "n": 1e9}
-_FLAGS = {
-    "columns=": "--column THEIRS=OURS",
-    "tx_power_dbm": "--tx-power-dbm",
-    "decimal=": "--decimal",
-    "as polarization": "--polarization",
-    "peak_gain_db": "--peak-gain-db",
-    "give frequency": "--frequency",
-    "select one": "--select COLUMN=VALUE",
-    "select={": "--select COLUMN=VALUE",
-    "add_flight_phase": "--add-flight-phase",
-    "give los": "--los or --nlos",
-    "max_paths": "--max-paths",
-    "carrier_frequency": "--carrier",
-    "sample_rate": "--sample-rate",
-    "subcarrier_spacing": "--subcarrier-spacing",
-    "num_subcarriers": "--subcarriers",
-    "num_taps": "--num-taps",
-    "num_slots": "--num-slots",
-}
 
 
 def parse_select(texts: list[str] | None) -> dict[str, str]:
@@ -58,16 +37,6 @@ def _once_each(name: str, pairs: list[Any]) -> dict[str, Any]:
     if repeated := [key for key in keys if keys.count(key) > 1]:
         _checks.warn(f"{name} names {repeated[0]!r} twice or more, and the last one counts.")
     return dict(pairs)
-
-
-@contextmanager
-def named_as_flags() -> Iterator[None]:
-    """Adds the flag to an error that names a function's argument."""
-    try:
-        yield
-    except ValueError as error:
-        hints = [f"Here, that is {flag}." for word, flag in _FLAGS.items() if word in str(error)]
-        raise ValueError(" ".join([str(error), *hints])) from error
 
 
 def load_scenario(name: str, text: str) -> Scenario:

@@ -13,6 +13,7 @@ from .._files import check_folder, filling
 from ..analysis._arrays import decibels
 from ..rays import Rays, require_usable
 
+USUAL_SIGNAL_RMS = 512.0  # assumed, for samples of 16 bits
 _NUM_LAGS = 256
 _SYMBOLS_PER_SLOT = 14
 _SYMBOLS_AT_ONCE = 280
@@ -66,10 +67,13 @@ def write_emulator_taps(
     num_subcarriers: int | None = None,
     rays: Rays | None = None,
     overwrite: bool = False,
+    reads_per_slot: int = 2,
+    snr_db: float | None = None,
+    signal_rms: float = USUAL_SIGNAL_RMS,
 ) -> EmulatorFit:
     """Write one link as `config.json` and `cirs.bin`, for the Sionna Research Kit's emulator.
 
-    The taps are fitted to the occupied band, by least squares. The emulator's noise is off.
+    The taps are fitted to the occupied band, by least squares.
 
     Args:
         model: an `NYUSSCM` or a `ReplayChannel`, with one antenna or port at each end.
@@ -81,6 +85,10 @@ def write_emulator_taps(
         num_subcarriers: those that the signal occupies. None is 85% of the sample rate.
         rays: of one link. None draws them.
         overwrite: write into a folder that holds files.
+        reads_per_slot: the kit takes one slot of the file to receive a slot and the next to send
+            it, so each is written twice. Give 1 for a base station that does only one in a slot.
+        snr_db: the mean SNR over the whole sample rate. None switches the emulator's noise off.
+        signal_rms: with `snr_db`, the deviation of the samples that enter the emulator.
     """
     _checks.instance("folder", folder, str | os.PathLike, "the name of a folder")
     check_folder("folder", Path(folder), overwrite)
@@ -88,7 +96,13 @@ def write_emulator_taps(
     _checks.number("num_taps", _checks.integer("num_taps", num_taps), 1, band.num_lags)
     num_symbols = _SYMBOLS_PER_SLOT * _checks.integer("num_slots", num_slots)
     entry = _entry(num_taps)
-    _checks.fits("cirs.bin", [num_symbols], entry.itemsize, _checks.size_limit(), "num_slots")
+    reads = int(
+        _checks.number("reads_per_slot", _checks.integer("reads_per_slot", reads_per_slot), 1, 2)
+    )
+    _checks.fits(
+        "cirs.bin", [reads, num_symbols], entry.itemsize, _checks.size_limit(), "num_slots"
+    )
+    noise = _noise_deviation(snr_db, signal_rms)
     rays = _one_link(model, rays)
 
     count = min(num_symbols, _SYMBOLS_AT_ONCE)
@@ -100,20 +114,44 @@ def write_emulator_taps(
     fit = np.linalg.solve(_gram(columns), columns.conj().T)
 
     powers = []
+    norms = []
     with filling(Path(folder)) as draft, (draft / "cirs.bin").open("wb") as file:
         for first in range(0, num_symbols, _SYMBOLS_AT_ONCE):
             symbols = _Symbols(first, min(_SYMBOLS_AT_ONCE, num_symbols - first))
             h = _response(model, rays, band, symbols)
             entries = _entries(h @ fit.T, lags, entry)
-            file.write(entries.tobytes())
+            for slot in entries.reshape(-1, _SYMBOLS_PER_SLOT):
+                file.write(slot.tobytes() * reads)
+            norms.append(entries["norm"].astype(float))
             played = (entries["norm"][:, None] * entries["taps"]) @ columns.T
             powers.append([_power(h - played), _power(h)])
-        sizes = {"num_taps": int(num_taps), "num_cirs": num_symbols}
-        settings = {"channel_emulation": {**sizes, "sigma_scaling": 0.0, "sigma_max": 0.0}}
+        sizes = {"num_taps": int(num_taps), "num_cirs": reads * num_symbols}
+        settings = {"channel_emulation": {**sizes, **_sigmas(noise, np.concatenate(norms))}}
         (draft / "config.json").write_text(json.dumps(settings, indent=2) + "\n")
     error, power = np.concatenate(powers, 1)
     mean_db, worst_db = decibels(np.array([error.sum() / power.sum(), (error / power).max()]))
     return EmulatorFit(float(mean_db), float(worst_db), _LEAD, len(band.frequencies))
+
+
+def mean_norm(folder: Path, num_taps: int) -> float:
+    """The RMS of the norms in a written file."""
+    norms = np.memmap(folder / "cirs.bin", _entry(num_taps), "r")["norm"]
+    return math.sqrt(np.mean(np.square(norms, dtype=float)))
+
+
+def _noise_deviation(snr_db: float | None, signal_rms: float) -> float:
+    level = _checks.positive("signal_rms", signal_rms)
+    if snr_db is not None:
+        return level * 10 ** (-_checks.number("snr_db", snr_db, -50, 150, "dB") / 20)
+    if level != USUAL_SIGNAL_RMS:
+        _checks.warn("signal_rms has no effect while there is no noise: give an SNR too.")
+    return 0.0
+
+
+def _sigmas(noise: float, norms: np.ndarray) -> dict[str, float]:
+    """The taps have unit norm, so a fade raises the noise: min(sigma_scaling / norm, sigma_max)."""
+    scaling = noise * math.sqrt(np.mean(norms**2))
+    return {"sigma_scaling": scaling, "sigma_max": float(scaling / norms.min())}
 
 
 def _checked_band(sample_rate: float, subcarrier_spacing: float, count: int | None) -> _Band:

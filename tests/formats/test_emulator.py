@@ -21,6 +21,9 @@ def played(folder, frequencies, sample_rate):
     layout = f"<f{2 * count}f{count}H" + "xx" * (count % 2)
     entries = np.array(list(struct.iter_unpack(layout, (folder / "cirs.bin").read_bytes())))
     assert len(entries) == settings["num_cirs"] and len(entries) % 14 == 0
+    received, sent = entries.reshape(-1, 2, 14, entries.shape[1]).swapaxes(0, 1)
+    np.testing.assert_array_equal(received, sent)
+    entries = received.reshape(-1, entries.shape[1])
     norms, parts, lags = np.split(entries, [1, 1 + 2 * count], 1)
     taps = parts[:, ::2] + 1j * parts[:, 1::2]
     np.testing.assert_allclose(np.linalg.norm(taps, axis=1), 1, rtol=1e-6)
@@ -72,6 +75,17 @@ def test_the_command_prints_the_error_that_is_left(tmp_path, capsys):
     found = error_db(tmp_path, model, model.sample_rays(1), 61.44e6, 60e3, 600)
     assert found == pytest.approx(printed, abs=0.06)
     assert main(command) == 2 and "--overwrite" in capsys.readouterr().err
+
+
+def test_one_read_in_a_slot_and_the_noise(tmp_path, capsys):
+    words = "--num-taps 2 --num-slots 3 --reads-per-slot 1 --snr-db 20 --signal-rms 300 --speed 40"
+    assert main(["emulator", str(tmp_path), *words.split()]) == 0
+    settings = json.loads((tmp_path / "config.json").read_text())["channel_emulation"]
+    norms = np.fromfile(tmp_path / "cirs.bin", "<f4").reshape(42, -1)[:, 0].astype(float)
+    sigmas = np.minimum(settings["sigma_scaling"] / norms, settings["sigma_max"])
+    assert np.mean((300 / sigmas) ** 2) == pytest.approx(100) and len(set(norms)) > 14
+    out, err = capsys.readouterr()
+    assert f"{np.sqrt(np.mean(norms**2)):.3g}" in out and "30kHz" in err and "15.36MHz" in err
 
 
 def two_paths(late_db):
