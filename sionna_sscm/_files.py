@@ -15,6 +15,7 @@ from . import _checks
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+LARGEST_MAT_VARIABLE = 2**31 - 2**10  # bytes, less its header
 _SIDE_FILE = re.compile(
     r"\._.*|\.DS_Store|__MACOSX|Icon\r|(eh)?thumbs\.db|desktop\.ini|~\$.*|\.~lock\..*|.*:Zone\.Identifier",
     re.I,
@@ -98,7 +99,7 @@ def check_folder(name: str, folder: Path, overwrite: bool) -> None:
     if not nearest.is_dir():
         raise ValueError(f"{name}={str(folder)!r} is not valid: {nearest} is a file.")
     if not _checks.flag("overwrite", overwrite) and folder.exists() and _is_in_use(folder):
-        fix = "--overwrite" if name.isupper() else "overwrite=True"
+        fix = "--overwrite" if name.isupper() or name.startswith("--") else "overwrite=True"
         raise FileExistsError(f"{name}={str(folder)!r} holds files: name another, or give {fix}.")
 
 

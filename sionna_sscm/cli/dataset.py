@@ -78,6 +78,8 @@ def create(flags: CreateFlags) -> None:
     from ..topology.tracks import gen_tracks
 
     if walks:
+        for name in ("min_speed or max_speed", "distance"):
+            model.ray_source.warned.is_first(name)  # these flags act through the tracks
         area = {"scenario": model.scenario, "distance": model.distance}
         options["topology"] = functools.partial(gen_tracks, **walks, **area)
     if grid:
@@ -155,8 +157,8 @@ class ExportFlags(SetFlags):
 
 
 def export(flags: ExportFlags) -> None:
-    """Write a set's responses, frequencies and places to one file."""
+    """Write a set's responses to one file, with their grid, each link's labels and any places."""
     from ..datasets.export import export as write
 
     for key, shape in write(flags.folder, flags.out, flags.overwrite).items():
-        print(f"{key:16} {shape}")
+        print(f"{key:21} {shape}")

@@ -1,4 +1,4 @@
-"""A set's responses and places as one NumPy or MATLAB file."""
+"""A set's responses, labels and places as one NumPy or MATLAB file."""
 
 import math
 import zipfile
@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import _checks
-from .._files import check_output, free_bytes, replacing
+from .. import _checks, analysis
+from .._files import LARGEST_MAT_VARIABLE, check_output, free_bytes, replacing
 from .._progress import progress_bar
+from ..rays import REALS_PER_PATH, Rays
 from . import shard
 from .files import DatasetError
 from .reader import Dataset
 
-_LARGEST_MAT_VARIABLE = 2**31 - 2**10  # bytes, less its header
 _BATCH_BYTES = 2**26
 
 
@@ -36,8 +36,15 @@ def export(folder: Path, path: Path, overwrite: bool) -> dict[str, list[int]]:
     _check_size(path, shape, dtype)
 
     offsets = np.arange(grid["fft_size"]) - grid["fft_size"] // 2
-    small = {"frequencies": offsets * grid["subcarrier_spacing"]}
-    batch_size = max(_BATCH_BYTES // (math.prod(shape[1:]) * dtype.itemsize), 1)
+    small = {
+        "frequencies": offsets * grid["subcarrier_spacing"],
+        "carrier_frequency": np.array(dataset.configuration["model"]["carrier_frequency"]),
+        "ofdm_symbol_duration": np.array(grid["ofdm_symbol_duration"]),
+    }
+    ray_bytes = 8 * REALS_PER_PATH * math.prod(stored.manifest.ray_shape)
+    batch_size = max(_BATCH_BYTES // max(math.prod(shape[1:]) * dtype.itemsize, ray_bytes), 1)
+
+    small.update(shard.join([_labels(x) for x in dataset.batches(batch_size, content="rays")]))
 
     def responses(advance: Callable[[int], None]) -> Iterator[np.ndarray]:
         """The places join `small` as they are met."""
@@ -55,6 +62,15 @@ def export(folder: Path, path: Path, overwrite: bool) -> dict[str, list[int]]:
     return {"h": shape, **{name: list(x.shape) for name, x in small.items()}}
 
 
+def _labels(rays: Rays) -> shard.Packed:
+    """`[samples, num_bs, num_ut]`. Angles are in rad, and the loss has no antenna's gain."""
+    strongest = analysis.power_delay_profile(rays).powers_mw.argmax(-1)[..., None]
+    labels = {"los": rays.los, "distance": rays.distance, "link_loss_db": rays.link_loss_db}
+    for name in ("aod", "zod", "aoa", "zoa"):
+        labels[f"strongest_{name}"] = np.take_along_axis(getattr(rays, name), strongest, -1)[..., 0]
+    return labels
+
+
 def _check_target(path: Path, overwrite: bool) -> None:
     if path.suffix.lower() not in (".npz", ".mat"):
         raise ValueError(f"OUT={str(path)!r} is not valid: end it in .npz or .mat.")
@@ -66,7 +82,7 @@ def _check_target(path: Path, overwrite: bool) -> None:
 def _check_size(path: Path, shape: list[int], dtype: np.dtype) -> None:
     size = math.prod(shape) * dtype.itemsize
     if path.suffix.lower() == ".mat":
-        if size > _LARGEST_MAT_VARIABLE:
+        if size > LARGEST_MAT_VARIABLE:
             raise ValueError(
                 f"h would take {size / 2**30:.1f} GiB, and a .mat file holds 2 GiB in a variable: "
                 "export to .npz, or read the shards in MATLAB with h5read."

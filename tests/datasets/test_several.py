@@ -169,12 +169,19 @@ def test_the_export_holds_the_responses_and_the_places(tmp_path, capsys, monkeyp
     np.testing.assert_array_equal(
         found["frequencies"].ravel(), host(subcarrier_frequencies(5, 120e3))
     )
+    rays = next(stored.batches(11, content="rays"))
+    for key in ("los", "distance", "link_loss_db"):
+        np.testing.assert_array_equal(found[key], getattr(rays, key))
+    is_strongest = rays.powers == rays.powers.max(-1, keepdims=True)
+    np.testing.assert_array_equal(found["strongest_aoa"].ravel(), rays.aoa[is_strongest])
+    assert found["carrier_frequency"] == FC
+    assert found["ofdm_symbol_duration"] == GRID.ofdm_symbol_duration
     assert main(command) == 2 and "--overwrite" in capsys.readouterr().err
     assert main([*command, "--overwrite"]) == 0
 
 
 def test_an_export_that_cannot_be_made_writes_nothing(folders, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(export, "_LARGEST_MAT_VARIABLE", 100)
+    monkeypatch.setattr(export, "LARGEST_MAT_VARIABLE", 100)
     rays = write(tmp_path / "rays", NYUSSCM(FC), 2).folder
     for folder, name, message in (
         (rays, "out.npz", "--subcarriers"),
