@@ -26,7 +26,7 @@ def _framework(version: str | None) -> str:
         found = f"Sionna {version}" if version else "no Sionna"
         raise ImportError(
             f"sionna-sscm needs Sionna 1.x or 2.x, but found {found}. Run "
-            "pip install 'sionna>=1.2,<2' for TensorFlow, or pip install 'sionna>=2,<3' for "
+            'pip install "sionna>=1.2,<2" for TensorFlow, or pip install "sionna>=2,<3" for '
             "PyTorch."
         )
     return _FRAMEWORKS[major]

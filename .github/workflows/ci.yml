@@ -25,8 +25,8 @@ jobs:
     env:
       TORCH: torch==2.13.0
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
       # Sionna RT traces on the CPU through LLVM.

@@ -64,7 +64,7 @@ def read(path: Path, options: Options) -> PathList:
         import deepmimo
     except ImportError as error:
         raise ImportError(
-            f"{path} is a DeepMIMO 4 scenario: run pip install 'deepmimo>=4'."
+            f'{path} is a DeepMIMO 4 scenario: run pip install "deepmimo>=4".'
         ) from error
     # DeepMIMO finds a scenario only by a name in lower case, within one folder of its choice.
     folder = path if path.is_dir() else path.parent
