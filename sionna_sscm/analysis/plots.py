@@ -58,6 +58,7 @@ _LOBE_COLOURS = {
     "aod": ("black", "goldenrod", "teal", "darkgrey", "darkolivegreen"),
     "aoa": ("navy", "magenta", "turquoise", "maroon", "greenyellow"),
 }
+_LEGEND_COLUMNS = 3
 
 
 def plot_power_delay_profile(
@@ -96,9 +97,12 @@ def draw_profile(
             delays_ns[shown], levels[shown], ".", color=f"C{index}", label=f"cluster {index + 1}"
         )
     spread_ns = 1e9 * spreads.rms_delay_spread(profile).item()
-    ax.set(xlabel="Delay (ns)", ylabel="Received power (dBm)", ylim=(floor, levels.max() + 3))
+    ax.set(xlabel="Delay (ns)", ylabel="Received power (dBm)", ylim=floor)
     ax.set_title(f"{kind}: RMS delay spread {spread_ns:.1f} ns")
-    ax.legend(fontsize="small", loc="upper right")
+    # The legend gets a strip of its own, over the strongest path.
+    rows = -(-len(ax.get_legend_handles_labels()[1]) // _LEGEND_COLUMNS)
+    ax.set_ylim(top=levels.max() + range_db * (0.06 + 0.09 * rows))
+    ax.legend(fontsize="small", loc="upper right", ncols=_LEGEND_COLUMNS, columnspacing=0.5)
     return ax
 
 
@@ -157,7 +161,7 @@ def plot_power_spectrum_3d(
     space.locator_params(axis="y", nbins=4)
     space.locator_params(axis="z", nbins=4)
     space.set_box_aspect(None, zoom=0.85)
-    space.legend(fontsize="small", loc="upper left")
+    space.legend(fontsize="small", loc="upper right", bbox_to_anchor=(0.0, 1.0))
     return space
 
 

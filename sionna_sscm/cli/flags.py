@@ -29,6 +29,8 @@ Distance = Annotated[
 MaxPaths = Annotated[int | None, model_flag("Keep only the strongest paths.")]
 UtAntennas = Annotated[str, model_flag(f"The user's: {ANTENNA_FORMS}.")]
 BsAntennas = Annotated[str, model_flag("The base station's. Arrays have TR 38.901 elements.")]
+UtBeams = Annotated[str | None, model_flag(f"Put its array behind beams: {BEAM_FORMS}.")]
+BsBeams = Annotated[str | None, model_flag("Likewise, for the base station's array.")]
 Pointing = Annotated[
     str, model_flag("How antennas other than isotropic ones face: strongest (path), or fixed.")
 ]
@@ -110,6 +112,15 @@ class ChannelFlags(StateFlags, AntennaFlags):
         options["bs"] = self.antenna("--bs-antennas", self.bs_antennas)
         return options
 
+    def add_beams(
+        self, options: dict[str, Any], ut_beams: str | None, bs_beams: str | None
+    ) -> None:
+        for end, beams in (("ut", ut_beams), ("bs", bs_beams)):
+            options[end] = with_beams(f"--{end}-beams", beams, options[end])
+            if beams and options[end][:2] == (1, 1) and isinstance(options[end].weights, str):
+                reason = f"on one element: give --{end}-antennas a larger array."
+                self.have_no_effect(reason, f"{end}_beams")
+
     def pointed(self, options: dict[str, Any], pointing: str) -> dict[str, Any]:
         """The options with the orientations that `--pointing` asks for."""
         if options["ut"] is options["bs"] is None:
@@ -136,8 +147,8 @@ class DropFlags(ChannelFlags):
 class ModelFlags(DropFlags):
     ut_antennas: UtAntennas = "1x1x2"
     bs_antennas: BsAntennas = "2x2x2"
-    ut_beams: Annotated[str | None, model_flag(f"Put its array behind beams: {BEAM_FORMS}.")] = None
-    bs_beams: Annotated[str | None, model_flag("Likewise, for the base station's array.")] = None
+    ut_beams: UtBeams = None
+    bs_beams: BsBeams = None
     pointing: Pointing = "strongest"
     speed: Annotated[float, model_flag("The UT's speed in m/s.")] = 3.0
     direction: Annotated[str, model_flag("uplink or downlink.")] = "uplink"
@@ -154,11 +165,7 @@ class ModelFlags(DropFlags):
 
     def channel_options(self) -> dict[str, Any]:
         options = self.pointed(super().channel_options(), self.pointing)
-        for end, beams in (("ut", self.ut_beams), ("bs", self.bs_beams)):
-            options[end] = with_beams(f"--{end}-beams", beams, options[end])
-            if beams and options[end][:2] == (1, 1) and isinstance(options[end].weights, str):
-                reason = f"on one element: give --{end}-antennas a larger array."
-                self.have_no_effect(reason, f"{end}_beams")
+        self.add_beams(options, self.ut_beams, self.bs_beams)
         options["direction"] = _checks.choice("--direction", self.direction, ("uplink", "downlink"))
         options["min_speed"] = _checks.number("--speed", self.speed, 0, unit="m/s")
         return options

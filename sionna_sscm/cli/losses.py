@@ -13,6 +13,7 @@ from ..scenarios.losses import (
     Loss,
     Penetration,
     saturated_vapor_g_per_m3,
+    vapor_pressure_hpa,
 )
 from .command import Flags, flag_record
 
@@ -29,7 +30,7 @@ class LinkLossFlags(Flags):
         bool | None, _flag("Add the loss of gases and rain. Any of the next four implies it.")
     ] = None
     rain_mm_per_h: Annotated[float, _flag("The atmosphere's rain.")] = 0.0
-    pressure_hpa: Annotated[float, _flag("The atmosphere's pressure.")] = 1013.25
+    pressure_hpa: Annotated[float, _flag("The atmosphere's barometric pressure.")] = 1013.25
     humidity_percent: Annotated[float, _flag("The atmosphere's relative humidity.")] = 50.0
     temperature_celsius: Annotated[float, _flag("The atmosphere's temperature.")] = 20.0
     foliage_depth: Annotated[float, _flag("The m of foliage on every link.")] = 0.0
@@ -54,12 +55,11 @@ class LinkLossFlags(Flags):
         celsius = _checks.number("--temperature-celsius", self.temperature_celsius, -100, 50)
         humidity = _checks.number("--humidity-percent", self.humidity_percent, 0, 100)
         temperature = celsius + ZERO_CELSIUS
-        return Atmosphere(
-            _checks.number("--rain-mm-per-h", self.rain_mm_per_h, 0, 500),
-            _checks.number("--pressure-hpa", self.pressure_hpa, 10, 2000),
-            humidity / 100 * saturated_vapor_g_per_m3(temperature),
-            temperature,
-        )
+        vapor = humidity / 100 * saturated_vapor_g_per_m3(temperature)
+        vapor_hpa = vapor_pressure_hpa(vapor, temperature)
+        barometer = _checks.number("--pressure-hpa", self.pressure_hpa, 10 + vapor_hpa, 2000)
+        rain = _checks.number("--rain-mm-per-h", self.rain_mm_per_h, 0, 500)
+        return Atmosphere(rain, barometer - vapor_hpa, vapor, temperature)
 
 
 @flag_record

@@ -8,20 +8,32 @@ import numpy as np
 from typer import Argument, Option
 
 from .. import _checks, analysis
-from .._files import check_output, refuse_one_file, replacing, save_picture
+from .._files import check_folder, check_output, filling, refuse_one_file, replacing, save_picture
 from ..rays import Rays
-from ..scenarios.losses import HumanBlockage
+from .antennas import Panel
 from .command import flag_record
-from .flags import BuildingsName, ChannelFlags, Pointing, ScenarioName, Screen, usual_mast
+from .flags import (
+    BsBeams,
+    BuildingsName,
+    ChannelFlags,
+    Pointing,
+    ScenarioName,
+    Screen,
+    UtBeams,
+    usual_mast,
+)
+from .losses import LossFlags
 from .parsing import parse_numbers, parse_screens
 from .scenes import load_buildings
 
+_TX_POWER_DBM = 30.0
 _MOST_POINTS = 20_001
 _POINTS_AT_ONCE = 1024
+_SNAPSHOTS_AT_ONCE = 200
 
 
 @flag_record
-class TrackFlags(ChannelFlags):
+class TrackFlags(LossFlags, ChannelFlags):
     file: Annotated[Path, Argument(help="The picture to write.")] = Path("track.png")
     start: Annotated[str, Option(help="Where it begins: x,y in m.")] = "30,-40"
     end: Annotated[str, Option(help="Where it ends.")] = "30,40"
@@ -33,14 +45,21 @@ class TrackFlags(ChannelFlags):
     site: Annotated[str, Option(help="Where the BS stands: x,y in m.")] = "0,0"
     bs_height: Annotated[float | None, Option(help="In m. By default 10, or 3 indoors.")] = None
     ut_height: Annotated[float, Option(help="In m.")] = 1.5
-    blockage: Annotated[bool, Option(help="Let people cross the paths.")] = False
     compare_geometry: Annotated[
         bool,
         Option(help="Draw the best beam and first arrival, with --follow-geometry and without."),
     ] = False
     seed: Annotated[int, Option(help="The world's seed.")] = 1
     csv: Annotated[Path | None, Option(help="Save a row for each point to this file.")] = None
+    nyusim: Annotated[
+        Path | None, Option(help="A folder for NYUSIM's files, with a snapshot for each point.")
+    ] = None
+    overwrite: Annotated[bool, Option(help="With --nyusim, replace an earlier run's files.")] = (
+        False
+    )
     scenario: ScenarioName = "umi"
+    ut_beams: UtBeams = None
+    bs_beams: BsBeams = None
     pointing: Pointing = "fixed"
     screen: Screen = None
     buildings: BuildingsName = None
@@ -52,26 +71,32 @@ def track(flags: TrackFlags) -> None:
     seed = flags.seed
     check_output("FILE", file, picture=True)
     check_output("--csv", flags.csv)
-    refuse_one_file({"FILE": file, "--csv": flags.csv})
+    refuse_one_file({"FILE": file, "--csv": flags.csv, "--nyusim": flags.nyusim})
+    if flags.nyusim is not None:
+        check_folder("--nyusim", flags.nyusim, flags.overwrite)
     walked, ut_loc, bs_loc = _places(flags)
     times = walked / _checks.number("--speed", flags.speed, 1e-3, 1e4, "m/s")
     screens = parse_screens(flags.screen)
     if not (flags.csv or flags.blockage or any(np.any(x.velocities) for x in screens)):
         flags.forget("speed")
     options = flags.pointed(flags.channel_options(), flags.pointing)
-    options["losses"] = screens + [HumanBlockage()] * flags.blockage
+    flags.add_beams(options, flags.ut_beams, flags.bs_beams)
+    steered = [_has_beams(end, options[end]) for end in ("ut", "bs")]
+    options["losses"] = [*screens, *flags.losses()]
     options["buildings"] = load_buildings(flags.buildings)
     if flags.compare_geometry:
         flags.have_no_effect("beside --compare-geometry, which draws both.", "follow_geometry")
 
-    def walked_rays(follows: bool) -> Rays:
+    def walk(follows: bool) -> tuple[Any, Rays, Rays]:
+        """The model, its rays, and those with the antennas' gains."""
         rule = {"follow_geometry": follows, "enable_spatial_consistency": True}
         model = flags.new_model(seed, **options | rule)
         model.set_topology(ut_loc[None], bs_loc[None, None], world_seed=seed, time=times)
         rays = model.sample_rays().to_numpy()
-        return rays if model.ut_array is model.bs_array is None else _through_antennas(model, rays)
+        is_bare = model.ut_array is model.bs_array is None
+        return model, rays, rays if is_bare else _through_antennas(model, rays, steered)
 
-    rays = walked_rays(flags.follow_geometry or flags.compare_geometry)
+    model, bare, rays = walk(flags.follow_geometry or flags.compare_geometry)
     if flags.los is None and not rays.los.any():
         flags.have_no_effect("on a walk without line of sight.", "k_factor_db", "ground_reflection")
     if rays.los.all():
@@ -85,12 +110,29 @@ def track(flags: TrackFlags) -> None:
     if flags.csv is not None:
         columns = {"walked_m": walked, "time_s": times, "x_m": ut_loc[:, 0], "y_m": ut_loc[:, 1]}
         _save_table(flags.csv, columns, rays)
+    if flags.nyusim is not None:
+        _write_snapshots(flags.nyusim, model, bare, rays)
     if flags.compare_geometry:
-        tracks = {"NYU's model": walked_rays(False), "follow_geometry": rays}
+        tracks = {"NYU's model": walk(False)[2], "follow_geometry": rays}
         save_picture(geometry_sheet(tracks, ut_loc, title), file)
     else:
         save_picture(track_sheet(rays, ut_loc, title), file)
     print(f"Wrote {file}: {title}")
+    through = "the best beam" if any(steered) else "one antenna at each end"
+    bearings = "; in NYUSIM's files, from +y toward +x" if flags.nyusim else ""
+    print(f"The power is that received of {_TX_POWER_DBM:g} dBm through {through}, without fading.")
+    print(f"Azimuths turn from +x toward +y{bearings}.")
+
+
+def _has_beams(end: str, antenna: Any) -> bool:
+    if not isinstance(antenna, Panel):
+        return False
+    if antenna.weights is None and antenna[:2] != (1, 1):
+        _checks.warn(
+            f"--{end}-antennas gives the power at one element, whatever its size: for the array's "
+            f"gain, add --{end}-beams strongest."
+        )
+    return antenna.weights is not None
 
 
 def _places(flags: TrackFlags) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -112,16 +154,39 @@ def _places(flags: TrackFlags) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return walked, ut_loc, bs_loc
 
 
-def _through_antennas(model: Any, rays: Rays) -> Rays:
-    """Each path's gain, as a mean over the pairs of antennas, goes into its loss."""
+def _through_antennas(model: Any, rays: Rays, steered: list[bool]) -> Rays:
+    """Each path's gain goes into its loss: that of an end's best beam, or its antennas' mean."""
     gains = []
     step = max(_POINTS_AT_ONCE // model.synthesizer.num_pairs, 1)
     for at in range(0, rays.los.shape[2], step):
         part = Rays(*(field[:, :, at : at + step] for field in rays))
         a = model.cir(part._replace(path_loss_db=part.path_loss_db - part.link_loss_db), 1, 1.0)[0]
-        gains.append((np.abs(_checks.to_numpy(a)).astype(float) ** 2).mean((0, 2, 3, 4, 6)))
+        powers = np.abs(_checks.to_numpy(a)[0, :, :, 0, :, :, 0]).astype(float) ** 2
+        averaged = tuple(axis for axis, has_beams in enumerate(steered, 1) if not has_beams)
+        ports = powers.mean(averaged).reshape(len(powers), -1, powers.shape[-1])
+        gains.append(ports[np.arange(len(ports)), ports.sum(-1).argmax(1)])
     ratio = np.concatenate(gains) / np.where(rays.valid, rays.powers, 1)
     return rays._replace(blockage_loss_db=-10 * np.log10(np.maximum(ratio, 1e-30)) * rays.valid)
+
+
+def _write_snapshots(folder: Path, model: Any, bare: Rays, through_antennas: Rays) -> None:
+    from ..formats import nyusim_writer
+    from ..formats.nyusim_settings import Run
+
+    run = Run(model.carrier_frequency, _TX_POWER_DBM, None, False, model)
+    kinds = {"OmniPDP": nyusim_writer.vertical_links(bare)}
+    if through_antennas is not bare:
+        kinds["DirectionalPDP"] = nyusim_writer.vertical_links(through_antennas)
+    parts = []
+    with filling(folder, nyusim_writer.OPTIONAL_NAMES) as draft:
+        for at in range(0, bare.los.size, _SNAPSHOTS_AT_ONCE):
+            for kind, links in kinds.items():
+                own = Rays(*(field[at : at + _SNAPSHOTS_AT_ONCE] for field in links))
+                nyusim_writer.write_snapshots(draft, own, run, at + 1, kind)
+                if kind == "OmniPDP":
+                    parts.append(nyusim_writer.tables_of(own, run, at + 1))
+        tables = nyusim_writer.Tables(*map(np.concatenate, zip(*parts, strict=True)))
+        nyusim_writer.write_tables(draft, tables, run)
 
 
 def _point(name: str, text: str) -> list[float]:
@@ -160,7 +225,7 @@ def _measured(rays: Rays) -> dict[str, np.ndarray]:
     strongest = analysis.power_delay_profile(rays).powers_mw.argmax(-1)[..., None]
     return {
         "los": rays.los.astype(int),
-        "received_power_dbm": analysis.received_power_dbm(rays, 30),
+        "received_power_dbm": analysis.received_power_dbm(rays, _TX_POWER_DBM),
         "rms_delay_spread_ns": 1e9 * analysis.rms_delay_spread(rays),
         "num_paths": rays.valid.sum(-1),
         **{

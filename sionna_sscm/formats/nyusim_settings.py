@@ -1,6 +1,7 @@
 """The settings behind NYUSIM's files, and their statement as `BasicParameters`."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,10 +18,13 @@ from ..scenarios.losses import (
     HumanBlockage,
     Penetration,
     saturated_vapor_g_per_m3,
+    vapor_pressure_hpa,
 )
 from .link_names import as_text
 
 Element = Horn | Pattern | None
+Shape = tuple[int, int, int]  # an array's rows, columns and polarisations
+ONE_ELEMENT = (1, 1, 1)
 
 _UNKNOWN = "Unknown"
 _NAMES = {"umi": "UMi", "uma": "UMa", "rma": "RMa", "inh": "InH", "inf": "InF"}
@@ -55,10 +59,12 @@ class Run(NamedTuple):
     rf_bandwidth: float | None
     has_threshold: bool
     model: Any
+    polarization: str = "Co-Pol"
+    arrays: tuple[Shape, Shape] = (ONE_ELEMENT, ONE_ELEMENT)  # the BS's and the UT's
 
     @property
     def horns(self) -> tuple[Element, Element]:
-        """The BS's and the UT's. The files cannot hold an array, so a horn stands in."""
+        """The BS's and the UT's. The directional columns need horns, so one stands for an array."""
         if self.model is None:
             return Horn(), Horn()
         ends = (self.model.synthesizer.bs.antenna, self.model.synthesizer.ut.antenna)
@@ -83,7 +89,8 @@ def checked_run(
         for end in (model.synthesizer.bs, model.synthesizer.ut):
             if not isinstance(end.antenna, Element):
                 _checks.warn(
-                    f"NYUSIM's files hold no array: a 10° horn stands for {end.name}_array."
+                    f"NYUSIM's directional columns are for horns, and one of 10° stands for "
+                    f"{end.name}_array. `sionna-sscm simulate` writes an array's matrices."
                 )
     if carrier is None:
         raise ValueError("NYUSIM's files record the carrier: give model, or carrier_frequency.")
@@ -106,8 +113,8 @@ def basic_parameters(run: Run, los: np.ndarray) -> tuple[dict[str, Any], str]:
         "Environment": environment,
     }
     losses = None if run.model is None else run.model.ray_source.settings.losses
-    fields |= _scenario(run.model) | _weather(losses) | {"Polarization": "Co-Pol"}
-    fields |= _foliage(losses) | _antennas(run.horns) | _obstacles(losses or ())
+    fields |= scenario_fields(run.model) | _weather(losses) | {"Polarization": run.polarization}
+    fields |= _foliage(losses) | _antennas(run) | _obstacles(losses or ())
     if run.model is None:
         _checks.warn(
             "Rays do not record their scenario, weather or foliage, so BasicParameters has "
@@ -131,13 +138,17 @@ def _cell(value: Any) -> str:
     return as_text(value) if isinstance(value, str) else str(value).replace("nan", "NaN")
 
 
-def _scenario(model: Any) -> dict[str, Any]:
+def scenario_fields(model: Any) -> dict[str, Any]:
     if model is None:
         return {"Scenario": _UNKNOWN}
     settings = model.ray_source.settings
     name = settings.scenario.name
     own = SCENARIOS.get(name.lower())
-    if own is not None and own.at(settings.carrier_frequency) != settings.scenario:
+    if (
+        own is not None
+        and replace(own, bs_height=settings.scenario.bs_height).at(settings.carrier_frequency)
+        != settings.scenario
+    ):
         return {"Scenario": f"{name} (changed)"}
     if name != "rma":
         return {"Scenario": _NAMES.get(name, name)}
@@ -153,7 +164,8 @@ def _weather(losses: Any) -> dict[str, Any]:
         return {**dict.fromkeys(names, math.nan), "RainRate": 0.0 if is_dry else math.nan}
     (air,) = found
     humidity = 100 * air.water_vapor_g_per_m3 / saturated_vapor_g_per_m3(air.temperature)
-    values = (air.pressure_hpa, humidity, air.temperature - ZERO_CELSIUS, air.rain_rate_mm_per_h)
+    barometer = air.pressure_hpa + vapor_pressure_hpa(air.water_vapor_g_per_m3, air.temperature)
+    values = (barometer, humidity, air.temperature - ZERO_CELSIUS, air.rain_rate_mm_per_h)
     return {name: round(float(value), 6) for name, value in zip(names, values, strict=True)}
 
 
@@ -170,12 +182,17 @@ def _foliage(losses: Any) -> dict[str, Any]:
     }
 
 
-def _antennas(horns: tuple[Element, Element]) -> dict[str, Any]:
-    """One element at each end."""
-    single = {"{}ArrayType": "ULA", "NumberOf{}Antenna": 1.0}
-    single |= {"NumberOf{}AntennaPerRow": 1.0, "{}AntennaSpacing": 0.5}
-    fields = {name.format(end): x for name, x in single.items() for end in ("Tx", "Rx")}
-    for end, horn in zip(("Tx", "Rx"), horns, strict=True):
+def _antennas(run: Run) -> dict[str, Any]:
+    values: dict[str, list[Any]] = {
+        "{}ArrayType": ["ULA" if rows == 1 else "URA" for rows, _, _ in run.arrays],
+        "NumberOf{}Antenna": [float(math.prod(shape)) for shape in run.arrays],
+        "NumberOf{}AntennaPerRow": [float(columns) for _, columns, _ in run.arrays],
+        "{}AntennaSpacing": [0.5, 0.5],
+    }
+    fields: dict[str, Any] = {}
+    for name, (tx, rx) in values.items():
+        fields |= {name.format("Tx"): tx, name.format("Rx"): rx}
+    for end, horn in zip(("Tx", "Rx"), run.horns, strict=True):
         widths = (360, 180) if horn is None else (horn.azimuth_hpbw_deg, horn.elevation_hpbw_deg)
         for plane, width in zip(("Az", "El"), widths, strict=True):
             fields[f"{end}{plane}HPBW"] = round(float(_checks.to_numpy(width)), 6)

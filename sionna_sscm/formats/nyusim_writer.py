@@ -9,17 +9,21 @@ from scipy import io
 from .. import analysis
 from ..analysis._arrays import at_end, decibels, on_host
 from ..analysis.path_loss import aimed_at_each_path
-from ..analysis.resolution import starts_of_bins, strongest_of_bins, summed_phasors
+from ..analysis.resolution import resolved_powers, starts_of_bins, strongest_of_bins, summed_phasors
 from ..rays import Rays
-from .nyusim_reader import DIRECTIONAL_HEADER
-from .nyusim_settings import Run, basic_parameters
+from .nyusim_reader import DIRECTIONAL_HEADER, STRUCT_FIELDS
+from .nyusim_settings import Run, basic_parameters, scenario_fields
 
 FILE_NAMES = [
     f"{name}.{kind}"
     for name in ("DirPDPInfo", "OmniPDPInfo", "BasicParameters")
     for kind in ("txt", "mat")
 ]
-PER_LINK_NAMES = r"(OmniPDP|DirectionalPDP|AO[DA]LobePowerSpectrum)\d+(_Lobe\d+)?\.(txt|mat)"
+# Those that only some runs write, so an earlier run's must go.
+OPTIONAL_NAMES = (
+    r"((Omni|Directional|SmallScale)PDP(_Snap)?|AO[DA]LobePowerSpectrum)\d+(_Lobe\d+)?\.(txt|mat)"
+    r"|CIR_MIMO_Struct\.mat"
+)
 _OMNI_HEADER = (
     "T-R Separation Distance (m)",
     "Received Power (dBm)",
@@ -55,6 +59,14 @@ def vertical_links(rays: Rays) -> Rays:
     links = Rays(*(x.reshape(-1, 1, 1, *x.shape[3:]) for x in on_host(rays)))
     loss_db = links.blockage_loss_db + links.polarization_loss_db[..., 0, 0]
     return links._replace(blockage_loss_db=loss_db)
+
+
+def cross_polarized(rays: Rays) -> Rays:
+    """As UTs see them whose polarisation is turned by 90°: their φ becomes θ, and their θ, −φ."""
+    return rays._replace(
+        phases=rays.phases[..., ::-1, :] + np.array([[0.0], [np.pi]], rays.phases.dtype),
+        polarization_loss_db=rays.polarization_loss_db[..., ::-1, :].copy(),
+    )
 
 
 def largest_loss_db(distance: np.ndarray, run: Run) -> np.ndarray:
@@ -119,7 +131,7 @@ def write_tables(folder: Path, tables: Tables, run: Run) -> None:
 
 
 def write_each_link(folder: Path, links: Rays, run: Run, first_number: int) -> None:
-    """The files of `PER_LINK_NAMES`. As in NYUSIM, lobes have no threshold and no blockage."""
+    """Profiles and lobes. As in NYUSIM, lobes have no threshold and no blockage."""
     options: dict[str, Any] = {"tx_power_dbm": run.tx_power_dbm, "rf_bandwidth": run.rf_bandwidth}
     omni = analysis.power_delay_profile(links, **options).powers_mw
     aimed = analysis.directional_power_delay_profile(links, *run.horns, **options).powers_mw
@@ -130,10 +142,10 @@ def write_each_link(folder: Path, links: Rays, run: Run, first_number: int) -> N
     for (name, variable), powers in profiles.items():
         rows = np.where(is_seen[..., None], np.stack([delays_ns, decibels(powers)], -1), np.nan)
         for number, (own, is_shown) in enumerate(zip(rows, is_row, strict=True), first_number):
-            _write_mat(folder / f"{name}{number}", own[is_shown], variable)
-            _write_plain(folder / f"{name}{number}", own[is_shown])
+            _write_both(folder / f"{name}{number}", own[is_shown], variable)
 
-    powers = links.powers * 10 ** ((run.tx_power_dbm - links.link_loss_db[..., None]) / 10)
+    loss_db = links.link_loss_db[..., None] + links.polarization_loss_db[..., 0, 0]
+    powers = links.powers * 10 ** ((run.tx_power_dbm - loss_db) / 10)
     for end in ("aod", "aoa"):
         columns = [delays_ns, powers, links.phases[..., 0, 0], *_angles_deg(links, end)]
         pairs = zip(np.stack(columns, -1), at_end(links, end)[2], strict=True)
@@ -143,6 +155,64 @@ def write_each_link(folder: Path, links: Rays, run: Run, first_number: int) -> N
             _write_mat(folder / stem, lobes, f"{end.upper()}_LobePowerSpectrum")
             for name, table in lobes.items():
                 _write_plain(folder / f"{stem}_{name}", table)
+
+
+def _paths_of(links: Rays, run: Run) -> list[np.ndarray]:
+    """For each link, a row for each path: ns, mW, the phase and the four angles."""
+    powers = analysis.power_delay_profile(links, run.tx_power_dbm).powers_mw
+    angles = [*_angles_deg(links, "aod"), *_angles_deg(links, "aoa")]
+    columns = [1e9 * links.delays, powers, links.phases[..., 0, 0] % (2 * np.pi), *angles]
+    return [own[x] for own, x in zip(np.stack(columns, -1), links.valid, strict=True)]
+
+
+def write_snapshots(folder: Path, links: Rays, run: Run, first_number: int, kind: str) -> None:
+    """The `kind` is "OmniPDP" or "DirectionalPDP", and each link is a point of a track."""
+    for number, paths in enumerate(_paths_of(links, run), first_number):
+        _write_both(folder / f"{kind}_Snap{number}", paths, kind.replace("Directional", "Dir"))
+
+
+def mimo_structs(links: Rays, a: np.ndarray, run: Run) -> list[dict[str, Any]]:
+    """Each link's field of `CIR_MIMO_Struct`. `a` is `[links, UT antennas, BS antennas, paths]`."""
+    structs = []
+    for link, paths in enumerate(_paths_of(links, run)):
+        matrices = a[link][..., links.valid[link, 0, 0]].astype(complex)
+        cells = np.empty((len(paths), 1), object)
+        for path in range(len(paths)):
+            cells[path, 0] = matrices[..., path]
+        struct: dict[str, Any] = dict(zip(STRUCT_FIELDS, paths.T[..., None], strict=True))
+        struct["TXPower"] = run.tx_power_dbm
+        struct["TRSep"] = links.distance[link].item()
+        struct["environment"] = "LOS" if links.los[link].item() else "NLOS"
+        struct["frequency"] = run.carrier_frequency / 1e9
+        structs.append({**struct, "H": cells, "H_ensemble": matrices.sum(-1)})
+    return structs
+
+
+def write_mimo(folder: Path, structs: list[dict[str, Any]], run: Run) -> None:
+    scenario = {"scenario": scenario_fields(run.model)["Scenario"]}
+    fields = {f"CIR_MIMO_{number}": x | scenario for number, x in enumerate(structs, 1)}
+    _write_mat(folder / "CIR_MIMO_Struct", fields)
+
+
+def write_small_scale(
+    folder: Path, links: Rays, a: np.ndarray, run: Run, first_number: int
+) -> None:
+    """The profile at each of the UT's antennas, from the BS's first. `a` is `mimo_structs`'s."""
+    is_start = starts_of_bins(links.delays, run.rf_bandwidth)[:, 0]
+    first = a[:, :, 0].astype(complex)
+    loss_db = -decibels(resolved_powers(np.abs(first) ** 2, np.angle(first), is_start))
+    offsets = 0.5 * np.arange(a.shape[1])[:, None]
+    columns = np.broadcast_arrays(offsets, 1e9 * links.delays[:, 0], run.tx_power_dbm - loss_db)
+    rows = np.stack(columns, -1)
+    rows[loss_db >= largest_loss_db(links.distance, run), 1:] = np.nan
+    for link, is_row in enumerate(is_start[:, 0] & links.valid[:, 0, 0]):
+        stem = folder / f"SmallScalePDP{first_number + link}"
+        _write_both(stem, rows[link][:, is_row].reshape(-1, 3), "smallScalePDP")
+
+
+def _write_both(stem: Path, table: np.ndarray, variable: str) -> None:
+    _write_mat(stem, table, variable)
+    _write_plain(stem, table)
 
 
 def _write_mat(stem: Path, value: Any, variable: str | None = None) -> None:

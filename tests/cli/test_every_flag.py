@@ -53,7 +53,8 @@ SETTINGS = """
     figure=a.png name=site dynamic-range-db=9 holdout=0.5 angle-range-db=9 sample-rate=61.44MHz
     subcarrier-spacing=60kHz subcarriers=12 num-taps=9 num-slots=2 num-samples=3 shard-size=1
     workers=1 scheduler=none symbols=2 tracks=2 interval=1 min-speed=1 turn-rate=9 sectors=3
-    buildings=simple_street_canyon area=0,0,9,9 num-points=9
+    buildings=simple_street_canyon area=0,0,9,9 num-points=9 nyusim=snapshots reads-per-slot=1
+    snr-db=9 signal-rms=9
 """
 VALUES = dict(pair.split("=", 1) for pair in SETTINGS.split())
 # These say how the work is done, and not what comes of it. Other tests hold them.
