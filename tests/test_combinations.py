@@ -364,6 +364,7 @@ def check_gradients(case, route, mode):
     h = expected(rays)
     probe = rng.normal(size=h.shape) / np.abs(h).max()
     probe = probe * np.exp(2j * np.pi * rng.random(h.shape)) if np.iscomplexobj(h) else probe
+    unmoved = (h * probe.conj()).real.sum()
     compiled = in_mode(found, mode)
     gradients = slopes(
         lambda own: compiled(setup.rays._replace(**own)),
@@ -393,6 +394,9 @@ def check_gradients(case, route, mode):
 
         slope = (gradient.conj() * step).real.sum()
         # A pattern has kinks, so either side's difference may be the right one.
-        ahead, behind = ((at(size) - at(0)) / size for size in (1e-7, -1e-7))
-        miss = min(abs(slope - x) for x in (ahead, behind, (ahead + behind) / 2))
-        assert miss <= 1e-3 * abs(slope) + 1e-5, (name, slope, ahead, behind)
+        tolerance = 1e-3 * abs(slope) + 1e-5
+        ahead = (at(1e-7) - unmoved) / 1e-7
+        if not abs(slope - ahead) <= tolerance:
+            behind = (unmoved - at(-1e-7)) / 1e-7
+            miss = min(abs(slope - x) for x in (behind, (ahead + behind) / 2))
+            assert miss <= tolerance, (name, slope, ahead, behind)

@@ -6,7 +6,6 @@
 from dataclasses import replace
 from pathlib import Path
 
-from . import nyc, nyusim
 from .nyusim import INF, INH, UMI
 from .records import Scenario
 
@@ -23,16 +22,13 @@ TABLES = tuple(
 )
 
 
-def advice(scenario: Scenario, carrier_frequency: float) -> str | None:
-    """In the band, what to take in place of a scenario that has one of NYU's path losses."""
+def base_of(scenario: Scenario, carrier_frequency: float) -> str | None:
+    """In the band, the name of the base whose path loss a scenario has at this carrier."""
     if not BAND[0] <= carrier_frequency <= BAND[1]:
         return None
-    for known in (*BASES.values(), *nyusim.TABLES, *nyc.TABLES):
-        if _exponents(known.at(carrier_frequency)) == _exponents(scenario):
-            if known.name in BASES:
-                return f'try scenario="{known.name}-fr3"'
-            return 'the nearest mid-band scenario is the microcell, scenario="umi-fr3"'
-    return None
+    exponents = _exponents(scenario)
+    fitting = (x for x in BASES if _exponents(BASES[x].at(carrier_frequency)) == exponents)
+    return next(fitting, None)
 
 
 def _exponents(scenario: Scenario) -> tuple[object, object]:
