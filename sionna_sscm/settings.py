@@ -96,11 +96,11 @@ class Settings:
                 f"carrier_frequency={self.carrier_frequency:g} is far outside the {band} GHz of "
                 f"scenario {scenario.name!r}, so its statistics are extrapolated."
             )
-        if fix := midband.advice(scenario, self.carrier_frequency):
+        if base := midband.base_of(scenario, self.carrier_frequency):
             _checks.warn(
                 f"carrier_frequency={self.carrier_frequency:g} is in the mid-band, where scenario "
-                f"{scenario.name!r} keeps its 28 GHz statistics and misses NYU's measurements: "
-                f"{fix}."
+                f"{scenario.name!r} keeps its 28 GHz statistics and misses NYU's measurements: try "
+                f'scenario="{base}-fr3".'
             )
         low, high = _FAITHFUL_BANDWIDTHS
         laws = (scenario.los.subpath_delay_ns, scenario.nlos.subpath_delay_ns)

@@ -12,6 +12,7 @@ from typing import Any
 from sionna.phy.channel import tr38901
 
 from . import _checks
+from .scenarios import midband
 from .scenarios.losses import STANDARD, Penetration, Screens, SelfBlockage
 from .settings import listed_losses
 from .synthesis.short_axis import USUAL_TAPS
@@ -112,7 +113,19 @@ def translated(
             f"NYUSSCM.like cannot honour {name}'s {', '.join(left)}, and leaves that out: see "
             "docs/migrating.md for the nearest that NYU's model has."
         )
-    return chosen | stated, name not in _LINK_LEVEL and "distance" not in stated
+    options = chosen | stated
+    _lead_to_the_mid_band(options.get("scenario", "nyc"), options.get("carrier_frequency"))
+    return options, name not in _LINK_LEVEL and "distance" not in stated
+
+
+def _lead_to_the_mid_band(scenario: Any, carrier_frequency: Any) -> None:
+    """Sionna's classes cover the band. A scenario with a twin there warns for itself."""
+    carrier = _checks.carrier_frequency(carrier_frequency)
+    if scenario in ("nyc", "uma", "rma") and midband.BAND[0] <= carrier <= midband.BAND[1]:
+        _checks.warn(
+            f"carrier_frequency={carrier:g} is in the mid-band, where scenario {scenario!r} keeps "
+            'its 28 GHz statistics: the nearest for that band is the microcell, scenario="umi-fr3".'
+        )
 
 
 def _known_name(sionna_class: Any) -> str:

@@ -297,3 +297,10 @@ def test_each_system_level_model_has_sionnas_walls_and_cars():
     assert NYUSSCM.like(RMa, FC, *ends).losses == ((low, car) if BACKEND == "torch" else (low,))
     assert NYUSSCM.like(UMi, FC, "low", *ends).losses == (low,)
     assert NYUSSCM.like(UMa, FC, "high", *ends).losses == (high,)
+
+
+def test_like_leads_to_the_mid_band_scenarios():
+    for kind, arguments in ((UMa, (15e9, "low", None, None, "uplink")), (TDL, ("A", 1e-7, 15e9))):
+        with pytest.warns(UserWarning) as said:
+            NYUSSCM.like(kind, *arguments)
+        assert sum("umi-fr3" in str(each.message) for each in said) == 1
