@@ -90,6 +90,7 @@ def coverage(
     model = model.detached_copy()
     world = {"world_seed": world_seed} if settings.enable_spatial_consistency else {}
     parts = []
+    sees_out = np.zeros(len(sites), bool)
     with progress_bar(len(points), "points", enabled=progress) as advance:
         for part in np.array_split(points, math.ceil(len(points) * len(sites) / _LINKS_AT_ONCE)):
             model.reset_topology()
@@ -99,7 +100,14 @@ def coverage(
             own = (0, best, np.arange(len(part)))
             is_outdoors = links.penetration_loss_db[own] == 0
             parts.append([links.link_loss_db[own], links.los[own], best, is_outdoors])
+            sees_out |= (links.los[0] & is_outdoors).any(1)
             advance(len(part))
+    if len(walls) and settings.los is None and settings.enable_pathloss:
+        for site in sites[~sees_out]:
+            _checks.warn(
+                f"The site at {site.tolist()} has line of sight to no place in the open. If it is "
+                "inside a building, move it or raise it."
+            )
     loss_db, *others = (
         np.concatenate(each).reshape(len(y), -1) for each in zip(*parts, strict=True)
     )

@@ -13,7 +13,7 @@ from .._files import DRAFT, contents, new_draft, writing
 MANIFEST = "manifest.json"
 _LOCK = ".lock"
 _SHARD = re.compile(r"shard-(\d{6,})\.h5")
-GO_ON = "Finished shards are kept, and the same command goes on from them."
+GO_ON = "Then run the same command again; finished shards are kept."
 
 
 class DatasetError(ValueError):

@@ -155,7 +155,7 @@ def _cluster(address: str) -> Iterator[Pool]:
         if not client.nthreads():  # they may be in a batch queue, so this is no error
             said.give(
                 "empty",
-                f"The cluster has no workers, and the job waits: run `dask worker {address}`, or "
+                f"The cluster has no workers, and the job waits: run `dask worker {address}`. Or "
                 f"stop the job. {GO_ON}",
             )
 

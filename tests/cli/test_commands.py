@@ -89,7 +89,7 @@ def test_frequencies(text):
         ("routes --num-routes 1000000000", "--num-routes"),
         ("simulate out --num-links 1000000000", "--num-links"),
         ("simulate out --rf-bandwidth 800", "800e6"),
-        ("simulate out --bs-antennas 4x4", "is an array"),
+        ("simulate out --polarization VV", "x-pol"),
         ("simulate out --humidity-percent 101", "--humidity-percent=101"),
         ("emulator out --num-taps 300", "--num-taps"),
         ("fit none.csv", "none.csv"),

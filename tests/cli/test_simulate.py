@@ -137,7 +137,7 @@ def test_write_rays_states_a_model_or_says_that_it_has_none(tmp_path):
         FC, Horn(30), array(2, 2), scenario=scenario, los=False, losses=[air, Foliage(1, 2)]
     )
     rays = model.sample_rays(2)
-    with pytest.warns(match="10° horn stands for bs_array"):
+    with pytest.warns(match="10° stands for bs_array"):
         formats.write_rays(rays, tmp_path / "told", model=model)
     text = text_settings(tmp_path / "told")
     assert (text["Scenario"], text["RXAziHPBW"], text["Foliage"]) == ("'=site 2", "30.0", "Yes")

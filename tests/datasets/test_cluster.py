@@ -45,7 +45,7 @@ def test_a_job_waits_aloud_for_workers_and_its_tasks_are_small(tmp_path, cluster
         cluster.scale(1)
 
     once_submitted(cluster, add_worker)
-    with pytest.warns(match="no workers.*Finished shards are kept"):
+    with pytest.warns(match="no workers.*finished shards are kept"):
         create_dataset(
             tmp_path / "set", model, 4, shard_size=2, scheduler=cluster.scheduler_address
         )
@@ -58,7 +58,7 @@ def test_a_job_waits_aloud_for_workers_and_its_tasks_are_small(tmp_path, cluster
 def test_a_lost_scheduler_is_one_error(tmp_path, cluster):
     address = cluster.scheduler_address
     once_submitted(cluster, lambda: cluster.sync(cluster.scheduler.close))
-    with pytest.raises(ConnectionError, match="is gone.*Finished shards are kept"):
+    with pytest.raises(ConnectionError, match="is gone.*finished shards are kept"):
         create_dataset(tmp_path / "set", NYUSSCM(FC), 4, shard_size=2, scheduler=address)
 
 

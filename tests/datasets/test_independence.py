@@ -13,7 +13,7 @@ from sionna.phy.channel import gen_single_sector_topology
 
 from sionna_sscm import BACKEND, NYUSSCM, backend, gen_tracks
 from sionna_sscm.cli import main
-from sionna_sscm.datasets import DatasetError, create_dataset, files, job, seeds, stream
+from sionna_sscm.datasets import DatasetError, create_dataset, job, seeds, stream
 
 MAST = [[[0.0, 0.0, 10.0]]]
 write = functools.partial(create_dataset, progress=False)
@@ -108,11 +108,11 @@ def test_the_size_on_the_disk_is_known_before_the_work(tmp_path, monkeypatch):
     size = sum(
         x["bytes"] for x in manifest(write(tmp_path / "a", model, 2000).folder)["shards"].values()
     )
-    monkeypatch.setattr(files, "free_bytes", lambda folder: 0.8 * size)
+    monkeypatch.setattr("sionna_sscm.datasets.writer.free_bytes", lambda folder: 0.8 * size)
     with pytest.raises(ValueError, match="make room"):
         write(tmp_path / "b", model, 2000)
     assert not (tmp_path / "b").exists()
-    monkeypatch.setattr(files, "free_bytes", lambda folder: 1.2 * size)
+    monkeypatch.setattr("sionna_sscm.datasets.writer.free_bytes", lambda folder: 1.2 * size)
     assert len(write(tmp_path / "b", model, 2000)) == 2000
 
 

@@ -297,7 +297,7 @@ def test_a_finished_set_is_only_read(tmp_path, monkeypatch):
 
 
 def test_a_huge_set_begins_at_once(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "free_bytes", lambda folder: 10**30)
+    monkeypatch.setattr("sionna_sscm.datasets.writer.free_bytes", lambda folder: 10**30)
     monkeypatch.setattr("sionna_sscm.datasets.job.write_draft", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         write(tmp_path, num_samples=10**18)

@@ -105,7 +105,7 @@ def test_a_deepmimo_4_folder(tmp_path, monkeypatch):
     for name, matrix in deepmimo_matrices().items():
         np.savez(folder / f"{name}_t000_tx000_r001.npz", **{name: matrix})
     assert read_carrier_frequency(folder) == 28e9
-    with monkeypatch.context() as patch, pytest.raises(ImportError, match="pip install 'deepmimo"):
+    with monkeypatch.context() as patch, pytest.raises(ImportError, match='pip install "deepmimo'):
         patch.setitem(sys.modules, "deepmimo", None)
         read_rays(folder)
     pytest.importorskip("deepmimo")

@@ -163,6 +163,15 @@ def test_a_map_of_an_office_has_each_room_served_by_its_own_access_point():
     plt.close("all")
 
 
+def test_a_site_inside_a_building_gets_a_warning():
+    house = Buildings([[[0, 0], [20, 0], [20, 10], [0, 10]]], 12)
+    model = NYUSSCM(FC, scenario="umi", buildings=house)
+    with pytest.warns(match="inside a building") as said:
+        plots.plot_coverage(model, [[5, 5, 10], [25, 5, 10]], num_points=100)
+    assert len(said) == 1 and "[5.0, 5.0, 10.0]" in str(said[0].message)
+    plt.close("all")
+
+
 def test_the_command_maps_a_scene(tmp_path):
     pytest.importorskip("sionna.rt", exc_type=ImportError)
     words = "--buildings simple_street_canyon --site 0,0,10 --area=-60,-60,60,60 --num-points 900"
