@@ -168,6 +168,7 @@ def motion(modes):
     cases = {
         "world": studies.scattered_rays,
         "its sample_large_scale": studies.large_scale,
+        "sample_large_scale on a map": studies.one_map,
         "10 m track": partial(studies.track, length=10),
         "100 m track": partial(studies.track, length=100),
     }

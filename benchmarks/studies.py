@@ -38,6 +38,14 @@ def large_scale(is_large_scale):
     return model.sample_large_scale if is_large_scale else model.sample_rays
 
 
+def one_map(is_large_scale):
+    """The same for 20,000 users of one site and one world, as on a coverage map."""
+    model = sionna_sscm.NYUSSCM(CARRIER, scenario="umi", enable_spatial_consistency=is_large_scale)
+    places = np.random.default_rng(0).uniform([10, -140, 1.5], [140, 140, 1.5], (1, 20_000, 3))
+    model.set_topology(places, [[_MAST]])
+    return model.sample_large_scale if is_large_scale else model.sample_rays
+
+
 def _scattered():
     places = np.random.default_rng(0).uniform([10, -140, 1.5], [140, 140, 1.5], (1024, 1, 3))
     return places, np.tile(_MAST, (1024, 1, 1))
