@@ -130,6 +130,8 @@ def test_a_draw_reads_nothing_and_its_operations_do_not_grow(device, source, kin
         if source != "drop":
             assert counted(place(model, batch_size, device))[0] == 1
         calls = routes(model, batch_size, 1 if source == "drop" else 2, device)
+        # A time channel's first call looks whether its taps hold the paths.
+        assert [counted(calls[name])[0] for name in ("taps", "filtered")] == [1, 1]
         counts = {name: counted(call) for name, call in calls.items()}
         assert {name: reads for name, (reads, _) in counts.items()} == dict.fromkeys(calls, 0)
         operations.append(counts)
