@@ -12,16 +12,23 @@ _HIGHEST = 2.5e11  # Hz; 28 GHz with a round 20 dB of reflections would be beyon
 def carrier_of(paths: PathList) -> float | None:
     """By Friis's law, from the paths that lose least, if those are surely direct.
 
-    They must leave and arrive along one line, which two reflections may do too, and give a round
-    figure, which those do only by chance.
+    A reflection's loss would give a higher carrier, and a round one only by chance. Paths that do
+    not leave and arrive along one line are direct only at a turned device, so they need more
+    proof: a whole number of GHz, under 100, and no reflection's half turn.
     """
     excess = excess_db(paths, 1.0)
     is_best = excess > np.fmax.reduce(excess) - 1e-3
-    angles = [paths.rows.get(x, np.nan * excess)[is_best] for x in ("aod", "zod", "aoa", "zoa")]
-    if not is_aligned(*angles).any():
+    if not is_best.any():
         return None
+    names = ("phase", "aod", "zod", "aoa", "zoa")
+    phases, *angles = (paths.rows.get(name, np.nan * excess)[is_best] for name in names)
     carrier = 10 ** (min(-np.median(excess[is_best]), 300) / 20)
-    step = 1e7 if carrier < 1e11 else 1e9  # Hz
+    if is_aligned(*angles).any():
+        step = 1e7 if carrier < 1e11 else 1e9  # Hz
+    elif carrier < 1e11 and not (np.cos(phases) < -0.9999).all():
+        step = 1e9
+    else:
+        return None
     rounded = step * round(carrier / step)
     return rounded if carrier < _HIGHEST and abs(rounded / carrier - 1) < 1e-5 else None
 

@@ -63,7 +63,16 @@ def test_padding_is_no_odd_path(tmp_path):
         assert read(tmp_path, blocks, carrier_frequency=60e9).valid.sum() == 5
 
 
-@pytest.mark.parametrize(("loss_db", "aoa_deg"), [(20 * np.log10(1.5), 150), (20, 180), (11, 180)])
+@pytest.mark.parametrize(
+    ("loss_db", "aoa_deg"), [(20 * np.log10(1.505), 150), (20, 180), (11, 180)]
+)
 def test_a_reflection_tells_no_carrier(tmp_path, loss_db, aoa_deg):
     with pytest.warns(match="give carrier_frequency"):
         read(tmp_path, [block([9], loss_db, aoa_deg)])
+
+
+def test_a_turned_devices_direct_path_tells_the_carrier_and_a_half_turn_does_not(tmp_path):
+    turned = block([9], 0, 90)
+    assert read(tmp_path, [turned]).los.all()
+    turned[2] = np.pi
+    assert not read(tmp_path, [turned]).los.any()
