@@ -67,6 +67,8 @@ def read(path: Path, options: Options) -> PathList:
         is_json = decoded(file, 100).lstrip()[:1] in ("{", "[")
         try:
             steps = list(_json_steps(file) if is_json else _text_steps(file))
+            if not steps:
+                raise ValueError("it is empty")
             table = np.concatenate([paths for _, paths in steps], 1)
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
             reason = f"{error} is missing" if isinstance(error, KeyError) else f"{error!s:.100}"

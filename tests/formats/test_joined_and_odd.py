@@ -71,7 +71,7 @@ def test_a_reflection_tells_no_carrier(tmp_path, loss_db, aoa_deg):
         read(tmp_path, [block([9], loss_db, aoa_deg)])
 
 
-def test_a_turned_devices_direct_path_tells_the_carrier_and_a_half_turn_does_not(tmp_path):
+def test_a_turned_device_tells_the_carrier_and_a_half_turn_does_not(tmp_path):
     turned = block([9], 0, 90)
     assert read(tmp_path, [turned]).los.all()
     turned[2] = np.pi
