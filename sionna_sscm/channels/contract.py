@@ -89,7 +89,8 @@ class Answers:
         return output
 
     def warn_once(self, key: str, warning: str | None) -> None:
-        """Once for each model and key."""
+        """Once for each model and key. Others' models answer for themselves."""
+        del key, warning  # AutoGraph cannot convert a function without a statement
 
 
 class OwnModel(Answers, FixedSettings, ChannelModel):

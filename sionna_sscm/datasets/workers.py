@@ -24,6 +24,7 @@ from .files import GO_ON, DatasetError, write_draft
 if TYPE_CHECKING:
     from .job import Draft, ShardJob
 
+LOADING = threading.Lock()  # a worker's threads share one job
 _CONNECT_TIMEOUT = 15  # s
 _PATIENCE = 5  # s without a finished shard, before a cluster is asked for its workers
 _MOST_PENDING = 4096  # shards handed out at once
@@ -71,18 +72,20 @@ def run_shards(
 def _task(job_file: str, checksum: str) -> Callable[[int], "Draft"]:
     """A local function travels with its code, so it runs whatever a worker has installed."""
     wanted = f"sionna-sscm {_environment.__version__} on {_environment.BACKEND}"
-    environment = _environment.__name__
-    module = __name__
+    # Outermost first: two threads that begin at an inner module can each see half of the package.
+    names = list(itertools.accumulate(__name__.split("."), "{}.{}".format))
 
     def write(index: int) -> "Draft":
         try:
-            own = importlib.import_module(environment)
+            own = importlib.import_module(names[0])
             found = f"sionna-sscm {own.__version__} on {own.BACKEND}"
         except ImportError as error:
             found = f"no working sionna-sscm ({error})"
         if found != wanted:
             raise ImportError(f"A worker has {found}: give all of them {wanted}. {GO_ON}")
-        job = importlib.import_module(module).job_in(job_file, checksum)
+        *_, workers = map(importlib.import_module, names)
+        with workers.LOADING:
+            job = workers.job_in(job_file, checksum)
         return job.write(Path(job_file).parent, index)
 
     return write

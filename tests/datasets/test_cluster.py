@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from helpers import FC
 
-from sionna_sscm import NYUSSCM, _environment
+from sionna_sscm import NYUSSCM
 from sionna_sscm.datasets import Dataset, DatasetError, create_dataset, workers
 
 
@@ -67,7 +67,7 @@ def test_a_worker_that_differs_says_how(tmp_path, monkeypatch, fault):
     class Elsewhere:
         def submit(self, task, index):
             if fault == "version":
-                monkeypatch.setattr(_environment, "__version__", "0.1")
+                monkeypatch.setattr("sionna_sscm.__version__", "0.1")
             else:
                 next(tmp_path.iterdir()).write_bytes(b"another job")
             return task(index)
