@@ -60,7 +60,7 @@ def writing(target: Path, advice: str = "Fix that, or name another.") -> Iterato
     try:
         yield
     except OSError as error:
-        if error.strerror is None or error.strerror.startswith("Cannot write"):
+        if error.strerror is None:
             raise
         raise OSError(error.errno, f"Cannot write {target}: {error.strerror}. {advice}") from error
 

@@ -63,10 +63,7 @@ def when_drawn(
         yield _idle("ground_reflection", "without line of sight: leave it out, or give los=True")
     elif topology is None and settings.ground_reflection:
         scenario = settings.scenario
-        if (
-            scenario.bs_height - scenario.ut_height
-            > (settings.distance or scenario.los.distance)[0]
-        ):
+        if scenario.bs_height - scenario.ut_height > shortest:
             yield (
                 "ground",
                 f"ground_reflection takes the scenario's bs_height={scenario.bs_height:g} m, which "

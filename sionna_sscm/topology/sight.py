@@ -1,12 +1,11 @@
 """What buildings make of some places: who is under a roof, and how far each link is from a shadow.
 
 All is in double precision. An eager call on a CPU meets each group of links only with the walls
-near it, in NumPy. The formulas serve both, as `xp` is the backend or `_HOST`.
+near it, in NumPy. The formulas serve both, as `xp` is the backend or NumPy.
 """
 
 from collections.abc import Iterator
 from functools import partial
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +21,6 @@ _FACE = 10.0  # a shadow's fade is so many times narrower before its wall than b
 _TINY = 1e-6  # m
 _PAIRS = 2**20  # of a link and a wall, which are worked on at once
 _GROUP = 256  # links
-_HOST = SimpleNamespace(maximum=np.maximum, where=np.where, sqrt=np.sqrt, abs=np.abs, sum=np.sum)
 
 
 class _Ends(NamedTuple):
@@ -83,7 +81,7 @@ class Sight:
             near = self._walls_near(np.r_[bs[group], ut[group]][:, :2], np.median(bearing[group]))
             for rows in _groups(group, max(_PAIRS // 16 // len(near), 1)):
                 columns = bs[rows].T[..., None], ut[rows].T[..., None], self._walls[near].T
-                nearest[rows] = near[_clearances(*columns, _HOST).argmin(1)]
+                nearest[rows] = near[_clearances(*columns, np).argmin(1)]
         return xp.asindex(nearest, ends.ut)
 
     def _walls_near(self, points: np.ndarray, bearing: float) -> np.ndarray:
@@ -110,7 +108,7 @@ class Sight:
             low, high = places[group, :2].min(0), places[group, :2].max(0)
             near = self._edges[((self._roof_lows <= high) & (self._roof_highs >= low)).all(1)]
             for rows in _groups(group, max(_PAIRS // 16 // max(len(near), 1), 1)):
-                roofs[rows] = _roof_heights(places[rows].T[..., None], near.T, _HOST)
+                roofs[rows] = _roof_heights(places[rows].T[..., None], near.T, np)
         return xp.asarray(roofs, ut)
 
 
