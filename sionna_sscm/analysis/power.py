@@ -48,6 +48,15 @@ def received_power_dbm(rays: Rays, tx_power_dbm: float = 0.0) -> np.ndarray:
     return decibels(power_delay_profile(rays, tx_power_dbm).powers_mw.sum(-1))
 
 
+def strongest_angles(rays: Rays) -> dict[str, np.ndarray]:
+    """`[batch, num_bs, num_ut]` rad: those of each link's strongest path, for NumPy rays."""
+    strongest = power_delay_profile(rays).powers_mw.argmax(-1)[..., None]
+    return {
+        name: np.take_along_axis(getattr(rays, name), strongest, -1)[..., 0]
+        for name in ("aod", "zod", "aoa", "zoa")
+    }
+
+
 def k_factor_db(rays: Rays) -> np.ndarray:
     """`[batch, num_bs, num_ut]`: the first path's power over that of all the others, with blockage.
 

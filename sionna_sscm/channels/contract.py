@@ -158,6 +158,11 @@ class _Outsider(Answers):
         return Route(self._model, "__call__", has_rays=False)
 
 
+def serves_stored_links(model: Any) -> bool:
+    """Whether a draw moves it, or one of its members, on through stored links."""
+    return any(asked(x).stored_position() is not None for x in asked(model).leaf_models())
+
+
 def topology_function_for(model: Any, function: Any) -> TopologyFunction | None:
     """A user's `topology` argument, checked."""
     if function is None:

@@ -18,7 +18,7 @@ from ..synthesis.moments import MOST_PATHS_IN_PAIRS, HostPaths, Moments
 from ..synthesis.output_grid import OutputGrid
 from ..synthesis.plan import Plan
 from ..synthesis.time_grid import TimeGrid
-from .contract import asked, topology_function_for
+from .contract import asked, serves_stored_links, topology_function_for
 from .ofdm import GenerateOFDMChannel
 from .responses import paths_of
 from .route import Route, rays_for
@@ -61,7 +61,7 @@ def channel_covariances(
     _checks.fits("The covariance", [size, size], 16, _checks.size_limit(), "fft_size")
     precision = getattr(model, "precision", config.precision)
     like = xp.scalar(precision, getattr(model, "device", None))
-    if topology is not None or _serves_stored_links(model):
+    if topology is not None or serves_stored_links(model):
         model = asked(model).detached_copy()  # the caller's keeps its topology and its position
     topology_function = topology_function_for(model, topology)
     generator = GenerateOFDMChannel(
@@ -86,10 +86,6 @@ def channel_covariances(
     used = _checks.to_numpy(resource_grid.effective_subcarrier_ind)
     time, frequency, space = (xp.asarray(x, xp.ascomplex(like)) for x in moments.matrices(used))
     return time, frequency, space
-
-
-def _serves_stored_links(model: Any) -> bool:
-    return any(asked(x).stored_position() is not None for x in asked(model).leaf_models())
 
 
 def _add_batch(

@@ -99,7 +99,7 @@ def simulate(flags: SimulateFlags) -> None:
                 if is_per_link:
                     nyusim_writer.write_small_scale(draft, own, a, run, first_number + start)
             example = example or Rays(*(field[:1].copy() for field in links))
-        tables = nyusim_writer.Tables(*map(np.concatenate, zip(*parts, strict=True)))
+        tables = nyusim_writer.Tables.joined(parts)
         del parts
         nyusim_writer.write_tables(draft, tables, run)
         if structs:

@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from .. import _checks, analysis
 from .._files import check_folder, check_output, filling, refuse_one_file, replacing, save_picture
+from ..analysis.power import strongest_angles
 from ..rays import Rays
 from .antennas import Panel
 from .command import flag_record
@@ -185,8 +186,7 @@ def _write_snapshots(folder: Path, model: Any, bare: Rays, through_antennas: Ray
                 nyusim_writer.write_snapshots(draft, own, run, at + 1, kind)
                 if kind == "OmniPDP":
                     parts.append(nyusim_writer.tables_of(own, run, at + 1))
-        tables = nyusim_writer.Tables(*map(np.concatenate, zip(*parts, strict=True)))
-        nyusim_writer.write_tables(draft, tables, run)
+        nyusim_writer.write_tables(draft, nyusim_writer.Tables.joined(parts), run)
 
 
 def _point(name: str, text: str) -> list[float]:
@@ -222,16 +222,10 @@ def _save_table(path: Path, columns: dict[str, np.ndarray], rays: Rays) -> None:
 
 
 def _measured(rays: Rays) -> dict[str, np.ndarray]:
-    strongest = analysis.power_delay_profile(rays).powers_mw.argmax(-1)[..., None]
     return {
         "los": rays.los.astype(int),
         "received_power_dbm": analysis.received_power_dbm(rays, _TX_POWER_DBM),
         "rms_delay_spread_ns": 1e9 * analysis.rms_delay_spread(rays),
         "num_paths": rays.valid.sum(-1),
-        **{
-            f"strongest_{name}_deg": np.degrees(
-                np.take_along_axis(getattr(rays, name), strongest, -1)
-            )
-            for name in ("aod", "zod", "aoa", "zoa")
-        },
+        **{f"strongest_{name}_deg": np.degrees(x) for name, x in strongest_angles(rays).items()},
     }

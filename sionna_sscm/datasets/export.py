@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import _checks, analysis
+from .. import _checks
 from .._files import LARGEST_MAT_VARIABLE, check_output, free_bytes, replacing
 from .._progress import progress_bar
+from ..analysis.power import strongest_angles
 from ..rays import REALS_PER_PATH, Rays
 from . import shard
 from .files import DatasetError
@@ -64,11 +65,8 @@ def export(folder: Path, path: Path, overwrite: bool) -> dict[str, list[int]]:
 
 def _labels(rays: Rays) -> shard.Packed:
     """`[samples, num_bs, num_ut]`. Angles are in rad, and the loss has no antenna's gain."""
-    strongest = analysis.power_delay_profile(rays).powers_mw.argmax(-1)[..., None]
-    labels = {"los": rays.los, "distance": rays.distance, "link_loss_db": rays.link_loss_db}
-    for name in ("aod", "zod", "aoa", "zoa"):
-        labels[f"strongest_{name}"] = np.take_along_axis(getattr(rays, name), strongest, -1)[..., 0]
-    return labels
+    angles = {f"strongest_{name}": x for name, x in strongest_angles(rays).items()}
+    return {"los": rays.los, "distance": rays.distance, "link_loss_db": rays.link_loss_db, **angles}
 
 
 def _check_target(path: Path, overwrite: bool) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from sionna.phy.ofdm import ResourceGrid
 
 from .. import _checks
-from ..channels.contract import OwnModel, asked, topology_function_for
+from ..channels.contract import OwnModel, asked, serves_stored_links, topology_function_for
 from ..channels.ofdm import GenerateOFDMChannel
 from ..channels.route import IN_FREQUENCY, RAYS
 from ..topology.function import TopologyArguments
@@ -96,7 +96,7 @@ class Recipe:
 
     def from_the_start(self) -> "Recipe":
         """Itself, or a copy if drawing would move the model on through stored links."""
-        if all(asked(x).stored_position() is None for x in self.model.leaf_models()):
+        if not serves_stored_links(self.model):
             return self
         twin = copy.copy(self)
         twin.model = self.model.detached_copy()

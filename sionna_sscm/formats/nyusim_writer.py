@@ -41,6 +41,10 @@ class Tables(NamedTuple):
     omni: np.ndarray
     los: np.ndarray
 
+    @classmethod
+    def joined(cls, parts: list["Tables"]) -> "Tables":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
     def losses_db(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """The links that each kind of path loss belongs to, and its values, which may be NaN."""
         links = np.arange(len(self.los))
